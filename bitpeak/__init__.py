@@ -1,0 +1,51 @@
+"""Optimize a function of bits: a QUBO matrix or an expensive black box."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if _TYPE_CHECKING:
+    from bitpeak._errors import BitpeakError as BitpeakError
+    from bitpeak._errors import CheckpointError as CheckpointError
+    from bitpeak._errors import InputError as InputError
+    from bitpeak._errors import ObjectiveError as ObjectiveError
+    from bitpeak._problems.black_box import BlackBox as BlackBox
+    from bitpeak._problems.ising import Ising as Ising
+    from bitpeak._problems.polynomial import Polynomial as Polynomial
+    from bitpeak._problems.qubo import Qubo as Qubo
+    from bitpeak._result import Progress as Progress
+    from bitpeak._result import Result as Result
+    from bitpeak._result import Solution as Solution
+    from bitpeak._solve import solve as solve
+
+# Names load on first use, so that `bitpeak --help` and the client do not wait for the compiler's import.
+_HOMES = {
+    "BitpeakError": "_errors",
+    "CheckpointError": "_errors",
+    "InputError": "_errors",
+    "ObjectiveError": "_errors",
+    "BlackBox": "_problems.black_box",
+    "Ising": "_problems.ising",
+    "Polynomial": "_problems.polynomial",
+    "Qubo": "_problems.qubo",
+    "Progress": "_result",
+    "Result": "_result",
+    "Solution": "_result",
+    "solve": "_solve",
+}
+_EXTRAS = ("dimod", "optuna")
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name in _EXTRAS:
+        return _import_module(f"bitpeak.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bitpeak' has no attribute {name!r}")
+    globals()[name] = getattr(_import_module(f"bitpeak.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -1,0 +1,40 @@
+"""The default algorithm: a portfolio for each kind of problem."""
+
+from bitpeak._algorithms.definition import Algorithm, Params
+from bitpeak._arrays import Floats, random_points
+from bitpeak._search import Ask, Budget, Search, Step, Task
+
+
+class _Uniform(Search):
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self.rng = task.rng
+
+    def step(self, budget: Budget) -> Step:
+        return Ask(random_points(self.rng, self._task.width or 64, self._task.problem.size))
+
+    def tell(self, scores: Floats) -> None:
+        pass
+
+
+def _create(task: Task, params: Params) -> Search:
+    if task.problem._kind == "black_box":
+        return _for_black_box(task)
+    if task.problem._kind == "polynomial":
+        return _for_polynomial(task)
+    return _for_quadratic(task)
+
+
+def _for_black_box(task: Task) -> Search:
+    return _Uniform(task)
+
+
+def _for_polynomial(task: Task) -> Search:
+    return _Uniform(task)
+
+
+def _for_quadratic(task: Task) -> Search:
+    return _Uniform(task)
+
+
+ALGORITHM = Algorithm(_create)

@@ -1,0 +1,1 @@
+"""The kinds of problem. Each keeps the coefficients as given and evaluates points from them."""

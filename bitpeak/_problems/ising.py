@@ -1,0 +1,83 @@
+"""Quadratic problems over spins."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bitpeak import _checks
+from bitpeak._arrays import Bits, Floats
+from bitpeak._errors import InputError
+from bitpeak._kernels import evaluation
+from bitpeak._problems import matrices
+from bitpeak._problems.base import Algebraic
+from bitpeak._problems.labels import Labels
+from bitpeak._problems.qubo import Qubo
+
+
+class Ising(Algebraic):
+    """The function h's + s'Js + offset, where the bit 1 is the spin +1 and the bit 0 is the spin -1.
+
+    `h` is a sequence or a mapping {u: field}. `J` is a square matrix in any form that Qubo takes, used as given.
+    """
+
+    _kind = "ising"
+
+    def __init__(
+        self, h: Any, J: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None
+    ) -> None:
+        if isinstance(J, list | tuple) and not J:
+            J = {}
+        variables = None if variables is None else tuple(variables)
+        if isinstance(J, Mapping) and not sparse.issparse(J):
+            if not isinstance(h, Mapping):
+                h = _by_label(_fields(h), variables)
+            labels = Labels.of("h or J", chain(h, matrices.pair_labels("J", J)), variables)
+            self._couplings: matrices.Matrix = matrices.from_pairs("J", J, labels)
+            variables = labels.names
+        else:
+            self._couplings = matrices.square("J", J)
+        super().__init__(self._couplings.shape[0], sense, offset, variables)
+        if isinstance(h, Mapping):
+            h = [h.get(name, 0) for name in Labels.of("h", h, self.variables or range(self.size)).positions]
+        self._fields = _fields(h)
+        if len(self._fields) != self.size:
+            raise InputError(f"h has {len(self._fields)} fields for the {self.size} rows of J; give one field a row")
+        largest_field = float(np.abs(self._fields).max())
+        self._check_range("h or J", 16 * (matrices.magnitude(self._couplings) + largest_field * self.size))
+
+    @cached_property
+    def _entries(self) -> int:
+        return matrices.entry_count(self._couplings) + int(np.count_nonzero(self._fields))
+
+    @property
+    def _cost(self) -> int:
+        return self._couplings.size + self.size
+
+    def _values(self, points: Bits) -> Floats:
+        linear = evaluation.linear_form(self._fields, points, -1)
+        return matrices.quadratic_form(self._couplings, points, low=-1) + linear + self.offset
+
+    def _as_qubo(self) -> Qubo:
+        """The same function of bits, from s = 2x - 1. For searching only: reported values come from h and J."""
+        couplings = self._couplings.astype(np.float64)
+        linear = 2 * (self._fields - couplings.sum(axis=0) - couplings.sum(axis=1))
+        diagonal = np.diag(linear) if isinstance(couplings, np.ndarray) else sparse.diags_array(linear)
+        return Qubo(4 * couplings + diagonal, self.sense, self.offset + couplings.sum() - self._fields.sum())
+
+
+def _fields(h: Any) -> Floats:
+    if isinstance(h, np.ndarray) and h.ndim == 1 and h.dtype.kind in "iuf" and np.isfinite(h).all():
+        return h.astype(np.float64)
+    if not isinstance(h, Iterable):
+        raise InputError(f"h is {_checks.shown(h)}; give one number for each spin")
+    return np.array([_checks.number(f"h[{index}]", field) for index, field in enumerate(h)], np.float64)
+
+
+def _by_label(fields: Floats, variables: tuple[Hashable, ...] | None) -> dict[Hashable, float]:
+    if variables is not None and len(fields) not in (0, len(variables)):
+        raise InputError(f"h has {len(fields)} fields for {len(variables)} variables; give one field each")
+    return dict(zip(variables or range(len(fields)), fields.tolist(), strict=False))

@@ -1,0 +1,45 @@
+"""From the labels in a user's terms to positions."""
+
+import numbers
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from bitpeak import _checks
+from bitpeak._errors import InputError
+from bitpeak._problems.base import checked_names
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The variables of a problem in order. `names` is None where the labels are just 0, 1, 2 and so on."""
+
+    positions: dict[Hashable, int]
+
+    @classmethod
+    def of(cls, field: str, used: Iterable[Hashable], variables: Iterable[Hashable] | None) -> "Labels":
+        """Keep the order of `variables`. Without them sort the labels, so that the order of terms never matters."""
+        labels = set(used)
+        names = checked_names(sorted(labels, key=_rank) if variables is None else variables)
+        if not names:
+            raise InputError(f"{field} has no variables; give at least one")
+        if unknown := labels.difference(names):
+            raise InputError(f"{field} uses {_checks.shown(min(unknown, key=_rank))}; add it to variables")
+        return cls({name: position for position, name in enumerate(names)})
+
+    @property
+    def names(self) -> tuple[Hashable, ...] | None:
+        return None if all(name == position for name, position in self.positions.items()) else tuple(self.positions)
+
+
+def _rank(label: Hashable) -> tuple[int, Any]:
+    """A total order over labels of mixed types that does not depend on hashing."""
+    if isinstance(label, numbers.Real):
+        return 0, label
+    if isinstance(label, str):
+        return 1, label
+    if isinstance(label, tuple):
+        return 2, [_rank(part) for part in label]
+    if isinstance(label, frozenset):
+        return 3, sorted(_rank(part) for part in label)
+    return 4, repr(label)

@@ -1,0 +1,112 @@
+"""From the many ways to give a square matrix to the two that problems keep: a dense array, or sparse rows."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from bitpeak import _checks
+from bitpeak._arrays import Array, Bits, Floats
+from bitpeak._errors import InputError
+from bitpeak._kernels import evaluation
+from bitpeak._problems.labels import Labels
+
+# Dense: C order, in the narrowest of int8, int16, int32 and float64 that loses nothing.
+# Sparse: float64 weights and int32 indices, sorted, with no repeats and no zeros.
+Matrix: TypeAlias = Array | sparse.csr_array
+_CELLS_AT_ONCE = 2**17
+
+
+def square(field: str, given: Any) -> Matrix:
+    """A checked copy of nested lists, an array or a scipy.sparse matrix."""
+    matrix = given if sparse.issparse(given) else _as_array(field, given)
+    if 0 in matrix.shape:
+        raise InputError(f"{field} is empty; give a square matrix with at least one row")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{field} is not square: its shape is {matrix.shape}; give as many columns as rows")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{field} holds {matrix.dtype} entries; give real numbers")
+    return _sparse_rows(field, matrix) if sparse.issparse(matrix) else _narrowest(field, matrix)
+
+
+def pair_labels(field: str, terms: Mapping[Any, Any]) -> Iterator[Hashable]:
+    for pair in terms:
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise InputError(f"{field} has the key {_checks.shown(pair)}; give pairs such as ('a', 'b') or ('a', 'a')")
+        yield from pair
+
+
+def from_pairs(field: str, terms: Mapping[Any, Any], labels: Labels) -> sparse.csr_array:
+    weights = [_checks.number(f"{field}[{pair!r}]", weight) for pair, weight in terms.items()]
+    cells = np.array([(labels.positions[u], labels.positions[v]) for u, v in terms], np.int64).reshape(-1, 2)
+    size = len(labels.positions)
+    return _sparse_rows(field, sparse.coo_array((weights, (cells[:, 0], cells[:, 1])), shape=(size, size)))
+
+
+def quadratic_form(matrix: Matrix, points: Bits, low: int) -> Floats:
+    """v'Mv for each point, where v is 1 at a set bit and `low` elsewhere."""
+    if not isinstance(matrix, np.ndarray):
+        return evaluation.sparse_form(matrix.indptr, matrix.indices, matrix.data, points, low)
+    values = np.empty(len(points))
+    stride = max(1, _CELLS_AT_ONCE // len(matrix))
+    for start in range(0, len(points), stride):
+        vectors = low + (1.0 - low) * points[start : start + stride]
+        values[start : start + stride] = evaluation.dense_form(matrix, vectors)
+    return values
+
+
+def entry_count(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)
+
+
+def magnitude(matrix: Matrix) -> float:
+    """An upper bound on the sum of the entries' absolute values."""
+    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    return max(float(entries.max(initial=0)), -float(entries.min(initial=0))) * entries.size
+
+
+def _as_array(field: str, given: Any) -> Array:
+    try:
+        matrix = np.asarray(given)
+    except ValueError:
+        for index, row in enumerate(given):
+            if not hasattr(row, "__len__") or len(row) != len(given):
+                mend = f"give {len(given)} numbers in each of the {len(given)} rows"
+                raise InputError(f"{field} is ragged: row {index} is {_checks.shown(row)}; {mend}") from None
+        raise InputError(f"{field} is nested too deeply; give rows of numbers") from None
+    if matrix.ndim == 2 and matrix.dtype.kind in "OUS":
+        cells = np.ndenumerate(np.asarray(given, dtype=object))
+        return np.reshape([_checks.number(f"{field}[{i}][{j}]", cell) for (i, j), cell in cells], matrix.shape)
+    return matrix
+
+
+def _narrowest(field: str, matrix: Array) -> Array:
+    low, high = float(matrix.min()), float(matrix.max())
+    if not np.isfinite([low, high]).all():
+        i, j = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"{field}[{i}][{j}] is {matrix[i, j]}; give a finite number")
+    for dtype in (np.int8, np.int16, np.int32):
+        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
+            narrow = matrix.astype(dtype, order="C")
+            if matrix.dtype.kind != "f" or np.array_equal(narrow, matrix):
+                return narrow
+            break
+    return matrix.astype(np.float64, order="C")
+
+
+def _sparse_rows(field: str, matrix: Any) -> sparse.csr_array:
+    # Repeats are summed as doubles: a narrow integer type would wrap around.
+    if matrix.format == "coo":
+        rows = sparse.csr_array((matrix.data.astype(np.float64, copy=False), matrix.coords), shape=matrix.shape)
+    else:
+        rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    if (wrong := np.flatnonzero(~np.isfinite(rows.data))).size:
+        i, j = np.searchsorted(rows.indptr, wrong[0], side="right") - 1, rows.indices[wrong[0]]
+        raise InputError(f"{field}[{i}][{j}] is {rows.data[wrong[0]]}; give a finite number")
+    if max(rows.nnz, rows.shape[0]) >= 2**31:
+        raise InputError(f"{field} is too large; give fewer than 2^31 variables and entries")
+    rows.indices, rows.indptr = rows.indices.astype(np.int32, copy=False), rows.indptr.astype(np.int32, copy=False)
+    return rows

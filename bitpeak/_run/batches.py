@@ -1,0 +1,75 @@
+"""Cutting the points that a run wants into batches, and putting the answers back in order."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bitpeak._arrays import Bits, Floats, Indices
+from bitpeak._state import Stateful
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    number: int
+    points: Bits
+
+    @property
+    def id(self) -> str:
+        """The same for a batch that is sent again, and never the same for other points."""
+        return f"{self.number}-{hashlib.blake2b(self.points.tobytes(), digest_size=6).hexdigest()}"
+
+
+class Round(Stateful):
+    """The batches that are out. Their answers may come in any order, and are handed on in the order of asking."""
+
+    def __init__(self) -> None:
+        self.issued = 0
+        self.batches: list[dict[str, Any]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self.batches)
+
+    def open(self, points: Bits, positions: Indices | None, batch_size: int) -> None:
+        """`positions` says where the points stand in the search's request, unless the run itself wants them."""
+        for start in range(0, len(points), batch_size):
+            part = slice(start, start + batch_size)
+            self.issued += 1
+            where = None if positions is None else positions[part]
+            self.batches.append({"number": self.issued, "points": points[part], "positions": where, "scores": None})
+
+    def unanswered(self) -> list[Batch]:
+        return [Batch(batch["number"], batch["points"]) for batch in self.batches if batch["scores"] is None]
+
+    def answer(self, number: int, scores: Floats) -> None:
+        for batch in self.batches:
+            if batch["number"] == number and batch["scores"] is None:
+                batch["scores"] = scores
+
+    def take(self, *, in_order: bool) -> Iterator[tuple[Bits, Indices | None, Floats]]:
+        """Remove and yield the answered batches: only those before the first gap, or all of them."""
+        for batch in list(self.batches):
+            if batch["scores"] is not None:
+                self.batches = [other for other in self.batches if other is not batch]
+                yield batch["points"], batch["positions"], batch["scores"]
+            elif in_order:
+                return
+
+
+class Request(Stateful):
+    """The search's open `Ask`: its points, their scores so far, and the positions still to be sent out."""
+
+    def __init__(self) -> None:
+        self.points: Bits | None = None
+        self.scores: Floats = np.empty(0)
+        self.waiting: Indices = np.empty(0, np.int64)
+
+    def open(self, points: Bits, waiting: Indices) -> None:
+        self.points, self.scores, self.waiting = points, np.zeros(len(points)), waiting
+
+    def take(self, count: int) -> tuple[Bits, Indices]:
+        assert self.points is not None
+        positions, self.waiting = self.waiting[:count], self.waiting[count:]
+        return self.points[positions], positions

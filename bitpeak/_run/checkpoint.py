@@ -1,0 +1,25 @@
+"""A run as bytes, and back. The problem itself is not included."""
+
+from bitpeak import _container
+from bitpeak._errors import CheckpointError
+from bitpeak._problems.base import Problem
+from bitpeak._run.run import Run
+from bitpeak._run.settings import Limits, Settings
+
+
+def dump_run(run: Run, problem_key: str = "") -> bytes:
+    """`problem_key` is any text that identifies the problem; `load_run` must be given the same."""
+    state = {"settings": run.settings.to_tree(), "limits": vars(run.limits), "run": run.save()}
+    return _container.dumps({"problem": problem_key} | state)
+
+
+def load_run(data: bytes, problem: Problem, problem_key: str = "") -> Run:
+    tree = _container.loads(data)
+    if "run" not in tree:
+        raise CheckpointError("the data is not a checkpoint")
+    if tree["problem"] != problem_key:
+        raise CheckpointError("the checkpoint belongs to another problem")
+    run = Run(problem, Settings.from_tree(tree["settings"]))
+    run.set_limits(Limits(**tree["limits"]))
+    run.load(tree["run"])
+    return run
