@@ -63,7 +63,7 @@ class Archive(Stateful):
 
     def unseen(self, words: Words) -> Indices:
         """The positions of the packed points that are new here, each distinct point once."""
-        positions = np.flatnonzero(self.find(words) < 0)
+        positions = (self.find(words) < 0).nonzero()[0]
         return positions if len(positions) < 2 else positions[point_table.first_of_each(words[positions])]
 
     def add(self, words: Words, scores: Floats) -> Indices:

@@ -14,9 +14,12 @@ Array = NDArray[Any]
 
 def pack(points: Bits) -> Words:
     """Rows of bits as rows of 64-bit words; component i is bit i % 64 of word i // 64."""
-    count, size = points.shape
-    packed = np.zeros((count, (size + 63) // 64 * 8), np.uint8)
-    packed[:, : (size + 7) // 8] = np.packbits(points, axis=1, bitorder="little")
+    packed = np.packbits(points, axis=1, bitorder="little")
+    count, length = packed.shape
+    if length % 8 or not packed.flags.c_contiguous:
+        padded = np.zeros((count, (length + 7) // 8 * 8), np.uint8)
+        padded[:, :length] = packed
+        packed = padded
     return packed.view(np.uint64)
 
 
@@ -25,7 +28,7 @@ def unpack(words: Words, size: int) -> Bits:
 
 
 def random_points(rng: np.random.Generator, count: int, size: int) -> Bits:
-    return unpack(rng.integers(0, 2**64, (count, (size + 63) // 64), dtype=np.uint64), size)
+    return unpack(rng.bit_generator.random_raw((count, (size + 63) // 64)), size)
 
 
 def numbered_points(start: int, stop: int, size: int) -> Bits:

@@ -66,4 +66,5 @@ def checked_values(answer: Any, count: int) -> Floats:
         raise ObjectiveError(f"values is {_checks.shown(answer)}; {mend}") from None
     if values.size != count or (values.ndim > 1 and len(values) != count):
         raise ObjectiveError(f"values has {values.size} entries for a batch of {count} points; {mend}")
-    return np.where(np.isfinite(values), values, np.nan).reshape(count)
+    values[np.isinf(values)] = np.nan
+    return values.reshape(count)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats, Indices
+from bitpeak._archive import Archive
+from bitpeak._arrays import Bits, Floats, Indices, Words, pack
 from bitpeak._state import Stateful
 
 
@@ -63,13 +64,31 @@ class Request(Stateful):
 
     def __init__(self) -> None:
         self.points: Bits | None = None
+        self._words: Words = np.empty((0, 0), np.uint64)
         self.scores: Floats = np.empty(0)
         self.waiting: Indices = np.empty(0, np.int64)
 
-    def open(self, points: Bits, waiting: Indices) -> None:
-        self.points, self.scores, self.waiting = points, np.zeros(len(points)), waiting
+    def open(self, points: Bits, cache: Archive | None) -> None:
+        self.points = np.array(points, np.uint8, order="C")
+        if cache is None:
+            self.scores, self.waiting = np.zeros(len(points)), np.arange(len(points))
+        else:
+            self._words = pack(self.points)
+            self.scores, self.waiting = np.zeros(len(points)), cache.unseen(self._words)
+
+    def restored(self) -> None:
+        if self.points is not None:
+            self._words = pack(self.points)
+
+    def skip_known(self, cache: Archive) -> None:
+        self.waiting = self.waiting[cache.find(self._words[self.waiting]) < 0]
+
+    def close(self, cache: Archive | None) -> Floats:
+        """The scores of all the points, once none is waiting or out."""
+        self.points = None
+        return self.scores if cache is None else cache.scores[cache.find(self._words)]
 
     def take(self, count: int) -> tuple[Bits, Indices]:
         assert self.points is not None
         positions, self.waiting = self.waiting[:count], self.waiting[count:]
-        return self.points[positions], positions
+        return self.points.take(positions, axis=0), positions

@@ -29,7 +29,7 @@ class Leaders(Stateful):
         return first_of_each(np.concatenate([self.words, words]))[len(self.words) :] - len(self.words)
 
     def offer(self, words: Words, scores: Floats) -> None:
-        if not (good := np.flatnonzero(scores > self.threshold)).size:
+        if not (good := (scores > self.threshold).nonzero()[0]).size:
             return
         good = good[self.newcomers(words[good])]
         words, scores = np.concatenate([self.words, words[good]]), np.concatenate([self.scores, scores[good]])

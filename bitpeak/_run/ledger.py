@@ -44,7 +44,8 @@ class Ledger(Stateful):
         return self._problem._sign * score + 0.0  # Adding zero turns -0.0 into 0.0.
 
     def scores_of(self, values: Floats) -> Floats:
-        return np.where(np.isfinite(values), self._problem._sign * values, -np.inf)
+        """NaN, which marks a point that failed, becomes minus infinity."""
+        return np.fmax(self._problem._sign * values, -np.inf)
 
     def solutions(self, count: int | None = None) -> list[Solution]:
         points = unpack(self.leaders.words[:count], self._problem.size)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from bitpeak._algorithms import algorithm_named
-from bitpeak._arrays import Bits, Floats, pack, unpack
+from bitpeak._arrays import Bits, Floats, Indices, pack
 from bitpeak._errors import ObjectiveError
 from bitpeak._kernels.jit import clock
 from bitpeak._problems.base import Algebraic, Problem
@@ -25,15 +25,13 @@ from bitpeak._problems.black_box import Opaque, checked_values
 from bitpeak._result import Progress, Result
 from bitpeak._run.batches import Batch, Request, Round
 from bitpeak._run.ledger import Ledger
+from bitpeak._run.own_points import OwnPoints
 from bitpeak._run.pace import Pace
 from bitpeak._run.referee import FINAL_SHARE
 from bitpeak._run.settings import Limits, Settings
 from bitpeak._search import Ask, Budget, Done, Found, Search, Task
 from bitpeak._state import Stateful
 
-# After this many asks in a row for known points only, the run tries new points itself, so that it always ends.
-_PATIENCE = 64
-_MOST_FILLERS = 1024
 # A round holds more batches than run at once, so that one slow answer does not idle the other connections.
 _BATCHES_A_CONNECTION = 4
 
@@ -55,10 +53,7 @@ class Run(Stateful):
         self.round = Round()
         self.round_began = 0.0
         self.pace = Pace(problem, settings.batch_size)
-        self.rng = np.random.default_rng([settings.seed, 1])
-        self.own_points: Bits = settings.initial
-        self.idle_asks = 0
-        self.fillers = 0
+        self.own = OwnPoints(self.ledger, settings.initial, settings.seed, self._width or 1)
 
     @property
     def problem(self) -> Problem:
@@ -103,10 +98,9 @@ class Run(Stateful):
         if cache is not None:
             new = cache.unseen(pack(points))
             points, values = points[new], values[new]
-        self.ledger.record(points, self.ledger.scores_of(values), charged=charged)
+        self.ledger.record(points, self.ledger.scores_of(checked_values(values, len(points))), charged=charged)
         if cache is not None and self.request.points is not None:
-            waiting = self.request.waiting
-            self.request.waiting = waiting[cache.find(pack(self.request.points[waiting])) < 0]
+            self.request.skip_known(cache)
 
     def advance(self) -> list[Batch]:
         """Do one short piece of work, and return the batches that await values, if any. May set `stop_reason`."""
@@ -206,7 +200,7 @@ class Run(Stateful):
 
     @property
     def _owes_initial(self) -> bool:
-        return isinstance(self._problem, Algebraic) and len(self.own_points) > 0
+        return isinstance(self._problem, Algebraic) and len(self.own.queue) > 0
 
     def _budget(self) -> Budget:
         ledger, limits = self.ledger, self._limits
@@ -248,9 +242,8 @@ class Run(Stateful):
             # The budget is gone and the search has shown nothing, yet a matrix always gets an answer.
             self.ledger.record_found(Found(np.zeros((1, self._problem.size), np.uint8)))
             return
-        if not len(self.own_points):
-            self.own_points = self._wanted_by_run(budget)
-        if len(self.own_points):
+        self.own.refill(budget, self.search_end is not None)
+        if len(self.own.queue):
             self._send_own(budget)
         elif self.search_end is not None:
             self.stop_reason = self.search_end
@@ -258,27 +251,8 @@ class Run(Stateful):
             if not len(self.request.waiting):
                 self._think(budget)
             if len(self.request.waiting):
-                self._send_requested(self._budget())
-
-    def _wanted_by_run(self, budget: Budget) -> Bits:
-        """Points that the run evaluates on its own account: leaders again, or new points for a search that is stuck."""
-        archive, referee, is_done = self.ledger.archive, self.ledger.referee, self.search_end is not None
-        if archive is None:
-            return self.own_points
-        if referee is not None:
-            rows = referee.retrials(budget, self._width or 1, is_done)
-            return archive.points(rows) if len(rows) else self.own_points
-        proof_is_near = archive.missing <= min(max(budget.evaluations, _MOST_FILLERS), budget.evaluations_left)
-        if is_done and proof_is_near and budget.max_evaluations is not None:
-            self.fillers = _MOST_FILLERS
-        elif self.idle_asks >= _PATIENCE:
-            self.idle_asks, self.fillers = 0, min(_MOST_FILLERS, max(self._width or 1, 2 * self.fillers))
-        else:
-            return self.own_points
-        best = unpack(self.ledger.leaders.words[:1], self._problem.size)
-        return archive.sample_unseen(
-            self.rng, self.fillers, best[0] if len(best) else np.zeros(best.shape[1], np.uint8)
-        )
+                budget.seconds = self.ledger.seconds
+                self._send_requested(budget)
 
     def _think(self, budget: Budget) -> None:
         began, cache = clock(), self.ledger.cache
@@ -286,20 +260,15 @@ class Run(Stateful):
             self.search = self._new_search()
             self._tick()
             budget = self._budget()
-        if (answered := self.request.points) is not None:
-            self.request.points = None
-            self.search.tell(self.request.scores if cache is None else cache.scores[cache.find(pack(answered))])
+        if self.request.points is not None:
+            self.search.tell(self.request.close(cache))
         step = self.search.step(budget)
         self.ledger.thinking_seconds += clock() - began
         self._tick()
         match step:
             case Ask(points):
-                points = np.array(points, np.uint8, order="C")
-                self.request.open(points, np.arange(len(points)) if cache is None else cache.unseen(pack(points)))
-                if len(self.request.waiting):
-                    self.idle_asks, self.fillers = 0, self.fillers // 2
-                else:
-                    self.idle_asks += 1
+                self.request.open(points, cache)
+                self.own.note_ask(len(self.request.waiting) > 0)
             case Found():
                 self.ledger.record_found(step)
             case Done(reason):
@@ -317,9 +286,7 @@ class Run(Stateful):
 
     def _send_own(self, budget: Budget) -> None:
         size, most = self._round_shape(budget)
-        if self._owes_initial:
-            most = len(self.own_points) if budget.evaluations_left <= 0 else most
-        points, self.own_points = self.own_points[:most], self.own_points[most:]
+        points = self.own.take(most)
         if self.ledger.cache is not None:
             points = points[self.ledger.cache.unseen(pack(points))]
         self._open(points, None, size)
@@ -331,7 +298,7 @@ class Run(Stateful):
             most = min(most, before_final) if before_final > 0 else most
         self._open(*self.request.take(most), size)
 
-    def _open(self, points: Bits, positions: Any, size: int) -> None:
+    def _open(self, points: Bits, positions: Indices | None, size: int) -> None:
         if self._settings.batch_size is None:
             size = min(size, max(1, math.ceil(len(points) / self._concurrency)))
         self.round.open(points, positions, size)
