@@ -1,0 +1,1 @@
+"""Compiled searches on Qubo and Ising problems."""
