@@ -18,23 +18,14 @@ class _Uniform(Search):
 
 
 def _create(task: Task, params: Params) -> Search:
+    # Each portfolio is imported only when it is needed, which keeps the start quick.
     if task.problem._kind == "black_box":
-        return _for_black_box(task)
+        return _Uniform(task)
     if task.problem._kind == "polynomial":
-        return _for_polynomial(task)
-    return _for_quadratic(task)
+        return _Uniform(task)
+    from bitpeak._algorithms.quadratic import portfolio as for_quadratics
 
-
-def _for_black_box(task: Task) -> Search:
-    return _Uniform(task)
-
-
-def _for_polynomial(task: Task) -> Search:
-    return _Uniform(task)
-
-
-def _for_quadratic(task: Task) -> Search:
-    return _Uniform(task)
+    return for_quadratics.create(task)
 
 
 ALGORITHM = Algorithm(_create)
