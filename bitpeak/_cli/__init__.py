@@ -1,0 +1,76 @@
+"""The `bitpeak` command. Each subcommand is imported only when it is used."""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bitpeak import __version__
+from bitpeak._cli.exits import failure_from
+from bitpeak._errors import BitpeakError
+
+# The summaries stand here so that --help imports no command.
+_OWN = {
+    "solve": "Solve the problem in a file, here or on a service.",
+    "jobs": "List, watch, pause, resume and cancel a service's jobs.",
+    "objective": "Offer a Python function to a service as an objective.",
+    "generate": "Write a random test problem.",
+    "compare": "Compare algorithms on a problem.",
+}
+_FROM_ENTRY_POINTS = {
+    "serve": "Run the service: the API, the web page and the workers.",
+    "worker": "Run a worker for a service that has a broker.",
+    "migrate": "Bring the service's database up to date.",
+    "keys": "Create, list and revoke API keys.",
+}
+_SUMMARIES = _OWN | _FROM_ENTRY_POINTS
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _OWN:
+            return getattr(import_module(f"bitpeak._cli.{cmd_name}"), cmd_name)
+        return _server_command(cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_SUMMARIES.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # click ends quietly when a reader such as `head` has seen enough.
+            raise
+        except (BitpeakError, OSError, MemoryError, KeyboardInterrupt) as error:
+            raise failure_from(error) from None
+
+
+def _server_command(name: str) -> click.Command | None:
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group="bitpeak.commands", name=name):
+        # The server's packages have common names, which a models.py or service.py in the user's folder would hide.
+        if (here := Path.cwd()) != Path(__file__).resolve().parents[2]:
+            sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != here]
+        return entry.load()
+    return None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="bitpeak")
+def main() -> None:
+    """Optimize a function of bits: a QUBO matrix or an expensive black box.
+
+    \b
+    Examples:
+      bitpeak solve matrix.csv --sense max --time-limit 5
+      bitpeak serve
+      bitpeak solve G1.txt --format maxcut --url http://127.0.0.1:8000
+
+    Exit codes: 0 done, 1 the run failed, 2 wrong input, 3 the service is out of reach or refused, 130 interrupted.
+    """

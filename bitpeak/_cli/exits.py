@@ -1,0 +1,31 @@
+"""From an error to one line and an exit code."""
+
+import click
+
+from bitpeak._errors import CheckpointError, InputError
+
+FAILED = 1
+WRONG_INPUT = 2
+NO_SERVICE = 3
+INTERRUPTED = 130
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelled out, so that a name or a message cannot drive the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def failure(message: object, code: int) -> click.ClickException:
+    error = click.ClickException(printable(message))
+    error.exit_code = code
+    return error
+
+
+def failure_from(error: BaseException) -> click.ClickException:
+    if isinstance(error, KeyboardInterrupt):
+        return failure("interrupted", INTERRUPTED)
+    if isinstance(error, MemoryError):
+        return failure("there is not enough memory for this problem", FAILED)
+    if isinstance(error, OSError) and error.filename:
+        return failure(f"{error.filename}: {error.strerror}", WRONG_INPUT)
+    return failure(error, WRONG_INPUT if isinstance(error, InputError | CheckpointError) else FAILED)

@@ -1,0 +1,100 @@
+"""Reading problems from files. A format is one module that defines a Format, and one line in FORMATS."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from bitpeak import _checks
+from bitpeak._errors import InputError
+from bitpeak._formats import biqmac, bqm, coo, csv, maxcut, mtx, npy, orlib, qbsolv, qplib
+from bitpeak._formats.definition import Format, TooLargeError
+from bitpeak._formats.source import Source
+from bitpeak._problems.base import Algebraic
+
+__all__ = ["FORMATS", "Reading", "TooLargeError", "parse", "read"]
+
+# Where the format is not given, they are tried in this order: those with the plainest marks come first.
+FORMATS: dict[str, Format] = {
+    "npy": npy.FORMAT,
+    "mtx": mtx.FORMAT,
+    "bqm": bqm.FORMAT,
+    "qplib": qplib.FORMAT,
+    "qbsolv": qbsolv.FORMAT,
+    "coo": coo.FORMAT,
+    "qoblib": biqmac.QOBLIB,
+    "orlib": orlib.FORMAT,
+    "biqmac": biqmac.BIQMAC,
+    "mqlib": biqmac.MQLIB,
+    "maxcut": maxcut.FORMAT,
+    "csv": csv.FORMAT,
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was understood. `entries` counts those that the file lists, or a full matrix's that are not zero."""
+
+    format: str
+    sense: str
+    size: int
+    entries: int
+    offset: float
+    index: int | None = None
+    instances: int | None = None
+
+
+def read(
+    path: str | os.PathLike[str], format: str | None = None, sense: str | None = None, index: int | None = None
+) -> Algebraic:
+    """Load a Qubo or an Ising problem from a file, plain or compressed with gzip, xz or bzip2.
+
+    `format` is needed where neither the ending nor the content settles it. `sense` overrides the format's own, and is
+    needed for csv, npy and mtx. `index` picks an instance, counting from 1, in a file that has several.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is {_checks.shown(path)}; give the name of a file")
+    return parse(Path(path).expanduser().read_bytes(), name=os.fspath(path), format=format, sense=sense, index=index)[0]
+
+
+def parse(
+    data: bytes,
+    *,
+    name: str | None = None,
+    format: str | None = None,
+    sense: str | None = None,
+    index: int | None = None,
+    max_bytes: int | None = None,
+    max_variables: int | None = None,
+) -> tuple[Algebraic, Reading]:
+    """Read a file's bytes. `name` lends its ending, and `max_bytes` bounds the size after decompression."""
+    format = None if format is None else _checks.choice("format", format, sorted(FORMATS))
+    sense = None if sense is None else _checks.choice("sense", sense, ("min", "max"))
+    index = None if index is None else _checks.integer("index", index, 1)
+    source = Source(data, name, index, max_bytes, max_variables)
+    format = format or _settled_format(source)
+    content = FORMATS[format].read(source)
+    source.check_size(content.matrix.shape[0])
+    if content.instances is None and index not in (None, 1):
+        raise InputError(f"index is {index}, but the file has one instance; leave index out")
+    if (sense := sense or content.sense) is None:
+        raise InputError(f'sense is missing: a file in the format {format} does not say; give "min" or "max"')
+    problem = content.problem(sense)
+    index = None if content.instances is None else index or 1
+    return problem, Reading(format, sense, problem.size, content.entries, problem.offset, index, content.instances)
+
+
+def _settled_format(source: Source) -> str:
+    """The format that a mark in the content names, or else the ending, or else the only one whose layout fits."""
+    for name, format in FORMATS.items():
+        if format.is_marked(source):
+            return name
+    for name, format in FORMATS.items():
+        if source.ending in format.endings:
+            return name
+    candidates = [name for name, format in FORMATS.items() if format.fits(source)]
+    if len(candidates) == 1 and not FORMATS[candidates[0]].needs_naming:
+        return candidates[0]
+    if not candidates:
+        raise InputError(f"format is missing, and the file's layout does not tell; give {', '.join(sorted(FORMATS))}")
+    choices = ", ".join(f"{name} ({FORMATS[name].summary})" for name in candidates)
+    raise InputError(f"format is missing, and the file does not settle what its numbers mean; it may be {choices}")

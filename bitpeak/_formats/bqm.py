@@ -1,0 +1,88 @@
+"""The JSON of dimod's `BinaryQuadraticModel.to_serializable`, schema 3."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+
+from bitpeak import _checks
+from bitpeak._arrays import Array
+from bitpeak._errors import InputError
+from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.entries import Entries
+from bitpeak._formats.source import Source
+from bitpeak._problems.codec import hashable_label
+
+_MEND = "write the file with json.dump(bqm.to_serializable(), file)"
+
+
+def _read(source: Source) -> Content:
+    model = _model(source.text)
+    labels = _list(model, "variable_labels")
+    if not labels:
+        raise InputError("variable_labels is empty; give at least one variable")
+    spins = _checks.choice("variable_type", model.get("variable_type"), ("BINARY", "SPIN")) == "SPIN"
+    size, linear = len(labels), _numbers(model, "linear_biases", len(labels))
+    count = len(_list(model, "quadratic_biases"))
+    for field, found in (("num_variables", size), ("num_interactions", count)):
+        if model.get(field, found) != found:
+            raise InputError(f"{field} is {_checks.shown(model[field])}, but the file lists {found}; {_MEND}")
+    heads, tails = (_positions(model, field, count, size) for field in ("quadratic_head", "quadratic_tail"))
+    weights = _numbers(model, "quadratic_biases", count)
+    if not spins:
+        heads, tails, weights = np.r_[:size, heads], np.r_[:size, tails], np.r_[linear, weights]
+    return Content(
+        Entries(size, heads, tails, weights, lines=np.empty(0)).upper(),
+        entries=count + int(np.count_nonzero(linear)),
+        sense="min",
+        offset=_checks.number("offset", model.get("offset", 0)) + 0.0,  # Adding zero turns -0.0 into 0.0.
+        variables=None if labels == list(range(size)) else _names(labels),
+        fields=linear if spins else None,
+    )
+
+
+def _model(text: bytes) -> dict[str, Any]:
+    try:
+        model = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise line_error(error.lineno, f"the JSON breaks at column {error.colno} ({error.msg}); {_MEND}") from None
+    if not isinstance(model, dict) or model.get("type", "BinaryQuadraticModel") != "BinaryQuadraticModel":
+        raise InputError(f"the JSON is not a dimod BinaryQuadraticModel; {_MEND}")
+    version = model.get("version", {"bqm_schema": "3"})
+    if not isinstance(version, dict) or str(version.get("bqm_schema")).split(".")[0] != "3":
+        raise InputError(f"version is {_checks.shown(version)}, not schema 3; with a current dimod, {_MEND}")
+    return model
+
+
+def _list(model: dict[str, Any], field: str) -> list[Any]:
+    if not isinstance(model.get(field), list):
+        raise InputError(f"{field} is {'not a list' if field in model else 'missing'}; {_MEND}")
+    return model[field]
+
+
+def _numbers(model: dict[str, Any], field: str, count: int) -> Array:
+    given = _list(model, field)
+    if len(given) != count:
+        raise InputError(f"{field} has {len(given)} entries where {count} are needed; {_MEND}")
+    if not set(map(type, given)) <= {int, float}:
+        for position, value in enumerate(given):
+            _checks.number(f"{field}[{position}]", value)
+    return np.fromiter(given, np.float64, count)
+
+
+def _positions(model: dict[str, Any], field: str, count: int, size: int) -> Array:
+    given = _numbers(model, field, count)
+    if (wrong := np.flatnonzero((given < 0) | (given >= size) | (given != np.floor(given)))).size:
+        mend = f"give a position in variable_labels, from 0 to {size - 1}"
+        raise InputError(f"{field}[{wrong[0]}] is {given[wrong[0]]:.15g}; {mend}")
+    return given.astype(np.int32)
+
+
+def _names(labels: list[Any]) -> list[Any]:
+    try:
+        return [hashable_label(label) for label in labels]
+    except RecursionError:
+        raise InputError("variable_labels is nested too deeply; give strings, numbers or short tuples") from None
+
+
+FORMAT = Format("dimod JSON, minimized", _read, lambda source: source.head.lstrip().startswith(b"{"), (".json",))

@@ -1,0 +1,66 @@
+"""dimod's coordinate text: lines `i j v` with integer labels, perhaps under `# vartype=SPIN`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from bitpeak._arrays import Array
+from bitpeak._formats import scanner
+from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.entries import Entries
+from bitpeak._formats.rows import Rows, opening_widths, without_comments
+from bitpeak._formats.source import Source, line_at
+
+_VARTYPE = re.compile(rb"#[ \t]*+vartype\b[ \t:=;,]*+(?:Vartype\.)?(\w*+)", re.IGNORECASE)
+_LARGEST_LABEL = 2**53 - 1
+# With no counts to check against, a line is a title only if it cannot be a damaged entry: it ends in no number.
+_TITLES = re.compile(
+    rb"(?:[ \t;,]*+\n|[^\n0-9]*+\n|[A-Za-z](?![^\n]*?[ \t;,]%s[ \t]*+\n)[^\n]*+\n)*+" % scanner.NUMBER.encode()
+)
+
+
+def has_spins(source: Source) -> bool:
+    """Whether a vartype comment says SPIN. Without one the variables are bits."""
+    if not (comment := _VARTYPE.search(source.head)):
+        return False
+    if comment[1].upper() not in (b"SPIN", b"BINARY"):
+        line = line_at(source.head, comment.start())
+        raise line_error(line, f"the vartype is {comment[1][:30].decode()!r}; give SPIN or BINARY")
+    return comment[1].upper() == b"SPIN"
+
+
+def _read(source: Source) -> Content:
+    text = without_comments(source.text, b"#")
+    start = titles.end() if (titles := _TITLES.match(text)) else 0
+    rows = Rows(text[start:], line_at(text, start))
+    block = rows.take(max(1, rows.left), "i j v")
+    labels, positions = _ranked(np.stack([block.whole(k, "a label", -_LARGEST_LABEL, _LARGEST_LABEL) for k in (0, 1)]))
+    entries = Entries(len(labels), positions[0], positions[1], block.values[:, 2], block.lines)
+    numbered = labels[0] == 0 and labels[-1] == len(labels) - 1
+    return replace(entries.as_model(has_spins(source)), variables=None if numbered else labels.tolist())
+
+
+def _ranked(used: Array) -> tuple[Array, Array]:
+    """The distinct labels in rising order, and the position among them of each one used."""
+    if used.min() < 0 or used.max() > 4 * used.size:
+        return np.unique(used, return_inverse=True)
+    present = np.zeros(used.max() + 1, bool)  # A table saves sorting millions of labels.
+    present[used] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[used]
+
+
+def _fits(source: Source) -> bool:
+    labelled = re.search(rb"(?m)^[ \t]*+[0-9]++[ \t]++[0-9]++[ \t]++\S++[ \t]*+$", source.head)
+    unlike = re.search(rb"(?m)^[ \t]*+(?:[0-9]++[ \t]++)?(?:-|[0-9]*+\.)", source.head)
+    return set(opening_widths(source, 5)) == {3} and bool(labelled) and not unlike
+
+
+FORMAT = Format(
+    "dimod's lines 'i j v', minimized",
+    _read,
+    lambda source: bool(_VARTYPE.search(source.head)),
+    endings=(".coo", ".qubo"),
+    fits=_fits,
+    needs_naming=True,
+)

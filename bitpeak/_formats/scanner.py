@@ -1,0 +1,96 @@
+"""From lines of numbers to arrays, strictly and fast.
+
+scipy's Matrix Market reader converts numbers several times faster than numpy's, but it stops silently at the first
+character that it does not expect. So the spelling of every number is checked first, with whole-array operations.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitpeak import _checks
+from bitpeak._arrays import Floats, Indices
+from bitpeak._errors import InputError
+from bitpeak._formats.definition import line_error
+
+NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
+_NUMBER = re.compile(NUMBER.encode())
+_BLANKS = b" \t\v\f\n"
+_ALPHABET = b"0123456789+-.eEdD" + _BLANKS
+_ONE_A_LINE = bytes.maketrans(b"EdD" + _BLANKS, b"eee" + b"\n" * len(_BLANKS))
+_PIECE = 2**20
+_WORTH_SCIPY = 2**16  # Below this many bytes, importing scipy's reader costs more than it saves.
+
+
+def scan(text: bytes, first_line: int = 1) -> tuple[Floats, Indices]:
+    """All numbers in order, and how many of them each line has. Blanks separate them; all else is an error."""
+    values, widths = [np.empty(0)], [np.empty(0, np.int64)]
+    for piece in _pieces(text):
+        words = b"\n" + piece.translate(_ONE_A_LINE)
+        if piece.translate(None, _ALPHABET) or not _well_spelled(words):
+            raise _first_fault(piece, first_line)
+        widths.append(_widths(piece, words))
+        values.append(_converted(words, int(widths[-1].sum())))
+        first_line += len(widths[-1])
+    return np.concatenate(values), np.concatenate(widths)
+
+
+def number(word: bytes, line: int) -> float:
+    """One number, spelled as `scan` wants it."""
+    if not _NUMBER.fullmatch(word):
+        raise line_error(line, f"{_checks.shown(word.decode(errors='replace'))} is not a number; correct it")
+    return float(word.translate(_ONE_A_LINE))
+
+
+def _pieces(text: bytes) -> Iterator[bytes]:
+    """Whole lines, few enough at a time to stay in the processor's cache."""
+    start = 0
+    while start < len(text):
+        end = text.find(b"\n", start + _PIECE) + 1 or len(text)
+        yield text[start:end] if text[end - 1] == ord("\n") else text[start:end] + b"\n"
+        start = end
+
+
+def _well_spelled(words: bytes) -> bool:
+    letters = np.frombuffer(words, np.uint8)
+    digit = letters - np.uint8(ord("0")) < 10
+    sign = (letters == ord("-")) | (letters == ord("+"))
+    point, exponent, blank = letters == ord("."), letters == ord("e"), letters == ord("\n")
+    before, here, after = slice(None, -2), slice(1, -1), slice(2, None)
+    wrong = sign[here] & ~((blank[before] | exponent[before]) & (digit[after] | point[after]))
+    if point.any() or exponent.any():
+        wrong |= point[here] & ~(digit[before] | digit[after])
+        wrong |= exponent[here] & ~((digit[before] | point[before]) & (digit[after] | sign[after]))
+        marks = np.frombuffer(words.translate(None, b"0123456789+-"), np.uint8)
+        # Within one number, the only mark that may follow another is an exponent after a point.
+        if ((marks[:-1] != ord("\n")) & (marks[1:] != ord("\n")) & (marks[:-1] >= marks[1:])).any():
+            return False
+    return not wrong.any()
+
+
+def _widths(piece: bytes, words: bytes) -> Indices:
+    blank = np.frombuffer(words, np.uint8) == ord("\n")
+    line_end = np.frombuffer(piece, np.uint8) == ord("\n")
+    events = line_end[np.flatnonzero((blank[:-1] & ~blank[1:]) | line_end)]
+    return np.diff(np.flatnonzero(events), prepend=-1) - 1
+
+
+def _converted(words: bytes, count: int) -> Floats:
+    if len(words) < _WORTH_SCIPY or not count:
+        return np.array(words.split(), np.float64)
+    from scipy.io import mmread
+
+    header = b"%%%%MatrixMarket matrix array real general\n%d 1" % count
+    return mmread(io.BytesIO(header + words.replace(b"+", b""))).ravel()
+
+
+def _first_fault(piece: bytes, first_line: int) -> InputError:
+    try:
+        for line, text in enumerate(piece.split(b"\n"), first_line):
+            for word in text.split():
+                number(word, line)
+    except InputError as error:
+        return error
+    raise AssertionError("the two checks of a number's spelling disagree")

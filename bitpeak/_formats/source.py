@@ -1,0 +1,81 @@
+"""A file on its way to a reader: unpacked, decoded, and with the limits that apply to it."""
+
+import codecs
+import re
+from functools import cached_property
+from pathlib import PurePath
+
+from bitpeak._errors import InputError
+from bitpeak._formats import compression
+from bitpeak._formats.definition import TooLargeError, line_error
+
+_DEFAULT_MAX_BYTES = 2**31
+# A header alone must not claim gigabytes, so by default more variables than this need a file of as many bytes.
+_VARIABLES_ON_TRUST = 10_000_000
+_HEAD_BYTES = 2**20
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LINE_ENDS = dict.fromkeys("\x85\u2028\u2029", "\n")
+
+
+class Source:
+    def __init__(
+        self, data: bytes, name: str | None, index: int | None, max_bytes: int | None, max_variables: int | None
+    ) -> None:
+        self.data = compression.unpacked(bytes(data), max_bytes or max(_DEFAULT_MAX_BYTES, len(data)))
+        self.index = index
+        endings = [ending for ending in PurePath((name or "").lower()).suffixes if ending not in compression.ENDINGS]
+        self.ending = endings[-1] if endings else ""
+        self._max_variables = max_variables or max(_VARIABLES_ON_TRUST, len(self.data))
+
+    @cached_property
+    def text(self) -> bytes:
+        """The file as UTF-8 in which every line but perhaps the last ends with one line feed."""
+        text = self.data
+        if not text.isascii() or b"\0" in text:
+            decoded = _decoded(text).replace("\ufeff", "")
+            for old, new in _LINE_ENDS.items():
+                decoded = decoded.replace(old, new)
+            text = decoded.encode()
+        if b"\r" in text:
+            text = text.replace(b"\r", b"" if text.count(b"\n") * 2 >= text.count(b"\r") else b"\n")
+        text = text.rstrip(b"\x1a\0")  # DOS marks a file's end, and some transfers pad it.
+        if not text or text.isspace():
+            raise InputError("the file is empty; give one that holds a problem")
+        if (position := text.find(b"\0")) >= 0:
+            raise line_error(line_at(text, position), "this is binary data, not text; give a text file or an .npy file")
+        return text
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first lines, in which formats look for their marks."""
+        end = self.text.find(b"\n", _HEAD_BYTES)
+        return self.text if end < 0 else self.text[: end + 1]
+
+    def check_size(self, size: int) -> None:
+        if size > self._max_variables:
+            limit = self._max_variables
+            raise TooLargeError(f"the file has {size:,} variables, above the limit of {limit:,}; give a smaller one")
+
+
+def line_at(text: bytes, position: int) -> int:
+    return text.count(b"\n", 0, position) + 1
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not encoding and (unmarked := re.match(rb"(?:[^\0]\0){2}|(\0[^\0]){2}", data)):
+        encoding = "utf-16-be" if unmarked[1] else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise line_error(line, f"the {encoding.upper()} text is cut or damaged here; save it again") from None
+    # Code pages agree on digits and signs, so a wrong one can change the spelling of a name but never a number.
+    return data.decode("cp1252", "replace")

@@ -1,0 +1,53 @@
+"""The ways in which people and spreadsheets write numbers, brought to the one that the scanner reads."""
+
+import re
+
+from bitpeak._formats.definition import line_error
+from bitpeak._formats.source import line_at
+
+_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
+_PLAIN = dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys(_SPACES, " ") | {"\u200b": ""}
+_IN_WORD = rb"[^\s;]"
+# A comma that cannot be a separator of thousands, as in 0,125 or 2,5 or 1234,567.
+_DECIMAL_COMMA = re.compile(rb",(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}),|(?<![0-9]),|(?<![0-9])0,")
+_GROUPED = {
+    mark: re.compile(
+        rb"(?<!%s)[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?!%s)" % (_IN_WORD, mark, other, _IN_WORD)
+    )
+    for mark, other in ((b".", b","), (b",", b"."))
+}
+
+
+def plain_signs(text: bytes) -> bytes:
+    """Replace typographic minus signs and spaces."""
+    if not text.isascii():
+        for old, new in _PLAIN.items():
+            text = text.replace(old.encode(), new.encode())
+    return text
+
+
+def with_decimal_points(text: bytes, semicolons: bool, first_line: int = 1) -> bytes:
+    """Rewrite text whose commas all stand inside numbers. `semicolons` between numbers speak for decimal commas."""
+    if b"," not in text:
+        return text
+    if re.search(rb",[0-9]{3}[.,]", text) or (b"." in text and not _DECIMAL_COMMA.search(text)):
+        return _ungrouped(text, b",", first_line)
+    if not semicolons and not _DECIMAL_COMMA.search(text):
+        line, word = _word_at(text, text.index(b","), first_line)
+        mend = "write decimal points, and no separators of thousands"
+        raise line_error(line, f"the comma in {word!r} may mark decimals or thousands; {mend}")
+    return (_ungrouped(text, b".", first_line) if b"." in text else text).replace(b",", b".")
+
+
+def _ungrouped(text: bytes, mark: bytes, first_line: int) -> bytes:
+    text = _GROUPED[mark].sub(lambda number: number[0].replace(mark, b""), text)
+    if mark in text:
+        line, word = _word_at(text, text.index(mark), first_line)
+        raise line_error(line, f"{word!r} does not use commas and points as the other numbers do; use one style")
+    return text
+
+
+def _word_at(text: bytes, position: int, first_line: int) -> tuple[int, str]:
+    before = re.split(rb"[\s;]", text[max(0, position - 20) : position])[-1]
+    after = re.split(rb"[\s;]", text[position : position + 20])[0]
+    return first_line + line_at(text, position) - 1, (before + after).decode(errors="replace")
