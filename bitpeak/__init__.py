@@ -10,6 +10,7 @@ if _TYPE_CHECKING:
     from bitpeak._errors import CheckpointError as CheckpointError
     from bitpeak._errors import InputError as InputError
     from bitpeak._errors import ObjectiveError as ObjectiveError
+    from bitpeak._formats import read as read
     from bitpeak._problems.black_box import BlackBox as BlackBox
     from bitpeak._problems.ising import Ising as Ising
     from bitpeak._problems.polynomial import Polynomial as Polynomial
@@ -33,6 +34,7 @@ _HOMES = {
     "Result": "_result",
     "Solution": "_result",
     "solve": "_solve",
+    "read": "_formats",
 }
 _EXTRAS = ("dimod", "optuna")
 __all__ = list(_HOMES)
