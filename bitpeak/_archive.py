@@ -34,6 +34,11 @@ class Archive(Stateful):
         return self._words[: self._length]
 
     @property
+    def slots(self) -> Indices:
+        """The hash table over `words`, for kernels that look points up themselves."""
+        return self._slots
+
+    @property
     def scores(self) -> Floats:
         return self._scores[: self._length]
 

@@ -20,7 +20,9 @@ class _Uniform(Search):
 def _create(task: Task, params: Params) -> Search:
     # Each portfolio is imported only when it is needed, which keeps the start quick.
     if task.problem._kind == "black_box":
-        return _Uniform(task)
+        from bitpeak._algorithms import portfolio as for_black_boxes
+
+        return for_black_boxes.create(task)
     if task.problem._kind == "polynomial":
         return _Uniform(task)
     from bitpeak._algorithms.quadratic import portfolio as for_quadratics
