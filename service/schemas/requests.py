@@ -1,0 +1,176 @@
+"""What clients send.
+
+A `SkipValidation` field is described here and checked by the library, which is quicker on long lists and gives the
+same message as `bitpeak.solve`.
+"""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchema
+
+from bitpeak._algorithms import MODULES
+from bitpeak._checks import LARGEST_COUNT
+from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
+
+MOST_CONCURRENCY = 256
+
+Sense: TypeAlias = Literal["min", "max"]
+Status: TypeAlias = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
+Text: TypeAlias = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
+Url: TypeAlias = Annotated[str, Field(min_length=1, max_length=2000, json_schema_extra={"format": "uri"})]
+Index: TypeAlias = Annotated[int, Field(ge=0)]
+Count: TypeAlias = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
+Name: TypeAlias = str | float | list[Any]
+Bit: TypeAlias = Literal[0, 1] | bool
+Point: TypeAlias = list[Bit] | dict[str, Bit]
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class ProblemRequest(Request):
+    type: str
+    sense: Sense
+    size: SkipValidation[Count | None] = None
+    """The number of bits. It may be left out where `variables`, `matrix` or `h` shows it."""
+    variables: SkipValidation[list[Name] | None] = None
+    """A distinct name for each bit, in order."""
+
+
+class QuboRequest(ProblemRequest):
+    """x'Qx + offset, with Q as given: nothing is doubled or mirrored. Give `matrix`, or `size` and `entries`."""
+
+    type: Literal["qubo"]
+    matrix: SkipValidation[list[list[float]] | None] = None
+    entries: SkipValidation[list[tuple[Index, Index, float]] | None] = None
+    """Rows [i, j, weight], counted from 0. Repeats add up."""
+    offset: float = 0
+
+
+class IsingRequest(ProblemRequest):
+    """h's + s'Js + offset, where the bit 1 is the spin +1."""
+
+    type: Literal["ising"]
+    h: SkipValidation[list[float]] = []
+    J: SkipValidation[list[tuple[Index, Index, float]]] = []
+    """Rows [i, j, weight], counted from 0. Repeats add up."""
+    offset: float = 0
+
+
+class PolynomialRequest(ProblemRequest):
+    """A sum of weights times products of bits."""
+
+    type: Literal["polynomial"]
+    terms: SkipValidation[list[tuple[list[Index], float]]]
+    """Rows [[i, j, ...], weight]. A term without variables is a constant."""
+    offset: float = 0
+
+
+class RemoteRequest(ProblemRequest):
+    cache: bool = True
+    """Turn it off if the same point can give different values."""
+    concurrency: SkipValidation[Annotated[int, Field(ge=1, le=MOST_CONCURRENCY)]] = 1
+    """How many batches are out at once."""
+
+
+class ExternalRequest(RemoteRequest):
+    """An objective that pulls its work through ask and tell."""
+
+    type: Literal["external"]
+    timeout: float = Field(30, gt=0, le=30 * 86400)
+    """Seconds after which an unanswered batch is offered again."""
+
+
+class CallbackRequest(RemoteRequest):
+    """An objective that the workers post batches to."""
+
+    type: Literal["callback"]
+    url: Url
+    headers: dict[str, str] = Field({}, max_length=50, repr=False, json_schema_extra={"writeOnly": True})
+    """Sent with each request, and never shown again."""
+    secret: str | None = Field(None, min_length=1, max_length=500, repr=False, json_schema_extra={"writeOnly": True})
+    """Signs each request as Standard Webhooks describes, and is never shown again."""
+    timeout: float = Field(30, gt=0, le=30 * 86400)
+    """Seconds that one request may take in all."""
+
+
+PROBLEM_REQUESTS: dict[str, type[ProblemRequest]] = {
+    "qubo": QuboRequest,
+    "ising": IsingRequest,
+    "polynomial": PolynomialRequest,
+    "callback": CallbackRequest,
+    "external": ExternalRequest,
+}
+AnyProblem: TypeAlias = Annotated[
+    QuboRequest | IsingRequest | PolynomialRequest | CallbackRequest | ExternalRequest,
+    Field(
+        discriminator="type",
+        examples=[{"type": "qubo", "sense": "max", "matrix": [[1, 2], [2, -3]], "variables": ["a", "b"]}],
+    ),
+]
+
+
+class LimitsRequest(Request):
+    """A run stops at the first limit that it meets. Limits are totals, also when a job is resumed."""
+
+    time_limit: SkipValidation[Annotated[float, Field(gt=0)] | None] = None
+    """Seconds of running, not of queueing."""
+    max_evaluations: SkipValidation[Count | None] = None
+    target: SkipValidation[float | None] = None
+    """Stop at a value that is at least this good."""
+
+
+class JobRequest(LimitsRequest):
+    """Give either `problem` or `problem_id`."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"problem": {"type": "qubo", "sense": "max", "matrix": [[1, 2], [2, -3]]}, "time_limit": 1}]
+        }
+    )
+
+    problem: SkipValidation[AnyProblem | None] = None
+    problem_id: Text | None = None
+    name: Text | None = None
+    notify_url: Url | None = None
+    """Is posted a notice when the job ends."""
+    notify_secret: str | None = Field(
+        None, min_length=1, max_length=500, repr=False, json_schema_extra={"writeOnly": True}
+    )
+    """Signs the notice. Without it, a callback problem's secret does."""
+    algorithm: Annotated[Any, WithJsonSchema({"enum": [*MODULES, None], "default": "auto"})] = None
+    params: dict[str, Any] | None = None
+    """The algorithm's parameters. An unknown one is an error that lists the known."""
+    seed: SkipValidation[Annotated[int, Field(ge=0, le=LARGEST_COUNT)] | None] = None
+    batch_size: SkipValidation[Count | None] = None
+    """The most points that a remote objective is given at once."""
+    initial: SkipValidation[Point | list[Point] | None] = None
+    """A point to start from, or several: rows of bits, or assignments."""
+    top_k: SkipValidation[Annotated[int, Field(ge=1, le=MOST_SOLUTIONS)] | None] = None
+    """How many of the best distinct solutions to keep: 10 if not given."""
+    threads: SkipValidation[Annotated[int, Field(ge=1, le=MOST_THREADS)] | None] = None
+
+
+class AskRequest(Request):
+    wait: float = Field(0, ge=0)
+    """Seconds to wait for a batch. More than 300 count as 300."""
+
+
+class TellRequest(Request):
+    batch_id: Text
+    values: SkipValidation[list[float | None]]
+    """One for each row of x, in order. Null marks a point that failed."""
+
+
+class EvaluationRequest(Request):
+    x: list[Literal[0, 1]]
+    value: float | None
+
+
+class ImportRequest(Request):
+    """A page of an export can be sent back as it is."""
+
+    items: SkipValidation[list[EvaluationRequest]]
+    next: str | None = None
+    """Ignored."""
