@@ -1,0 +1,162 @@
+"""A remote objective's evaluations. A batch is stored before it goes out, and its values as soon as they are in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, func, insert, select
+from sqlalchemy.orm import Session
+
+from bitpeak._arrays import Bits, Floats
+from bitpeak._errors import InputError, ObjectiveError
+from bitpeak._problems.black_box import checked_values
+from models.columns import NOW, utc_now
+from models.database import announce, change
+from models.jobs import ConflictError, NotFoundError, locked_job
+from models.results import floats_as_bytes, floats_from_bytes, points_as_bytes, points_from_bytes, record_solutions
+from models.tables import ACTIVE, REMOTE_TYPES, Job, StoredBatch, StoredProblem
+
+_IMPORTED_A_ROW = 4096
+_MOST_DOUBLINGS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A batch with its values, NaN where a point failed. `position` counts the problem's evaluations before it."""
+
+    position: int
+    job_id: str | None
+    batch_id: str | None
+    number: int | None
+    answered_at: datetime
+    points: Bits
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    batch_id: str
+    points: Bits
+
+
+def evaluated(
+    session: Session, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
+) -> list[Evaluated]:
+    """Up to `limit` answered batches whose position is at least `start`, in the order of their arrival."""
+    labels = StoredBatch.position, StoredBatch.job_id, StoredBatch.batch_id, StoredBatch.number, StoredBatch.answered_at
+    query = select(*labels, StoredBatch.points, StoredBatch.answer)
+    query = query.where(StoredBatch.problem_id == problem.id, StoredBatch.position >= start, *conditions)
+    rows: Iterable[Any] = session.connection().execute(query.order_by(StoredBatch.position).limit(limit))
+    return [
+        Evaluated(*row[:5], points=points_from_bytes(row.points, problem.size), values=floats_from_bytes(row.answer))
+        for row in rows
+    ]
+
+
+def import_evaluations(session: Session, problem: StoredProblem, points: Bits, values: Floats) -> None:
+    """Add evaluations that were made elsewhere. Jobs created from now on start from them."""
+    if problem.type not in REMOTE_TYPES:
+        raise ConflictError(f"a {problem.type} problem keeps no evaluations; give good points to a job as initial")
+    values = checked_values(values, len(points))
+    first = _next_position(session, problem.id, len(points))
+    for start in range(0, len(points), _IMPORTED_A_ROW):
+        part = slice(start, start + _IMPORTED_A_ROW)
+        data = {"points": points_as_bytes(points[part]), "answer": floats_as_bytes(values[part])}
+        place = {"problem_id": problem.id, "position": first + start, "count": len(values[part])}
+        session.connection().execute(insert(StoredBatch), {"answered_at": utc_now(), **data, **place})
+    if problem.cache:
+        record_solutions(session, problem, None, points, values)
+
+
+def add_batch(session: Session, job: Job, number: int, offer: Offer) -> None:
+    row = {"problem_id": job.problem_id, "job_id": job.id, "batch_id": offer.batch_id, "number": number}
+    data = {"count": len(offer.points), "points": points_as_bytes(offer.points)}
+    session.connection().execute(insert(StoredBatch).values(due_at=NOW), row | data)
+
+
+def unanswered(session: Session, job: Job) -> list[tuple[Offer, float]]:
+    """The job's batches that await values, each with the seconds until it may be handed out."""
+    query = select(StoredBatch.batch_id, StoredBatch.points, StoredBatch.due_at - NOW).where(*_awaited(job.id))
+    rows: Iterable[Any] = session.execute(query)
+    return [(Offer(batch_id, points_from_bytes(data, job.problem.size)), wait) for batch_id, data, wait in rows]
+
+
+def postpone(session: Session, job_id: str, batch_id: str, seconds: float) -> None:
+    session.execute(change(StoredBatch).where(*_awaited(job_id), _named(batch_id)).values(due_at=NOW + seconds))
+
+
+def withdraw(session: Session, job_id: str, batch_ids: Iterable[str]) -> None:
+    """Stop handing out these batches. Values that still come for them are kept."""
+    chosen = StoredBatch.batch_id.in_(list(batch_ids))
+    session.execute(change(StoredBatch).where(*_awaited(job_id), chosen).values(due_at=None))
+
+
+def promise(session: Session, job_id: str, batch_id: str, timeout: float) -> float:
+    """An evaluator took the batch. Returns how long it has, which doubles each time: it may be slow and not dead."""
+    taken = change(StoredBatch).where(*_awaited(job_id), _named(batch_id)).values(offers=StoredBatch.offers + 1)
+    offers = session.scalar(taken.returning(StoredBatch.offers)) or 1
+    seconds = timeout * 2.0 ** min(offers - 1, _MOST_DOUBLINGS)
+    postpone(session, job_id, batch_id, seconds)
+    return seconds
+
+
+def seconds_to_next_offer(session: Session, job_id: str) -> float | None:
+    return session.scalar(select(func.min(StoredBatch.due_at) - NOW).where(*_awaited(job_id)))
+
+
+def hand_out(session: Session, job_id: str, default_timeout: float) -> Offer | None:
+    """The oldest batch that no evaluator is working on."""
+    job = locked_job(session, job_id)
+    due = select(StoredBatch).where(*_awaited(job_id), StoredBatch.due_at <= NOW).order_by(StoredBatch.id)
+    if job.status not in ACTIVE or (batch := session.scalar(due.limit(1))) is None:
+        return None
+    assert batch.batch_id is not None
+    promise(session, job_id, batch.batch_id, job.problem.timeout or default_timeout)
+    return Offer(batch.batch_id, points_from_bytes(batch.points, job.problem.size))
+
+
+def tell(session: Session, job_id: str, batch_id: str, values: Any) -> bool:
+    """Store values from anyone but the lease's holder, whatever the job's status. True if a worker must be woken."""
+    job = locked_job(session, job_id)
+    batch = session.scalar(select(StoredBatch).where(StoredBatch.job_id == job_id, _named(batch_id)))
+    if batch is None:
+        raise NotFoundError("batch_id names no batch of this job; give the batch_id that came with the points")
+    try:
+        values = checked_values(values, batch.count)
+    except ObjectiveError as error:
+        raise InputError(str(error)) from None
+    if batch.position is not None:
+        return False
+    store_values(session, job, batch_id, values)
+    announce(session, job_id)
+    if job.status not in ACTIVE and job.problem.cache:
+        record_solutions(session, job.problem, job_id, points_from_bytes(batch.points, job.problem.size), values)
+    is_asleep = job.status in ACTIVE and job.worker is None
+    progress = {"attempts": 0, "due_at": NOW} if is_asleep else {"attempts": 0}
+    session.execute(change(Job).where(Job.id == job_id).values(progress))
+    return is_asleep
+
+
+def store_values(session: Session, job: Job, batch_id: str, values: Floats) -> None:
+    """The first values of a batch count, and later ones are ignored. The job must be locked."""
+    row = StoredBatch.job_id == job.id, _named(batch_id), StoredBatch.position.is_(None)
+    position = _next_position(session, job.problem_id, len(values))
+    answer = {"position": position, "answer": floats_as_bytes(values), "answered_at": utc_now(), "due_at": None}
+    if not session.connection().execute(change(StoredBatch).where(*row), answer).rowcount:
+        _next_position(session, job.problem_id, -len(values))
+
+
+def _next_position(session: Session, problem_id: str, count: int) -> int:
+    """This locks the problem, so positions appear in order and without gaps: a reader needs to remember just one."""
+    grown = change(StoredProblem).where(StoredProblem.id == problem_id)
+    grown = grown.values(evaluations=StoredProblem.evaluations + count).returning(StoredProblem.evaluations)
+    return session.connection().execute(grown).scalar_one() - count
+
+
+def _awaited(job_id: str) -> tuple[ColumnElement[bool], ...]:
+    return StoredBatch.job_id == job_id, StoredBatch.position.is_(None), StoredBatch.due_at.is_not(None)
+
+
+def _named(batch_id: str) -> ColumnElement[bool]:
+    return StoredBatch.batch_id == batch_id

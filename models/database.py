@@ -1,0 +1,146 @@
+"""Connections and transactions, on SQLite or PostgreSQL."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Engine, Update, create_engine, event, exc, func, make_url, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.orm import Session
+
+from bitpeak._errors import InputError
+from models.signals import CHANNEL, Signals
+from models.tables import Base
+
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+"""What is raised while the database cannot be reached. The same transaction may work later."""
+
+_BUSY_SECONDS = 60
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": 3,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 20_000,
+}
+
+
+class Database:
+    def __init__(self, url: str, *, poll_seconds: float = 0.5, stall_seconds: float = 60.0) -> None:
+        """Waiters look for changes every `poll_seconds`. PostgreSQL ends a transaction that idles `stall_seconds`."""
+        self.url = _checked_url(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
+        self.signals = Signals(self.engine, poll_seconds)
+        # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
+        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+
+    def read(self) -> Session:
+        """A session for a `with` block that only reads. Each statement sees all that was committed before it."""
+        return Session(self.engine, expire_on_commit=False)
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """One transaction. Keep it short, and never open another inside it."""
+        with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
+            if self.is_sqlite:
+                # A transaction that begins by reading fails at once if another writes first.
+                session.connection().exec_driver_sql("BEGIN IMMEDIATE")
+            changed = session.info["changed"] = set()
+            yield session
+            if not self.is_sqlite:
+                for job_id in changed:
+                    session.execute(select(func.pg_notify(CHANNEL, job_id)))
+        for job_id in changed:
+            self.signals.wake(job_id)
+
+    def close(self) -> None:
+        self.signals.close()
+        self.engine.dispose()
+
+
+def announce(session: Session, job_id: str) -> None:
+    """Wake whoever watches the job, once this transaction has committed."""
+    session.info["changed"].add(job_id)
+
+
+def change(table: type[Base]) -> Update:
+    """An UPDATE that leaves the session's objects alone, which is much quicker."""
+    return update(table).execution_options(synchronize_session=False)
+
+
+def upsert(session: Session, table: type[Base]) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return sqlite.insert(table) if session.get_bind().dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def _checked_url(text: str) -> URL:
+    mend = "give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME"
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(f"BITPEAK_DATABASE_URL is not a URL; {mend}") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise InputError(f"BITPEAK_DATABASE_URL names neither an SQLite file nor a PostgreSQL database; {mend}")
+    return url
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    path = Path(str(url.database))
+    try:
+        # The store holds the secrets of callbacks.
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch(mode=0o600)
+    except OSError as error:
+        raise InputError(
+            f"cannot create {path} ({error.strerror}); set BITPEAK_DATA_DIR to a folder of yours"
+        ) from None
+    options = {"timeout": _BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
+    engine = create_engine(url, connect_args=options, pool_size=16, max_overflow=-1, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: sqlite3.Connection, _: object) -> None:
+        _use_write_ahead_log(connection)
+        connection.executescript("PRAGMA foreign_keys=ON; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864")
+
+    return engine
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """SQLite does not wait for this lock by itself, and two first starts may meet here."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
+
+
+def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
+    options = {name: value for name, value in _POSTGRESQL_OPTIONS.items() if name not in url.query}
+    engine = create_engine(
+        url,
+        connect_args=options,
+        pool_size=8,
+        max_overflow=8,
+        pool_timeout=10,
+        pool_pre_ping=True,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: Any, _: object) -> None:
+        # A process that freezes inside a transaction must not keep its job locked.
+        connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * stall_seconds)}")
+        connection.commit()
+
+    return engine

@@ -1,0 +1,139 @@
+"""What users do to jobs. What workers do to them is in `models.leases`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import delete, func, select
+from sqlalchemy.orm import Session
+
+from bitpeak import _container
+from bitpeak._errors import BitpeakError, InputError
+from bitpeak._run.settings import Limits, Settings
+from models.columns import NOW, utc_now
+from models.database import announce, change
+from models.notices import add_notice
+from models.tables import ACTIVE, ENDED, REMOTE_TYPES, Job, JobDetails, StoredProblem
+
+_LARGEST_HANDICAP = 60.0
+
+
+class NotFoundError(BitpeakError):
+    """There is no such job or batch."""
+
+
+class ConflictError(BitpeakError):
+    """The job's status or type does not allow this."""
+
+
+@dataclass(frozen=True)
+class Submission:
+    """What a job has besides its problem and the options of `solve`."""
+
+    name: str | None = None
+    notify_url: str | None = None
+    notify_secret: str | None = field(default=None, repr=False)
+    idempotency_key: str | None = None
+    request_digest: str | None = None
+
+
+def create_job(session: Session, problem: StoredProblem, settings: Settings, submission: Submission) -> Job:
+    """Queue a job for the problem's owner. Raises IntegrityError if that owner has used the idempotency key."""
+    job = Job(
+        owner=problem.owner,
+        problem=problem,
+        algorithm=settings.algorithm,
+        params=dict(settings.params),
+        seed=settings.seed,
+        batch_size=settings.batch_size,
+        top_k=settings.top_k,
+        threads=settings.threads,
+        inherited=problem.evaluations,
+        due_at=NOW,
+        handicap=handicap(problem, settings.limits.time_limit, 0.0),
+        details=JobDetails(settings=_container.dumps(settings.to_tree()), solutions=None),
+        **vars(settings.limits),
+        **vars(submission),
+    )
+    session.add(job)
+    session.flush()
+    return job
+
+
+def handicap(problem: StoredProblem, time_limit: float | None, seconds: float) -> float:
+    """A job that looks long lets others go first, but only for so long: no job waits for ever."""
+    if problem.type in REMOTE_TYPES:
+        return 0.0
+    return min(_LARGEST_HANDICAP, 10 * seconds if time_limit is None else time_limit)
+
+
+def locked_job(session: Session, job_id: str) -> Job:
+    """Transactions lock the job first, then its problem, then anything else."""
+    job = session.get(Job, job_id, with_for_update={"key_share": True}, populate_existing=True)
+    if job is None:
+        raise NotFoundError(f"there is no job {job_id}")
+    return job
+
+
+def stop_job(session: Session, job_id: str, status: str, *, force: bool) -> bool:
+    """Pause or cancel a job. False if a worker holds it and was asked to stop; `force` takes the lease away instead."""
+    job = locked_job(session, job_id)
+    if job.status == status:
+        return True
+    if job.status in ENDED:
+        raise ConflictError(f"the job has already ended as {job.status}, so it cannot be {status}; resume it to go on")
+    if job.worker is not None and not force:
+        session.execute(
+            change(Job).where(Job.id == job_id, Job.intent.is_distinct_from("cancelled")).values(intent=status)
+        )
+        announce(session, job_id)
+        return False
+    settle(session, job, status, seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0))
+    return True
+
+
+def settle(session: Session, job: Job, status: str, **values: Any) -> None:
+    """Bring a job to rest, paused or ended."""
+    now = utc_now()
+    idle = {"due_at": None, "worker": None, "intent": None, "waiting_since": None}
+    times = {"updated_at": now, "finished_at": now if status in ENDED else None}
+    session.execute(change(Job).where(Job.id == job.id).values(status=status, **idle, **times, **values))
+    if status in ENDED and job.notify_url:
+        add_notice(session, job.id)
+    announce(session, job.id)
+
+
+def resume_job(session: Session, job_id: str, changes: Mapping[str, Any]) -> None:
+    """Queue a job again. `changes` has new limits, as totals; None lifts one."""
+    job = locked_job(session, job_id)
+    old = limits_of(job)
+    new = Limits.checked(**vars(old) | dict(changes))
+    if job.status in ACTIVE:
+        if new != old:
+            raise ConflictError(f"the job is {job.status}; pause it before you change its limits")
+        return
+    for name, spent in (("time_limit", job.seconds), ("max_evaluations", job.evaluations)):
+        if (limit := getattr(new, name)) not in (None, getattr(old, name)) and limit < spent:
+            raise InputError(
+                f"{name} is {limit}, but the job has used {spent}; limits are totals, so give a higher one"
+            )
+    if new.time_limit is None and new.max_evaluations is None and (old.time_limit or old.max_evaluations):
+        raise InputError("the job would be left without a budget; give time_limit or max_evaluations")
+    fresh = {"stop_reason": None, "error": None, "finished_at": None, "attempts": 0}
+    queued = {"status": "queued", "due_at": NOW, "updated_at": utc_now()}
+    session.execute(change(Job).where(Job.id == job_id).values(**fresh, **queued, **vars(new)))
+    announce(session, job_id)
+
+
+def delete_job(session: Session, job_id: str) -> None:
+    """A worker that holds the job drops it. Its evaluations and best-known solutions stay with the problem."""
+    session.execute(delete(Job).where(Job.id == job_id))
+    announce(session, job_id)
+
+
+def limits_of(job: Job) -> Limits:
+    return Limits(job.time_limit, job.max_evaluations, job.target)
+
+
+def count_active(session: Session, owner: str) -> int:
+    return session.scalar(select(func.count()).where(Job.status.in_(ACTIVE), Job.owner == owner)) or 0

@@ -1,0 +1,41 @@
+"""Messages for `notify_url`. One is stored in the transaction that ends its job, so none is lost."""
+
+import orjson
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from models.columns import NOW
+from models.database import change
+from models.results import solutions_from_bytes
+from models.tables import Job, Notice
+
+_FIELDS = ("id", "problem_id", "name", "status", "stop_reason", "error", "evaluations", "seconds", "finished_at")
+
+
+def add_notice(session: Session, job_id: str) -> None:
+    job = session.get_one(Job, job_id, populate_existing=True)
+    best = [{"value": value, "x": x} for value, x in solutions_from_bytes(job.details.solutions)[:1]]
+    fields = {name: getattr(job, name) for name in _FIELDS}
+    message = {"type": f"job.{job.status}", "job_id": job.id, **fields, "best": best[0] if best else None}
+    body = orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+    secret = job.notify_secret or job.problem.secret
+    session.add(Notice(job_id=job.id, url=job.notify_url, secret=secret, due_at=NOW, body=body))
+
+
+def any_due(session: Session) -> bool:
+    return session.scalar(select(Notice.id).where(Notice.due_at <= NOW).limit(1)) is not None
+
+
+def take_due(session: Session, count: int, seconds: float) -> list[Notice]:
+    """Notices to deliver now. No one else gets them for `seconds`."""
+    due = select(Notice.id).where(Notice.due_at <= NOW).order_by(Notice.due_at).limit(count)
+    taken = change(Notice).where(Notice.id.in_(due.with_for_update(skip_locked=True)))
+    return list(session.scalars(taken.values(due_at=NOW + seconds, attempts=Notice.attempts + 1).returning(Notice)))
+
+
+def postpone(session: Session, notice_id: str, seconds: float) -> None:
+    session.execute(change(Notice).where(Notice.id == notice_id).values(due_at=NOW + seconds))
+
+
+def remove(session: Session, notice_id: str) -> None:
+    session.execute(delete(Notice).where(Notice.id == notice_id))

@@ -1,0 +1,87 @@
+"""What jobs found: each job's own solutions and history, and each problem's best-known solutions."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from bitpeak import _container
+from bitpeak._arrays import Bits, Floats
+from models.columns import utc_now
+from models.database import upsert
+from models.tables import JobDetails, KnownSolution, StoredProblem
+
+KEPT_SOLUTIONS = 100
+BEST_FIRST = (KnownSolution.score.desc(), KnownSolution.id)
+
+
+def points_as_bytes(points: Bits) -> bytes:
+    return np.packbits(points, axis=1, bitorder="little").tobytes()
+
+
+def points_from_bytes(data: bytes, size: int) -> Bits:
+    rows = np.frombuffer(data, np.uint8).reshape(-1, (size + 7) // 8)
+    return np.unpackbits(rows, axis=1, count=size, bitorder="little")
+
+
+def floats_as_bytes(values: Floats) -> bytes:
+    return np.asarray(values, "<f8").tobytes()
+
+
+def floats_from_bytes(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f8").astype(np.float64)
+
+
+def solutions_as_bytes(points: Bits, values: Floats) -> bytes:
+    return _container.dumps({"points": points, "values": values})
+
+
+def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
+    """The values and points in `JobDetails.solutions`, best first."""
+    if data is None:
+        return []
+    tree = _container.loads(data)
+    return list(zip(tree["values"].tolist(), tree["points"], strict=True))
+
+
+def job_history(session: Session, job_id: str) -> list[dict[str, Any]]:
+    return orjson.loads(session.scalar(select(JobDetails.history).where(JobDetails.job_id == job_id)) or b"[]")
+
+
+def job_marginals(session: Session, job_id: str) -> Floats | None:
+    data = session.scalar(select(JobDetails.marginals).where(JobDetails.job_id == job_id))
+    return None if data is None else floats_from_bytes(data)
+
+
+def known_solutions(session: Session, problem_id: str, limit: int = KEPT_SOLUTIONS) -> list[KnownSolution]:
+    query = select(KnownSolution).where(KnownSolution.problem_id == problem_id)
+    return list(session.scalars(query.order_by(*BEST_FIRST).limit(limit)))
+
+
+def record_solutions(
+    session: Session, problem: StoredProblem, job_id: str | None, points: Bits, values: Floats
+) -> None:
+    """Offer points to the problem's best-known. A point keeps its first finder, and a noisy one takes the new value."""
+    scores = values if problem.sense == "max" else -values
+    rows = {}
+    for row in np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, int(np.isfinite(scores).sum()))]:
+        point = points_as_bytes(points[row, None])
+        digest = hashlib.blake2b(point, digest_size=16).hexdigest()
+        rows[digest] = {"digest": digest, "point": point, "value": float(values[row]), "score": float(scores[row])}
+    if not rows:
+        return
+    # Two jobs that inserted the same points in different orders would deadlock.
+    session.execute(select(StoredProblem.id).where(StoredProblem.id == problem.id).with_for_update(key_share=True))
+    insert, key = upsert(session, KnownSolution), ["problem_id", "digest"]
+    if problem.cache:
+        insert = insert.on_conflict_do_nothing(index_elements=key)
+    else:
+        newer = {"value": insert.excluded.value, "score": insert.excluded.score}
+        insert = insert.on_conflict_do_update(index_elements=key, set_=newer)
+    common = {"problem_id": problem.id, "job_id": job_id, "found_at": utc_now()}
+    session.connection().execute(insert, [common | row for row in rows.values()])
+    ranked = select(KnownSolution.id).where(KnownSolution.problem_id == problem.id).order_by(*BEST_FIRST)
+    session.connection().execute(delete(KnownSolution).where(KnownSolution.id.in_(ranked.offset(KEPT_SOLUTIONS))))

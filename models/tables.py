@@ -1,0 +1,248 @@
+"""The tables. Large values live apart from rows that change often, because SQLite rewrites a row as a whole."""
+
+from datetime import datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, LargeBinary, MetaData, Text, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+from models.columns import Serial, UtcTime, new_id, utc_now
+
+NO_OWNER = ""
+"""The owner of whatever is stored while the service runs without keys."""
+REMOTE_TYPES = ("callback", "external")
+ACTIVE = ("queued", "running")
+ENDED = ("succeeded", "failed", "cancelled")
+STATUSES = (*ACTIVE, "paused", *ENDED)
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {str: Text, int: BigInteger, float: Double, bytes: LargeBinary, datetime: UtcTime}
+
+
+class ApiKey(Base):
+    __tablename__ = "api_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    name: Mapped[str]
+    owner: Mapped[str]
+    """Whose problems and jobs the key sees."""
+    digest: Mapped[str] = mapped_column(unique=True)
+    prefix: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+    revoked_at: Mapped[datetime | None]
+
+
+class StoredProblem(Base):
+    __tablename__ = "problems"
+    __table_args__ = (UniqueConstraint("owner", "fingerprint"), Index(None, "owner", "id"))
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    owner: Mapped[str]
+    name: Mapped[str | None]
+    type: Mapped[str]
+    sense: Mapped[str]
+    size: Mapped[int]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+
+    # Matrices and polynomials
+    fingerprint: Mapped[str | None]
+    format: Mapped[str | None]
+    entries: Mapped[int | None]
+    offset: Mapped[float | None]
+
+    # Remote objectives
+    url: Mapped[str | None]
+    headers: Mapped[dict[str, str] | None] = mapped_column(JSON(none_as_null=True))
+    secret: Mapped[str | None]
+    timeout: Mapped[float | None]
+    concurrency: Mapped[int] = mapped_column(default=1)
+    cache: Mapped[bool] = mapped_column(default=True)
+    evaluations: Mapped[int] = mapped_column(default=0)
+    """How many are stored, over all jobs and imports."""
+
+    content: Mapped["ProblemContent"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
+
+
+class ProblemContent(Base):
+    __tablename__ = "problem_contents"
+
+    problem_id: Mapped[str] = mapped_column(ForeignKey("problems.id", ondelete="CASCADE"), primary_key=True)
+    variables: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
+    data: Mapped[bytes | None] = mapped_column(deferred=True)
+    """What `dump_problem` wrote. A remote objective has none."""
+
+
+class Job(Base):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        UniqueConstraint("owner", "idempotency_key"),
+        Index(None, "owner", "id"),
+        Index(None, "status", "owner", "id"),
+        Index(None, "owner", "name", "id"),
+        Index(None, "problem_id", "id"),
+        Index(None, "due_at"),
+    )
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    owner: Mapped[str]
+    problem_id: Mapped[str] = mapped_column(ForeignKey("problems.id", ondelete="CASCADE"))
+    name: Mapped[str | None]
+    status: Mapped[str] = mapped_column(default="queued")
+    idempotency_key: Mapped[str | None]
+    request_digest: Mapped[str | None]
+    notify_url: Mapped[str | None]
+    notify_secret: Mapped[str | None]
+
+    # What was asked for. The limits are the current ones.
+    algorithm: Mapped[str]
+    params: Mapped[dict[str, Any]] = mapped_column(JSON)
+    seed: Mapped[int]
+    time_limit: Mapped[float | None]
+    max_evaluations: Mapped[int | None]
+    target: Mapped[float | None]
+    batch_size: Mapped[int | None]
+    top_k: Mapped[int]
+    threads: Mapped[int]
+    inherited: Mapped[int] = mapped_column(default=0)
+    """How many evaluations the problem had when the job was made. The run starts from exactly those."""
+
+    # How it stands
+    evaluations: Mapped[int] = mapped_column(default=0)
+    seconds: Mapped[float] = mapped_column(default=0.0)
+    best_value: Mapped[float | None]
+    bound: Mapped[float | None]
+    stop_reason: Mapped[str | None]
+    error: Mapped[str | None]
+    callback_batches: Mapped[int] = mapped_column(default=0)
+    callback_retries: Mapped[int] = mapped_column(default=0)
+    callback_seconds: Mapped[float | None]
+    """How long the objective's last answer took."""
+    callback_error: Mapped[str | None]
+    """Why a request last failed."""
+    callback_error_at: Mapped[datetime | None]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+    started_at: Mapped[datetime | None]
+    updated_at: Mapped[datetime] = mapped_column(default=utc_now)
+    finished_at: Mapped[datetime | None]
+
+    # Who works on it. Times are on the database's clock.
+    due_at: Mapped[float | None]
+    """From when a worker may claim the job: the end of its lease, or of its wait. Null while there is nothing to do."""
+    handicap: Mapped[float] = mapped_column(default=0.0)
+    """Seconds by which a long job lets others go first."""
+    worker: Mapped[str | None]
+    """Who holds the lease."""
+    lease: Mapped[int] = mapped_column(default=0)
+    """Rises with every claim. A write that names an older number is refused."""
+    attempts: Mapped[int] = mapped_column(default=0)
+    """Leases that ran out since the job last got anywhere."""
+    intent: Mapped[str | None]
+    """The status that the user asked for, until the worker has stopped."""
+    waiting_since: Mapped[float | None]
+    """When a worker left the job to wait for values."""
+
+    problem: Mapped[StoredProblem] = relationship()
+    details: Mapped["JobDetails"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
+
+
+class JobDetails(Base):
+    """Read these through `models.results`."""
+
+    __tablename__ = "job_details"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    solutions: Mapped[bytes | None]
+    settings: Mapped[bytes] = mapped_column(deferred=True)
+    marginals: Mapped[bytes | None] = mapped_column(deferred=True)
+    history: Mapped[bytes | None] = mapped_column(deferred=True)
+
+
+class Checkpoint(Base):
+    __tablename__ = "checkpoints"
+    __table_args__ = (Index(None, "job_id", "id"), {"sqlite_autoincrement": True})
+
+    id: Mapped[int] = mapped_column(Serial, primary_key=True)
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"))
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+    evaluations: Mapped[int]
+    seconds: Mapped[float]
+    best_value: Mapped[float | None]
+    size: Mapped[int]
+    data: Mapped[bytes] = mapped_column(deferred=True)
+
+
+class KnownSolution(Base):
+    """One of a problem's best points over all its jobs. It outlives the job that found it."""
+
+    __tablename__ = "solutions"
+    __table_args__ = (UniqueConstraint("problem_id", "digest"), Index(None, "problem_id", "score"))
+
+    id: Mapped[int] = mapped_column(Serial, primary_key=True)
+    problem_id: Mapped[str] = mapped_column(ForeignKey("problems.id", ondelete="CASCADE"))
+    job_id: Mapped[str | None]
+    digest: Mapped[str]
+    value: Mapped[float]
+    score: Mapped[float]
+    """The value, negated where the problem is minimized."""
+    found_at: Mapped[datetime] = mapped_column(default=utc_now)
+    point: Mapped[bytes]
+
+
+class StoredBatch(Base):
+    """Points that went out to a remote objective, and their values once they are in. It outlives its job."""
+
+    __tablename__ = "batches"
+    __table_args__ = (
+        UniqueConstraint("job_id", "batch_id"),
+        Index(None, "job_id", "position"),
+        Index(None, "problem_id", "position"),
+    )
+
+    id: Mapped[int] = mapped_column(Serial, primary_key=True)
+    problem_id: Mapped[str] = mapped_column(ForeignKey("problems.id", ondelete="CASCADE"))
+    job_id: Mapped[str | None]
+    """Null for imported evaluations."""
+    batch_id: Mapped[str | None]
+    number: Mapped[int | None]
+    count: Mapped[int]
+    position: Mapped[int | None]
+    """How many evaluations the problem had before these. Null until the values are in."""
+    offers: Mapped[int] = mapped_column(default=0)
+    """How often an evaluator took the batch and promised its values for later."""
+    due_at: Mapped[float | None]
+    """From when it may be handed out, on the database's clock. Null once it is answered or no longer wanted."""
+    answered_at: Mapped[datetime | None]
+    points: Mapped[bytes]
+    answer: Mapped[bytes | None]
+
+
+class Notice(Base):
+    """A message for a `notify_url` that is not delivered yet."""
+
+    __tablename__ = "notices"
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    job_id: Mapped[str]
+    url: Mapped[str]
+    secret: Mapped[str | None]
+    attempts: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[float] = mapped_column(index=True)
+    body: Mapped[bytes]
+
+
+class Counter(Base):
+    """A running total over all workers, for the metrics."""
+
+    __tablename__ = "counters"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[float]

@@ -1,0 +1,82 @@
+"""The Celery app. A message says only that there is work; the database says which. So one may be lost or doubled."""
+
+import logging
+import threading
+from queue import Empty, SimpleQueue
+
+from celery import Celery
+
+from workers.settings import ServerSettings
+
+WORK_TASK = "bitpeak.work"
+_QUEUE = "bitpeak"
+_log = logging.getLogger("bitpeak.queue")
+
+_MEMORY_OPTIONS = {"polling_interval": 0.01}
+_REDIS_OPTIONS = {"socket_timeout": 5, "socket_connect_timeout": 2, "socket_keepalive": True, "max_retries": 0}
+
+
+def create_celery(settings: ServerSettings) -> Celery:
+    app = Celery("bitpeak", set_as_current=False, fixups=[])
+    broker = settings.broker_url or "memory://"
+    app.conf.update(
+        # Unlike broker_url, these two do not give way to another application's CELERY_BROKER_URL.
+        broker_read_url=broker,
+        broker_write_url=broker,
+        broker_transport_options=_MEMORY_OPTIONS if settings.embedded else _REDIS_OPTIONS,
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_channel_error_retry=True,
+        task_default_queue=_QUEUE,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+    )
+    return app
+
+
+class Bell:
+    """Tells the workers that there is work. It never blocks or fails: the sweep makes up for a lost message."""
+
+    def __init__(self, app: Celery) -> None:
+        self._app = app
+        self._rings: SimpleQueue[None] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._sender: threading.Thread | None = None
+
+    def ring(self) -> None:
+        self._rings.put(None)
+        with self._lock:
+            if self._sender is None:
+                self._sender = threading.Thread(target=self._send, name="bitpeak-bell", daemon=True)
+                self._sender.start()
+
+    def reaches_broker(self) -> bool:
+        try:
+            with self._app.connection_for_write() as connection:
+                connection.ensure_connection(max_retries=0)
+        except Exception:
+            return False
+        return True
+
+    def _send(self) -> None:
+        was_down = False
+        while True:
+            self._rings.get()
+            try:
+                self._app.send_task(WORK_TASK, ignore_result=True)
+                was_down = False
+            except Exception as error:
+                if not was_down:
+                    _log.warning("The broker cannot be reached (%s). Jobs are kept and start when it is back.", error)
+                was_down = True
+                self._drop_rings()
+
+    def _drop_rings(self) -> None:
+        try:
+            while True:
+                self._rings.get_nowait()
+        except Empty:
+            return
