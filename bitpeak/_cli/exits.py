@@ -15,13 +15,12 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
 
 
-def failure(message: object, code: int) -> click.ClickException:
-    error = click.ClickException(printable(message))
-    error.exit_code = code
-    return error
+def failure(message: object, code: int) -> click.exceptions.Exit:
+    click.echo(f"Error: {printable(message)}", err=True)
+    return click.exceptions.Exit(code)
 
 
-def failure_from(error: BaseException) -> click.ClickException:
+def failure_from(error: BaseException) -> click.exceptions.Exit:
     if isinstance(error, KeyboardInterrupt):
         return failure("interrupted", INTERRUPTED)
     if isinstance(error, MemoryError):

@@ -7,11 +7,11 @@ from pathlib import Path
 from bitpeak import _checks
 from bitpeak._errors import InputError
 from bitpeak._formats import biqmac, bqm, coo, csv, maxcut, mtx, npy, orlib, qbsolv, qplib
-from bitpeak._formats.definition import Format, TooLargeError
+from bitpeak._formats.definition import Format, TooLargeError, TooManyVariablesError
 from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
 
-__all__ = ["FORMATS", "Reading", "TooLargeError", "parse", "read"]
+__all__ = ["FORMATS", "Reading", "TooLargeError", "TooManyVariablesError", "parse", "read"]
 
 # Where the format is not given, they are tried in this order: those with the plainest marks come first.
 FORMATS: dict[str, Format] = {

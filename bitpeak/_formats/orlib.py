@@ -24,4 +24,10 @@ def _read(source: Source) -> Content:
     return Content(chosen.upper(2), len(chosen), "max", instances=count)
 
 
-FORMAT = Format("OR-Library, maximized", _read, fits=lambda source: opening_widths(source, 3) in ([1, 2, 3], [1, 2]))
+def _fits(source: Source) -> bool:
+    widths = opening_widths(source, 4)
+    # A matrix's lower triangle opens the same way, but its fourth row has four numbers.
+    return widths in ([1, 2, 3, 3], [1, 2, 3, 2]) or (widths == [1, 2, 3] and b"," not in source.head)
+
+
+FORMAT = Format("OR-Library, maximized", _read, fits=_fits)

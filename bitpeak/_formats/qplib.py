@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._arrays import Floats
+from bitpeak._formats import spelling
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.rows import Rows, check_size, without_comments
 from bitpeak._formats.source import Source, line_at
@@ -19,7 +20,7 @@ _TAIL_BYTES_A_VARIABLE = 200
 
 
 def _read(source: Source) -> Content:
-    text = without_comments(without_comments(source.text, b"#"), b"!")
+    text = without_comments(without_comments(spelling.plain_signs(source.text), b"#"), b"!")
     if not (opening := _OPENING.search(text, 0, len(source.head))):
         raise line_error(1, "expected a name, a type such as QBN, and minimize or maximize; check the format")
     kind = opening[1].decode().upper()

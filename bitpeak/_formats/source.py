@@ -5,9 +5,11 @@ import re
 from functools import cached_property
 from pathlib import PurePath
 
+import numpy as np
+
 from bitpeak._errors import InputError
 from bitpeak._formats import compression
-from bitpeak._formats.definition import TooLargeError, line_error
+from bitpeak._formats.definition import TooManyVariablesError, line_error
 
 _DEFAULT_MAX_BYTES = 2**31
 # A header alone must not claim gigabytes, so by default more variables than this need a file of as many bytes.
@@ -20,7 +22,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LINE_ENDS = dict.fromkeys("\x85\u2028\u2029", "\n")
+_PLAIN_BLANKS = (
+    dict.fromkeys("\x85\u2028\u2029", "\n")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b", "")
+)
 
 
 class Source:
@@ -38,12 +44,12 @@ class Source:
         """The file as UTF-8 in which every line but perhaps the last ends with one line feed."""
         text = self.data
         if not text.isascii() or b"\0" in text:
-            decoded = _decoded(text).replace("\ufeff", "")
-            for old, new in _LINE_ENDS.items():
+            decoded = _decoded(text)
+            for old, new in _PLAIN_BLANKS.items():
                 decoded = decoded.replace(old, new)
             text = decoded.encode()
         if b"\r" in text:
-            text = text.replace(b"\r", b"" if text.count(b"\n") * 2 >= text.count(b"\r") else b"\n")
+            text = _with_line_feeds(text)
         text = text.rstrip(b"\x1a\0")  # DOS marks a file's end, and some transfers pad it.
         if not text or text.isspace():
             raise InputError("the file is empty; give one that holds a problem")
@@ -60,11 +66,21 @@ class Source:
     def check_size(self, size: int) -> None:
         if size > self._max_variables:
             limit = self._max_variables
-            raise TooLargeError(f"the file has {size:,} variables, above the limit of {limit:,}; give a smaller one")
+            raise TooManyVariablesError(
+                f"the file has {size:,} variables, above the limit of {limit:,}; give a smaller one"
+            )
 
 
 def line_at(text: bytes, position: int) -> int:
     return text.count(b"\n", 0, position) + 1
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    letters = np.frombuffer(text, np.uint8)
+    if not ((letters[:-1] == ord("\r")) & (letters[1:] != ord("\n"))).any():
+        return text.replace(b"\r", b"")
+    # Python's csv module doubles the return on Windows unless the file is opened with newline="".
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _decoded(data: bytes) -> str:

@@ -5,8 +5,7 @@ import re
 from bitpeak._formats.definition import line_error
 from bitpeak._formats.source import line_at
 
-_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
-_PLAIN = dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys(_SPACES, " ") | {"\u200b": ""}
+_MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]
 _IN_WORD = rb"[^\s;]"
 # A comma that cannot be a separator of thousands, as in 0,125 or 2,5 or 1234,567.
 _DECIMAL_COMMA = re.compile(rb",(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}),|(?<![0-9]),|(?<![0-9])0,")
@@ -19,10 +18,10 @@ _GROUPED = {
 
 
 def plain_signs(text: bytes) -> bytes:
-    """Replace typographic minus signs and spaces."""
+    """Replace typographic minus signs."""
     if not text.isascii():
-        for old, new in _PLAIN.items():
-            text = text.replace(old.encode(), new.encode())
+        for sign in _MINUS_SIGNS:
+            text = text.replace(sign, b"-")
     return text
 
 

@@ -1,0 +1,103 @@
+"""From delimited text to rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+
+from bitpeak._formats import spelling
+from bitpeak._formats.definition import line_error
+
+# A row stays one string with this between its cells, since millions of small strings would be slow. No text has it.
+GAP = b"\0"
+_DELIMITERS = (b";", b"\t", b"|", b",", b" ")
+_NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*+(?:[eEdD][-+]?+[0-9]++)?+")
+_SAMPLE_BYTES = 2000
+_SAMPLE_LINES = 20
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any locale. The scanner has the last word."""
+    return bool(_NUMERAL.fullmatch(spelling.plain_signs(cell.encode())))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line's cells without the empty ones at its end."""
+
+    line: int
+    text: bytes
+    is_comment: bool = False
+
+    @cached_property
+    def width(self) -> int:
+        return self.text.count(GAP) + 1 if self.text else 0
+
+    @property
+    def indent(self) -> int:
+        """How many empty cells it begins with."""
+        return len(self.text) - len(self.text.lstrip(GAP))
+
+    @property
+    def cells(self) -> list[str]:
+        return self.text.decode(errors="replace").split(GAP.decode())
+
+    @property
+    def first(self) -> str:
+        return self.text.partition(GAP)[0].decode(errors="replace")
+
+    def without_first(self) -> "Row":
+        return Row(self.line, self.text.partition(GAP)[2])
+
+    def outdented(self, count: int) -> "Row":
+        return Row(self.line, self.text[min(count, self.indent) :], self.is_comment) if count else self
+
+
+def likeliest_delimiters(text: bytes) -> list[bytes]:
+    """Those that cut the most numbers, and the fewest other things, out of the beginnings of some lines."""
+    lines = [line[0].replace(b'"', b"") for line in islice(re.finditer(rb"(?m)^[^#\n].*", text), _SAMPLE_LINES)]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        if delimiter == b" " or any(delimiter in line for line in lines):
+            scores[delimiter] = sum(_score(line[:_SAMPLE_BYTES], delimiter) for line in lines)
+    return [delimiter for delimiter, score in scores.items() if score == max(scores.values())]
+
+
+def _score(line: bytes, delimiter: bytes) -> int:
+    words = [word.strip().decode(errors="replace") for word in line.split(None if delimiter == b" " else delimiter)]
+    numbers = sum(is_number(word) and not word.endswith(",") for word in words)
+    return max(0, 2 * numbers - sum(map(bool, words))) or min(1, numbers)
+
+
+def split(text: bytes, delimiter: bytes) -> list[Row]:
+    """The rows that are not blank. A comment counts as one, because `numpy.savetxt` puts the header there."""
+    rows = []
+    lines = enumerate(text.split(b"\n"), 1)
+    for number, line in lines:
+        if is_comment := line.lstrip().startswith((b"#", b"%")):
+            line = line.lstrip(b"#% \t")
+        if delimiter == b" ":
+            line = line.replace(b"\t", b" ").strip()
+        joined = _unquoted(line, lines, delimiter, number) if b'"' in line and not is_comment else _cut(line, delimiter)
+        if joined := joined.rstrip(GAP):
+            rows.append(Row(number, joined, is_comment))
+    return rows
+
+
+def _cut(line: bytes, delimiter: bytes) -> bytes:
+    if delimiter == b" ":
+        return GAP.join(line.split()) if b"  " in line else line.replace(b" ", GAP)
+    line = line.replace(delimiter, GAP)
+    return GAP.join(map(bytes.strip, line.split(GAP))) if b" " in line or b"\t" in line else line
+
+
+def _unquoted(line: bytes, following: Iterator[tuple[int, bytes]], delimiter: bytes, number: int) -> bytes:
+    """A quoted cell may hold the delimiter, and may run on over the following lines."""
+    lines = (text.decode() + "\n" for text in chain([line], (text for _, text in following)))
+    try:
+        cells = next(csv.reader(lines, delimiter=delimiter.decode(), skipinitialspace=True))
+    except csv.Error:
+        raise line_error(number, "a quotation mark is never closed; close or remove it") from None
+    return "\0".join(" ".join(cell.split("\n")).strip() for cell in cells).encode()

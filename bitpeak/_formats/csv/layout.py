@@ -1,0 +1,151 @@
+"""Telling a table's title, header and column of names from its numbers.
+
+Numbers count as names only on clear evidence, since a row taken for a header would silently change the problem.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from bitpeak import _checks
+from bitpeak._formats.csv.cells import Row, is_number
+from bitpeak._formats.definition import line_error
+
+_MISSING_VALUES = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of numbers alone. `row_order` sorts them as the header has their names, where they stand otherwise."""
+
+    rows: list[Row]
+    names: list[str] | None
+    row_order: list[int] | None = None
+
+
+def table_of(rows: list[Row], by_blanks: bool) -> Table:
+    above, body = _parted(rows)
+    margin = min(row.indent for row in body)
+    above, body = ([row.outdented(margin) for row in part] for part in (above, body))
+    if _opens_with_numeric_header(body):
+        above, body = [body[0]], body[1:]
+    header = _header(above, body, by_blanks)
+    labels = [row.first for row in body] if _has_labels(header, body) else None
+    if labels:
+        body = [row.without_first() for row in body]
+    names = header and header.cells[-len(body) :]
+    if header and header.width > len(body) and not labels and max(row.width for row in body) == len(body):
+        raise _header_error(header, len(body))
+    if {row.width for row in body} == {body[0].width} != {len(body)}:
+        return Table(body, None)  # That it is not square is the fault to report.
+    return _named(body, names, labels, header.line if header else body[0].line)
+
+
+def _parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The titles and headers, and the rows from the first to the last that has numbers."""
+    data = [row for row in rows if not row.is_comment]
+    start = next((k for k, row in enumerate(data) if _is_numeric(row)), None)
+    if start is None:
+        for row in data:
+            _refuse_damaged(row)
+        raise line_error(rows[-1].line if rows else 1, "the file ends without a row of numbers; give a square matrix")
+    while not any(map(is_number, data[-1].cells)):
+        data.pop()
+    if start and len(data) - start < max(row.width for row in data[start:]):
+        _refuse_damaged(data[start - 1], {row.first for row in data[start:]})
+    return [row for row in rows if row.line < data[start].line], data[start:]
+
+
+def _is_numeric(row: Row) -> bool:
+    """Whether it has numbers and nothing else, but perhaps for a name in front."""
+    filled = [cell for cell in row.cells if cell]
+    return all(map(is_number, filled[1:] or filled))
+
+
+def _refuse_damaged(row: Row, labels: set[str] | None = None) -> None:
+    """A first row with one misspelled number must not pass for a header."""
+    words = [cell for cell in row.cells[1:] if cell and not is_number(cell)]
+    if len(words) == 1 and sum(map(is_number, row.cells)) and words[0] not in (labels or ()):
+        raise line_error(row.line, f"{_checks.shown(words[0])} is not a number; correct it")
+
+
+def _counts(names: list[str], start: int) -> bool:
+    return all(name == str(position) for position, name in enumerate(names, start))
+
+
+def _is_numbering(names: list[str]) -> bool:
+    return _counts(names, 0) or _counts(names, 1)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not is_number(cell) and cell.lower().lstrip("+-") not in _MISSING_VALUES
+
+
+def _opens_with_numeric_header(body: list[Row]) -> bool:
+    """pandas numbers the columns from 0, and names may look like numbers."""
+    top, firsts = body[0].cells, [row.first for row in body[1:]]
+    width = max((row.width for row in body[1:]), default=0)
+    if not firsts or len(top) not in (len(firsts), len(firsts) + 1):
+        return False
+    if width == len(firsts) == len(top):
+        return _counts(top, 0) or (_is_word(top[0]) and not any(map(_is_word, firsts)))
+    names = top[-len(firsts) :]
+    corner = top[0] if len(top) > len(names) else ""
+    if width != len(firsts) + 1 or (corner and not _is_word(corner)):
+        return False
+    if sorted(names) == sorted(set(firsts)):
+        return not corner or _is_numbering(names) or any(map(_is_word, names))
+    return not corner and _is_numbering(names) and all(map(_is_word, firsts))
+
+
+def _header(above: list[Row], body: list[Row], by_blanks: bool) -> Row | None:
+    """The last row above the numbers that has a cell for each column. The others are titles."""
+    size, width = len(body), max(row.width for row in body)
+    for row in reversed(above):
+        if row.is_comment and (by_blanks or row.width == 1 or b" " in row.text):
+            continue
+        reads_as_sentence = by_blanks or row.width - row.indent == 1 or b" " in row.text
+        if row.width == size or row.width == size + 1 == width:
+            return row
+        if not reads_as_sentence and not row.is_comment and row is above[-1] and width in (size, size + 1):
+            raise _header_error(row, size)
+    return None
+
+
+def _header_error(header: Row, size: int) -> Exception:
+    cause = f"the header has {header.width - header.indent} names for {size} row{'s' * (size > 1)}"
+    return line_error(header.line, f"{cause}; check that the file is whole, and name each column")
+
+
+def _has_labels(header: Row | None, body: list[Row]) -> bool:
+    firsts = [row.first for row in body]
+    if 2 * sum(map(_is_word, firsts)) > len(body):
+        return True
+    if max(row.width for row in body) != len(body) + 1:
+        return False
+    if header is None:
+        return len(body) > 1 and _counts(firsts, 0)
+    if header.width == len(body):  # R leaves out the corner.
+        return _is_numbering(firsts) or set(firsts) == set(header.cells)
+    return header.first in ("", "index", "Unnamed: 0") or set(firsts) == set(header.cells[1:])
+
+
+def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None, line: int) -> Table:
+    for names in filter(None, (columns, labels)):
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1 or "" in names:
+            where = line if names is columns else rows[names.index(name if count > 1 else "")].line
+            cause = "a name is empty" if "" in names else f"the name {_checks.shown(name)} is used {count} times"
+            raise line_error(where, f"{cause}; give each variable its own name")
+    row_order = None
+    if columns and labels and columns != labels:
+        if set(columns) == set(labels):
+            position = {label: k for k, label in enumerate(labels)}
+            row_order = [position[name] for name in columns]
+        elif _is_numbering(columns):
+            columns = labels
+        elif not _is_numbering(labels):
+            row, label = next((row, label) for row, label in zip(rows, labels, strict=True) if label not in columns)
+            cause = f"the row {_checks.shown(label)} has no column of that name"
+            raise line_error(row.line, f"{cause}; use the same names in the header and the first column")
+    chosen = columns or labels
+    return Table(rows, None if not chosen or _counts(chosen, 0) else chosen, row_order)

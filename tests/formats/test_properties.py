@@ -1,0 +1,67 @@
+import contextlib
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from bitpeak import InputError
+from bitpeak._formats.scanner import scan
+from tests.formats.writers import ALL_FORMATS, bytes_of, parsed, true_values, values_of
+
+# Eighths add up without rounding, so values can be compared exactly.
+WEIGHTS = st.just(0.0) | st.integers(-(2**40), 2**40).map(lambda whole: whole / 8)
+MATRICES = st.integers(1, 5).flatmap(lambda size: arrays(float, (size, size), elements=WEIGHTS)).map(np.triu)
+JUNK = [*(bytes([letter]) for letter in b'\n\r\t ,;."#%-+e019x\0\xff{['), b"", b"9" * 30, b"nan", b"\xff\xfe", b"1e308"]
+
+
+@pytest.mark.parametrize("format", ALL_FORMATS)
+@settings(max_examples=25)
+@given(matrix=MATRICES)
+def test_what_is_written_reads_back(format, matrix):
+    assert np.array_equal(values_of(parsed(bytes_of(format, matrix), format=format)), true_values(format, matrix))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("format", ALL_FORMATS)
+def test_damaged_input_is_read_or_refused_and_never_crashes(format):
+    rng, clean = np.random.default_rng(0), bytes_of(format)
+    for trial in range(300):
+        data = bytearray(clean)
+        for start in rng.integers(len(clean), size=rng.integers(1, 4)):
+            data[start : start + rng.choice([0, 1, 2, 30])] = JUNK[rng.integers(len(JUNK))]
+        with contextlib.suppress(InputError):
+            assert parsed(bytes(data), format=format if trial % 2 else None, max_variables=1000).size <= 1000
+
+
+@pytest.mark.parametrize("format", [name for name in ALL_FORMATS if name not in ("coo", "csv")])
+def test_a_file_with_counts_that_is_cut_at_any_line_is_refused_or_unchanged(format):
+    lines = bytes_of(format).splitlines(keepends=True)
+    for count in range(len(lines)):
+        with contextlib.suppress(InputError):
+            assert np.array_equal(values_of(parsed(b"".join(lines[:count]), format=format)), true_values(format))
+
+
+def test_the_scanner_accepts_exactly_the_words_that_python_reads_as_numbers():
+    for length in range(1, 6):
+        for word in map("".join, itertools.product("1-.e", repeat=length)):
+            try:
+                expected = float(word)
+            except ValueError:
+                with pytest.raises(InputError, match="line 2"):
+                    scan(f"0\n{word} 0".encode())
+            else:
+                assert scan(f"0\n{word} 0".encode())[0][1] == expected
+
+
+def test_a_large_file_keeps_every_bit_of_every_number_and_its_line_numbers():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((40_000, 3)) * 10.0 ** rng.integers(-300, 300, (40_000, 3))
+    text = "".join(f"{a!r} {b:+.18E}\t{c!r}\n\n" for a, b, c in values.tolist()).encode()
+    scanned, widths = scan(text)
+    assert np.array_equal(scanned, values.ravel())
+    assert widths.tolist() == [3, 0] * 40_000
+    with pytest.raises(InputError, match="line 80001: '1-2'"):
+        scan(text + b"1-2")

@@ -1,0 +1,101 @@
+"""Each format written from its description, and its meaning worked out without the library."""
+
+import io
+import json
+
+import numpy as np
+
+from bitpeak._formats import parse
+from tests.support.problems import all_points, quadratic_values
+
+# Upper triangular, with a fraction, a zero and both signs. It holds x'Qx for the formats that can.
+MATRIX = np.array([[3, -2.5, 0, 8], [0, -1, 4, 0.25], [0, 0, 2, -6], [0, 0, 0, -7]])
+
+
+def triples(matrix, base, off_diagonal=1.0):
+    cells = [(i, j) for i, j in np.argwhere(matrix).tolist()]
+    return [f"{i + base} {j + base} {float(matrix[i, j] * (1 if i == j else off_diagonal))!r}" for i, j in cells]
+
+
+def counted(matrix):
+    lines = triples(matrix, 1, 0.5)
+    return [f"{len(matrix)} {len(lines)}", *lines]
+
+
+def qbsolv(matrix):
+    diagonal, couplers = triples(np.diag(np.diag(matrix)), 0), triples(np.triu(matrix, 1), 0)
+    return ["c a comment", f"p qubo 0 {len(matrix)} {len(diagonal)} {len(couplers)}", *diagonal, "c more", *couplers]
+
+
+def coo(matrix):
+    return ["# vartype=BINARY", *(f"{i} {i} 0" for i in range(len(matrix))), *triples(matrix, 0)]
+
+
+def qplib(matrix):
+    terms = triples(2 * np.triu(matrix, 1).T, 1)
+    linear = [f"{i} {value!r}" for i, value in enumerate(np.diag(matrix).tolist(), 1) if value != 2]
+    counts = [f"{len(matrix)} # variables", f"{len(terms)} # terms", *terms, "2 # default", str(len(linear)), *linear]
+    return ["example", "QBN", "minimize", *counts, "0 # constant", "1.79769313486232E+308", *"000000"]
+
+
+def mtx(matrix):
+    lines = triples(matrix, 1)
+    return ["%%MatrixMarket matrix coordinate real general", "%", f"{len(matrix)} {len(matrix)} {len(lines)}", *lines]
+
+
+def bqm(matrix):
+    heads, tails = np.nonzero(np.triu(matrix, 1))
+    model = {
+        "type": "BinaryQuadraticModel",
+        "version": {"bqm_schema": "3.0.0"},
+        "variable_labels": list(range(len(matrix))),
+        "variable_type": "BINARY",
+        "offset": 0.0,
+        "linear_biases": np.diag(matrix).tolist(),
+        "quadratic_biases": matrix[heads, tails].tolist(),
+        "quadratic_head": heads.tolist(),
+        "quadratic_tail": tails.tolist(),
+    }
+    return json.dumps(model, indent=1).splitlines()
+
+
+TEXT_WRITERS = {
+    "orlib": lambda matrix: ["1", *counted(matrix)],
+    "biqmac": counted,
+    "mqlib": counted,
+    "qoblib": lambda matrix: ["# ObjectiveOffset 0", *counted(matrix)],
+    "maxcut": lambda matrix: [f"{len(matrix)} {np.count_nonzero(matrix)}", *triples(matrix, 1)],
+    "qbsolv": qbsolv,
+    "coo": coo,
+    "bqm": bqm,
+    "qplib": qplib,
+    "mtx": mtx,
+    "csv": lambda matrix: [",".join(map(repr, row)) for row in matrix.tolist()],
+}
+ALL_FORMATS = [*TEXT_WRITERS, "npy"]
+
+
+def text_of(format, matrix=MATRIX):
+    return "\n".join(TEXT_WRITERS[format](matrix)) + "\n"
+
+
+def bytes_of(format, matrix=MATRIX):
+    if format != "npy":
+        return text_of(format, matrix).encode()
+    np.save(stream := io.BytesIO(), matrix)
+    return stream.getvalue()
+
+
+def true_values(format, matrix=MATRIX):
+    points = all_points(len(matrix))
+    if format == "maxcut":
+        return ((points[:, :, None] != points[:, None, :]) * matrix).sum(axis=(1, 2))
+    return quadratic_values(matrix, points)
+
+
+def parsed(data, **options):
+    return parse(data.encode() if isinstance(data, str) else data, **{"sense": "min"} | options)[0]
+
+
+def values_of(problem):
+    return problem.evaluate(all_points(problem.size))
