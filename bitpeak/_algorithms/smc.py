@@ -1,0 +1,140 @@
+"""Sequential Monte Carlo: Algorithm 1 of Schäfer, "Particle algorithms for optimization on binary spaces"."""
+
+from typing import Any
+
+import numpy as np
+
+from bitpeak import _checks
+from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, whole
+from bitpeak._arrays import Words
+from bitpeak._errors import InputError
+from bitpeak._families import TRACTABLE_FAMILIES
+from bitpeak._families.sample import Sample
+from bitpeak._particles import sizes
+from bitpeak._particles.ess import effective_sample_size
+from bitpeak._particles.kernels import Independent, Kernel, Symmetric
+from bitpeak._particles.moving import Moving
+from bitpeak._particles.resampling import RESAMPLINGS
+from bitpeak._particles.search import ParticleSearch
+from bitpeak._particles.sequences import SEQUENCES
+from bitpeak._problems.base import Problem
+from bitpeak._search import Task
+
+_PAPER_PARTICLES = 8000
+_MOST_FLIPS = 64
+# Under a tight budget the ratio falls, but not below this, and moves are cut short so that it seldom falls below that.
+_LOWEST_RATIO, _BRISK_RATIO = 0.1, 0.5
+_SWEEPS_A_STEP = 1.5
+
+
+class SequentialMonteCarlo(ParticleSearch):
+    def __init__(self, task: Task, params: Params) -> None:
+        family = TRACTABLE_FAMILIES[params.get("family", "logistic")](task.problem.size)
+        super().__init__(task, params, family)
+        self._resample = RESAMPLINGS[params.get("resampling", "systematic")]
+        self.sequence = SEQUENCES[params.get("sequence", "tempered")]()
+        self.independent = Independent(self.system, self.sequence, self.rng, family)
+        self._symmetric = Symmetric(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
+        local: list[Kernel] = [self._symmetric] * params.get("local_moves", 10)
+        batches = {"independent": [self.independent], "local": local, "alternating": [self.independent, *local]}
+        self._batch = batches[params.get("kernel", "independent")]
+        self._stages["move"] = self.moving = Moving(self.system, self._batch, self.pace)
+        self.ess = 1.0
+        self.free_components = self._size
+
+    def _advance(self) -> str:
+        match self.phase:
+            case "draw":
+                return "reweight" if np.isfinite(self.system.scores).any() else self._draw_again()
+            case "reweight":
+                weights = self.sequence.reweight(self.system.scores, self._paced_ratio())
+                self.system.select(self._resample(self.rng, weights))
+                self.ess, self._sample = effective_sample_size(weights), None
+                return "fit"
+            case "fit":
+                self._sample = self._sample or Sample(self.system.words, self._size)
+                if self.independent in self._batch and not self.family.fit(self._sample):
+                    return "fit"
+                self.free_components = len(self._sample.free)
+                self.moving.start()
+                return "move"
+            case _:
+                self._report()
+                has_converged = self._has_converged(self.moving.diversity, self.free_components)
+                return self._finish() if has_converged else "reweight"
+
+    def _start(self, given: Words) -> None:
+        self.sequence.load(type(self.sequence)().save())
+        steps = self.sequence.steps_left(np.full(self._size, 0.5), self._usual_ratio)
+        self.pace.begin_round(steps * _SWEEPS_A_STEP * len(self._batch))
+        self.drawing.start(*sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES), given)
+
+    @property
+    def _usual_ratio(self) -> float:
+        return self._params.get("ess_ratio", self.sequence.usual_ratio)
+
+    def _paced_ratio(self) -> float:
+        """Begin a round. Unless the user chose the ratio, lower it as far as it takes to converge within the budget."""
+        if not self.pace.is_limited:
+            return self._usual_ratio
+        marginals = Sample(self.system.words, self._size).means
+        needed = self.sequence.ratio_for(marginals, self.pace.rounds_left())
+        self.pace.begin_round(self.sequence.steps_left(marginals, self._params.get("ess_ratio", _BRISK_RATIO)))
+        return self._params.get("ess_ratio", min(self._usual_ratio, max(needed, _LOWEST_RATIO)))
+
+    @property
+    def _is_local(self) -> bool:
+        return super()._is_local or (self.phase == "move" and self.moving.kernel is self._symmetric)
+
+    def _report(self) -> None:
+        diagnostics = {
+            "ess": self.ess,
+            "diversity": self.moving.diversity,
+            "acceptance_rate": self.moving.acceptance_rate,
+            "free_components": self.free_components,
+            "particles": len(self.system),
+        }
+        self._task.reports.append({**self.sequence.position(self._task.problem._sign), **diagnostics})
+
+
+def _family(field: str, value: Any) -> str:
+    if isinstance(value, str) and value == "gaussian_copula":
+        raise InputError(
+            f"{field} is 'gaussian_copula', which smc cannot use: its Metropolis-Hastings moves need the probability "
+            "of each proposed point, and for the copula that is a high-dimensional integral; "
+            "choose logistic or product, or use the algorithm cross_entropy"
+        )
+    return _checks.choice(field, value, TRACTABLE_FAMILIES)
+
+
+def _flip_weights(field: str, value: Any) -> list[float]:
+    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    weights = [_checks.number(f"{field}[{k}]", weight) for k, weight in enumerate(value)] if is_list else []
+    if not 0 < len(weights) <= _MOST_FLIPS or min(weights) < 0 or not 0 < sum(weights) < np.inf:
+        mend = f"give up to {_MOST_FLIPS} weights for flipping 1, 2, ... bits, none negative, such as [0.8, 0.2]"
+        raise InputError(f"{field} is {_checks.shown(value)}; {mend}")
+    return weights
+
+
+def _check(problem: Problem, params: Params) -> None:
+    sizes.check_memory(problem, params)
+    if (flips := len(params.get("flip_weights", ()))) > problem.size:
+        raise InputError(f"params.flip_weights has {flips} weights; give at most {problem.size}, one for each variable")
+
+
+ALGORITHM = Algorithm(
+    SequentialMonteCarlo,
+    params={
+        "particles": whole(2),
+        "ess_ratio": fraction(),
+        "sequence": one_of(*SEQUENCES),
+        "family": _family,
+        "kernel": one_of("independent", "local", "alternating"),
+        "resampling": one_of(*RESAMPLINGS),
+        "local_moves": whole(1, 100_000),
+        "flip_weights": _flip_weights,
+        "restart": _checks.boolean,
+    },
+    check=_check,
+    ends_by_itself=True,
+)

@@ -1,0 +1,99 @@
+"""The particles that a family is fitted to, and their moments."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bitpeak._arrays import Array, Floats, Indices, Words
+from bitpeak._families.lanes import Lanes, lanes_of, mask_of, means_of, ones_in
+from bitpeak._families.links import MOST_LINKS, Links
+from bitpeak._kernels.jit import kernel
+
+# A component is free while both of its values have at least this share.
+FREE_SHARE = 0.02
+_WEAKEST_CORRELATION = 0.075
+# More particles than this hardly improve a fit, and each one costs time in every Newton step.
+_MOST_PARTICLES = 4096
+_MOST_BITS = 2**25
+_MOST_PAIRS = 2**24
+
+
+class Sample:
+    """Equally weighted particles: a resampled system, or an elite. A large one is thinned evenly."""
+
+    def __init__(self, words: Words, size: int) -> None:
+        self.count = min(len(words), _MOST_PARTICLES, max(64, _MOST_BITS // size))
+        self.lanes = lanes_of(words[np.arange(self.count) * len(words) // self.count])
+        self.means = means_of(self.lanes, size)
+        self.free: Indices = np.flatnonzero(np.minimum(self.means, 1 - self.means) >= FREE_SHARE)
+
+    @property
+    def inner_means(self) -> Floats:
+        """The means, kept off 0 and 1 so that no point becomes impossible, yet frozen components seldom flip."""
+        margin = 0.5 / max(self.count, len(self.means), 2)
+        return np.clip(self.means, margin, 1 - margin)
+
+    def piece(self, start: int) -> slice:
+        """As many components from `start` on as one short step can fit."""
+        return slice(start, min(len(self.means), start + min(1024, 2**19 // self.count)))
+
+    def correlations(self, components: slice) -> Links:
+        """For each of the components, its strongest correlations with free components before it, strongest first."""
+        links = Links(components.stop - components.start)
+        first, last = np.searchsorted(self.free, (components.start, components.stop))
+        if first < last:
+            window = min(len(self.free), max(MOST_LINKS, _MOST_PAIRS // len(self.free)))
+            # Pure noise reaches about this many standard errors in the best of `window` candidates.
+            noise = math.sqrt(2 * math.log(window + 1) / self.count)
+            threshold = max(_WEAKEST_CORRELATION, noise)
+            places, values = _strongest(
+                self._columns, self.means[self.free], self.count, first, last, window, threshold
+            )
+            rows = self.free[first:last] - components.start
+            links.partners[rows], links.values[rows] = np.where(places < 0, -1, self.free[places]), values
+        return links
+
+    @cached_property
+    def _columns(self) -> Words:
+        return _packed_columns(self.lanes, self.free)
+
+
+@kernel
+def _packed_columns(lanes: Lanes, components: Indices) -> Words:
+    """One row for each of the components, with one bit for each particle."""
+    count = lanes.shape[1]
+    columns = np.empty((len(components), (count + 63) // 64), np.uint64)
+    for row in range(len(components)):
+        mask = mask_of(components[row])
+        for w in range(columns.shape[1]):
+            lane, word = lanes[components[row] >> 5, 64 * w : 64 * w + 64], np.uint64(0)
+            for k in range(len(lane)):
+                word |= np.uint64((lane[k] & mask) != 0) << np.uint64(k)
+            columns[row, w] = word
+    return columns
+
+
+@kernel
+def _strongest(
+    columns: Words, means: Floats, count: int, first: int, last: int, window: int, threshold: float
+) -> tuple[Array, Floats]:
+    """For the columns from `first` to `last`: which of the `window` columns before correlate most, and how much."""
+    places, values = np.empty((last - first, MOST_LINKS), np.int32), np.empty((last - first, MOST_LINKS))
+    for i in range(first, last):
+        column, row = columns[i], i - first
+        for slot in range(MOST_LINKS):
+            places[row, slot], values[row, slot] = -1, 0.0
+        for j in range(max(0, i - window), i):
+            both = np.uint64(0)
+            for w in range(len(column)):
+                both += ones_in(column[w] & columns[j, w])
+            covariance = both / count - means[i] * means[j]
+            variances = means[i] * (1 - means[i]) * means[j] * (1 - means[j])
+            if covariance**2 > max(threshold, abs(values[row, -1])) ** 2 * variances:
+                correlation, slot = covariance / math.sqrt(variances), MOST_LINKS - 1
+                while slot > 0 and abs(values[row, slot - 1]) < abs(correlation):
+                    places[row, slot], values[row, slot] = places[row, slot - 1], values[row, slot - 1]
+                    slot -= 1
+                places[row, slot], values[row, slot] = j, correlation
+    return places, values

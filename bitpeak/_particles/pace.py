@@ -1,0 +1,94 @@
+"""Spreading a budget over the rounds of a particle algorithm, so that it converges before the budget ends."""
+
+import math
+
+from bitpeak._search import Budget
+from bitpeak._state import Stateful
+
+# The end of the budget is kept for polishing the best point: enough for a few passes over its neighbours.
+_PASSES = 3
+_SMALLEST_RESERVE, _LARGEST_RESERVE = 0.05, 0.3
+_FIRST_POINTS = 8
+
+
+class Pace(Stateful):
+    """Measures work in shares of the budget: of its evaluations where that limit is set, else of its time."""
+
+    def __init__(self, size: int, width: int | None) -> None:
+        self._size, self._width = size, width or 1
+        self._budget: Budget
+        self.round_began = 0.0
+        self.deadline = math.inf
+        self.reserve_used_under: list[float | None] = []
+
+    def observe(self, budget: Budget) -> None:
+        self._budget = budget
+
+    @property
+    def is_limited(self) -> bool:
+        return self._budget.max_evaluations is not None or self._budget.time_limit is not None
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether seconds steer. Beside a limit on evaluations they do so only once they are sure to end the run."""
+        budget = self._budget
+        return budget.timed or budget.seconds / (budget.time_limit or math.inf) > 0.2 + 2 * budget.share
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._share >= self.deadline
+
+    def rounds_left(self) -> float:
+        """How many more rounds like the last one fit before the reserve."""
+        cost = self._share - self.round_began
+        return max(1.0, self._share_left / cost) if cost > 0 else math.inf
+
+    def points_left(self) -> float:
+        return self._share_left * self._points if self.is_limited else math.inf
+
+    def begin_round(self, rounds: float) -> None:
+        """Give the next round its part of what is left, if that many are to come."""
+        self.round_began = self._share
+        self.deadline = self._share + self._share_left / rounds if self.is_limited else math.inf
+
+    def affordable(self, fewest: int, most: int) -> int:
+        """How many points, within these bounds, the round still has room for. Full batches are preferred."""
+        if not self.is_limited:
+            return most
+        points = min((self.deadline - self._share) * self._points, most)
+        return min(most, max(fewest, int(points) // self._width * self._width))
+
+    def longest_block(self) -> float:
+        """The most points to propose at once, so that a slow objective does not carry one block into the reserve."""
+        points = self.points_left() or math.inf
+        if self.is_timed:
+            points = min(points, self._budget.evaluations)  # Trust the measured speed only as far as it was measured.
+        return max(points, _FIRST_POINTS, self._width)
+
+    def enters_reserve(self) -> bool:
+        """True once for each set of limits, when only the reserve is left."""
+        limits = [self._budget.max_evaluations, self._budget.time_limit]
+        if not self.is_limited or self._share_left > 0 or limits == self.reserve_used_under:
+            return False
+        self.reserve_used_under = limits
+        return True
+
+    def points_to_the_end(self) -> float:
+        return (1 - self._share) * self._points if self.is_limited else math.inf
+
+    @property
+    def _share(self) -> float:
+        budget = self._budget
+        return budget.seconds / budget.time_limit if budget.time_limit and self.is_timed else budget.share
+
+    @property
+    def _points(self) -> float:
+        """The evaluations of the whole budget, at the speed so far where it is one of time."""
+        if self.is_timed:
+            return max(1, self._budget.evaluations) / max(self._share, 1e-9)
+        return self._budget.max_evaluations or math.inf
+
+    @property
+    def _share_left(self) -> float:
+        reserve = min(max(_PASSES * self._size / self._points, _SMALLEST_RESERVE), _LARGEST_RESERVE)
+        return max(0.0, 1 - reserve - self._share)

@@ -1,0 +1,71 @@
+"""Scores on a polynomial: each term is applied to all particles of a block at once."""
+
+import numpy as np
+from scipy import sparse
+
+from bitpeak._arrays import Array, Bits, Floats, Indices, Words
+from bitpeak._families.lanes import Lanes, mask_of
+from bitpeak._kernels.jit import kernel
+from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, Scorer, bit_of, flip_bit, is_whole
+from bitpeak._problems.polynomial import Polynomial
+
+Terms = tuple[Indices, Array, Floats]
+"""Term t is weights[t] times the product of the bits members[starts[t]:starts[t + 1]]."""
+
+
+class PolynomialScorer(Scorer):
+    def __init__(self, problem: Polynomial) -> None:
+        starts, members, weights = problem._starts, problem._members, problem._sign * problem._weights
+        self._terms, self._constant = (starts, members, weights), problem._sign * problem.offset
+        self.size, self.nanoseconds = problem.size, len(members) / 3 + problem.size
+        everything = np.append(weights, problem.offset)
+        self.is_exact = is_whole(everything) and np.abs(everything).sum() < EXACT_IN_DOUBLES
+        uses = sparse.csr_array((np.ones(len(members), bool), members, starts), (len(weights), self.size)).tocsc()
+        self._uses = uses.indptr.astype(np.int64), uses.indices.astype(np.int64)
+
+    def _folded_scores(self, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
+        return self._constant + _folded_scores(self._terms, lanes, is_busy, centre)
+
+    def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
+        return _gains(self._terms, self._uses, origins.copy(), rows, components)
+
+
+@kernel
+def _folded_scores(terms: Terms, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
+    starts, members, weights = terms
+    totals, zeros, constant = np.zeros(lanes.shape[1]), np.zeros(lanes.shape[1], np.uint32), 0.0
+    for term in range(len(weights)):
+        weight, varies = weights[term], False
+        for entry in range(starts[term], starts[term + 1]):
+            varies |= is_busy[members[entry]]
+            weight *= is_busy[members[entry]] | centre[members[entry]]
+        if weight == 0 or not varies:
+            constant += weight
+            continue
+        for entry in range(starts[term], starts[term + 1]):
+            if is_busy[members[entry]]:
+                lane, mask = lanes[members[entry] >> 5], mask_of(members[entry])
+                for k in range(len(lane)):
+                    zeros[k] |= np.uint32(~lane[k] & mask)
+        for k in range(len(totals)):
+            totals[k] += 0.0 if zeros[k] else weight
+            zeros[k] = 0
+    for k in range(len(totals)):
+        totals[k] += constant
+    return totals
+
+
+@kernel
+def _gains(terms: Terms, uses: tuple[Indices, Indices], words: Words, rows: Indices, components: Indices) -> Floats:
+    (starts, members, weights), (first_use, used_in) = terms, uses
+    gains = np.zeros(len(words))
+    for f in range(len(rows)):
+        row, i, field = rows[f], components[f], 0.0
+        for use in range(first_use[i], first_use[i + 1]):
+            term, others = used_in[use], 1
+            for entry in range(starts[term], starts[term + 1]):
+                others &= bit_of(words, row, members[entry]) | (members[entry] == i)
+            field += weights[term] * others
+        gains[row] += (1 - 2 * bit_of(words, row, i)) * field
+        flip_bit(words, row, i)
+    return gains

@@ -1,0 +1,148 @@
+"""What `smc` and `cross_entropy` share: getting scores, starting, and ending."""
+
+import math
+from abc import abstractmethod
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from bitpeak._algorithms.definition import Params
+from bitpeak._arrays import Floats, Words, pack, unpack
+from bitpeak._families import Family
+from bitpeak._families.lanes import lanes_of, means_of
+from bitpeak._families.sample import FREE_SHARE, Sample
+from bitpeak._particles import sizes
+from bitpeak._particles.drawing import Drawing
+from bitpeak._particles.finishing import MOST_ENUMERATED, Finishing
+from bitpeak._particles.pace import Pace
+from bitpeak._particles.scoring import scorer_for
+from bitpeak._particles.stage import Stage
+from bitpeak._particles.system import Proposal, System
+from bitpeak._run.leaders import Leaders
+from bitpeak._search import Ask, Budget, Done, Found, Search, Step, Task
+
+_COLLAPSED_DIVERSITY = 0.01
+_MOST_FLAT_ROUNDS = 3
+
+
+class ParticleSearch(Search):
+    """A loop over phases. A phase either thinks for one short step, or is a stage that proposes points.
+
+    A subclass names its stages in `_stages`, and says in `_advance` what each other phase does and what follows a stage.
+    """
+
+    def __init__(self, task: Task, params: Params, family: Family) -> None:
+        self._task, self._params, self._size = task, params, task.problem.size
+        self._scorer = scorer_for(task.problem)
+        self._sample: Sample | None = None
+        self.rng = task.rng
+        self.phase = "start"
+        self.systems = 0
+        self.flat_rounds = 0
+        self.interrupted_phase: str | None = None
+        self.family = family
+        self.system = System(self._size)
+        self.pace = Pace(self._size, task.width)
+        self.leaders = Leaders(self._size, task.top_k)
+        self.drawing = Drawing(self.system, family, self.rng, self.pace)
+        self.finishing = Finishing(self._size, sizes.stretch(task))
+        self.proposed: Words = self.system.words
+        self._stages: dict[str, Stage] = {"draw": self.drawing, "finish": self.finishing}
+
+    @abstractmethod
+    def _start(self, given: Words) -> None:
+        """Forget the last system, and begin to draw a new one that includes the given points."""
+
+    @abstractmethod
+    def _advance(self) -> str:
+        """Do the work of the current phase, or what is due when its stage is complete. Returns the next phase."""
+
+    def step(self, budget: Budget) -> Step:
+        self.pace.observe(budget)
+        with _blas().limit(limits=self._task.threads):
+            if self.phase == "start":
+                self._restart()
+            if self.phase != "finish" and len(self.leaders.scores) and self.pace.enters_reserve():
+                self.interrupted_phase, self.phase = self.phase, self._finish()
+            if self.phase in self._stages and (proposal := self._stages[self.phase].propose(self._block(budget))):
+                return self._evaluate(proposal)
+            if self.phase == "finish":
+                return self._end()
+            self.phase = self._advance()
+            return Found()
+
+    def tell(self, scores: Floats) -> None:
+        words, self.proposed = self.proposed, self.proposed[:0]
+        self.leaders.offer(words, scores)
+        self._stages[self.phase].take(words, scores)
+
+    def marginals(self) -> Floats | None:
+        if len(self.system):
+            return self.system.marginals()
+        return means_of(lanes_of(np.concatenate(self.drawing.blocks)), self._size) if self.drawing.blocks else None
+
+    def _restart(self) -> None:
+        self.family.load(type(self.family)(self._size).save())
+        self.leaders = Leaders(self._size, self._task.top_k)
+        self._start(pack(self._task.initial[:0] if self.systems else self._task.initial))
+        self.phase, self.systems, self.flat_rounds = "draw", self.systems + 1, 0
+
+    def _block(self, budget: Budget) -> int:
+        most = min(sizes.block(self._task, self._scorer, self._is_local), self.pace.longest_block())
+        return max(1, int(most if self._scorer is None else min(most, budget.evaluations_left)))
+
+    @property
+    def _is_local(self) -> bool:
+        """Whether the next proposals are single moves from scored points, which cost little on a matrix."""
+        return self.phase == "finish"
+
+    def _evaluate(self, proposal: Proposal) -> Step:
+        self.proposed = proposal.words
+        if self._scorer is None:
+            return Ask(unpack(proposal.words, self._size))
+        before = self.leaders.scores
+        self.tell(self._scorer.scores(proposal))
+        if self.leaders.scores is before:
+            return Found(evaluations=len(proposal.words))
+        count = self._task.top_k if self.phase == "finish" else sizes.candidates(self._scorer)
+        return Found(unpack(self.leaders.words[:count], self._size), len(proposal.words), self.leaders.scores[:count])
+
+    def _has_converged(self, diversity: float, free_components: int) -> bool:
+        """Whether the system has collapsed, the family has degenerated, or the scores have long shown no direction."""
+        self.flat_rounds = self.flat_rounds + 1 if self.system.is_flat else 0
+        distinct, possible = round(diversity * len(self.system)), min(len(self.system), 2 ** min(self._size, 62))
+        return (
+            distinct <= max(1, _COLLAPSED_DIVERSITY * possible)
+            or free_components < min(MOST_ENUMERATED, self._size / 4)
+            or self.flat_rounds >= _MOST_FLAT_ROUNDS
+        )
+
+    def _draw_again(self) -> str:
+        """No point of the draw had a value. Under a limit the search goes on trying; without one it gives up soon."""
+        self.flat_rounds += 1
+        if self.flat_rounds >= _MOST_FLAT_ROUNDS and not self.pace.is_limited:
+            return self._finish()
+        self.drawing.start(len(self.system), len(self.system), self.system.words[:0])
+        return "draw"
+
+    def _finish(self) -> str:
+        marginals = Sample(self.system.words, self._size).means if len(self.system) else np.zeros(self._size)
+        doubts = np.minimum(marginals, 1 - marginals)
+        # Enumerating costs next to nothing on a matrix, so there it goes beyond the components that are free.
+        count = np.count_nonzero(doubts >= FREE_SHARE) if self._scorer is None else self._size
+        affordable = math.log2(max(1, (self.pace.points_to_the_end() - self._size) / 4))
+        free = np.argsort(-doubts, kind="stable")[: int(min(count, MOST_ENUMERATED, affordable))]
+        self.finishing.start(self.leaders.words[:1], self.leaders.best, free)
+        return "finish"
+
+    def _end(self) -> Step:
+        """A system that the end of the budget interrupted has not converged, so it goes on."""
+        was_interrupted = self.interrupted_phase is not None
+        self.phase, self.interrupted_phase = self.interrupted_phase or "start", None
+        return Found() if was_interrupted or (self._params.get("restart") and self.pace.is_limited) else Done()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
