@@ -1,5 +1,36 @@
-"""The web page: static files that talk to the HTTP API like any other client."""
+"""The web page: static files that talk to the HTTP API like any other client, and so need no key themselves."""
 
-from flask import Blueprint
+from importlib.metadata import distribution
 
-blueprint = Blueprint("page", __name__, static_folder="static", static_url_path="/static")
+from flask import Blueprint, Response, render_template, send_file
+
+from bitpeak._algorithms import MODULES
+from bitpeak._formats import FORMATS
+
+# Trusted types make the browser refuse every way of turning a string into markup.
+CONTENT_SECURITY_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+)
+UPLOT_FILES = {"js": "youplot/vendor/uplot.iife.min.js", "css": "youplot/vendor/uplot.min.css"}
+
+blueprint = Blueprint("page", __name__, static_folder="static", static_url_path="/static", template_folder="templates")
+
+
+@blueprint.get("/")
+def index() -> str:
+    return render_template("page.html", choices={"algorithms": list(MODULES), "formats": list(FORMATS)})
+
+
+@blueprint.get("/static/uplot.<any(js, css):ending>")
+def uplot(ending: str) -> Response:
+    return send_file(str(distribution("youplot").locate_file(UPLOT_FILES[ending])))
+
+
+@blueprint.after_request
+def protect(response: Response) -> Response:
+    response.headers["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Referrer-Policy"] = "same-origin"
+    return response

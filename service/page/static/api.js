@@ -1,0 +1,64 @@
+// Requests to the service, and the API key that goes with them.
+
+const KEY = "bitpeak.key";
+
+export const apiKey = {
+  get: () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY),
+  keep: (key, { remember }) => (remember ? localStorage : sessionStorage).setItem(KEY, key),
+  forget: () => [sessionStorage, localStorage].forEach((storage) => storage.removeItem(KEY)),
+};
+
+/** A refusal, by the service or by a form's own checks. `field` names the input at fault, where that is known. */
+export class Refusal extends Error {
+  constructor(message, { status, field } = {}) {
+    super(message);
+    this.status = status;
+    this.field = field;
+  }
+}
+
+/** Adds the parameters that have a value to a path. */
+export function withQuery(path, query = {}) {
+  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  return given.length ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+export async function request(path, { query, headers, key = apiKey.get(), ...options } = {}) {
+  const authorization = key ? { Authorization: `Bearer ${key}` } : {};
+  const url = withQuery(`v1/${path}`, query);
+  const response = await fetch(url, { ...options, headers: { ...headers, ...authorization } }).catch(() => {
+    throw new Refusal("The service cannot be reached.");
+  });
+  if (response.ok) return response;
+  const { detail, field } = await response.json().catch(() => ({}));
+  throw new Refusal(detail ?? `The service answered ${response.status}.`, { status: response.status, field });
+}
+
+export async function get(path, query) {
+  return parse(await request(path, { query }));
+}
+
+/** Posts a file as it is, and anything else as JSON. */
+export async function post(path, content = {}, query = {}) {
+  const raw = content instanceof Blob;
+  const headers = { "Content-Type": raw ? "application/octet-stream" : "application/json" };
+  return parse(await request(path, { method: "POST", query, headers, body: raw ? content : JSON.stringify(content) }));
+}
+
+/** Every item of a list, however many pages it has. */
+export async function getAll(path) {
+  const items = [];
+  let cursor;
+  do {
+    const page = await get(path, { cursor });
+    items.push(...page.items);
+    cursor = page.next;
+  } while (cursor);
+  return items;
+}
+
+async function parse(response) {
+  // A seed has 64 bits, and would come out of a double as another seed.
+  const text = await response.text();
+  return JSON.parse(text.replace(/([{,]"seed":)(\d{16,})/g, '$1"$2"'));
+}

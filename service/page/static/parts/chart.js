@@ -1,0 +1,110 @@
+// A uPlot chart that follows its container's width, the colour scheme and new data.
+
+import { h } from "../dom.js";
+import { compact, number } from "../format.js";
+
+const FONT = "11px Inter, system-ui, sans-serif";
+const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+const SHAPES = {
+  line: () => ({ width: 2, spanGaps: true }),
+  steps: () => ({ width: 2, paths: uPlot.paths.stepped({ align: 1 }) }),
+  bars: (stroke) => ({ width: 0, fill: stroke, paths: uPlot.paths.bars({ size: [0.8, 40] }) }),
+};
+
+/**
+ * `draw(data, look)` takes uPlot's columns: the positions, then the values of each series. `look` has
+ * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `splits`, and `whole` (numbers);
+ * - `y`: `format`, and optionally `tick` and `range`;
+ * - `series`, their labels; `shape`, a key of SHAPES; and `hue`, the index of the first colour.
+ */
+export function chart({ title, height, signal }) {
+  const area = h("div", { role: "group", "aria-label": `Chart: ${title}` });
+  let plot;
+  let builtFor;
+  const observer = new ResizeObserver(() => area.clientWidth && plot?.setSize({ width: area.clientWidth, height }));
+  observer.observe(area);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", rebuild, { signal });
+  signal.addEventListener("abort", () => {
+    observer.disconnect();
+    plot?.destroy();
+  });
+
+  let latest;
+  function rebuild() {
+    if (!latest || signal.aborted) return;
+    plot?.destroy();
+    plot = new uPlot({ width: area.clientWidth || 300, height, ...options(latest.look) }, latest.data, area);
+  }
+
+  function draw(data, look) {
+    latest = { data, look };
+    const identity = JSON.stringify(look);
+    if (identity !== builtFor) rebuild();
+    else if (!signal.aborted) keepingZoom(plot, data);
+    builtFor = identity;
+  }
+
+  return { element: h("figure.chart.stack.tight", h("h3", title), area), draw };
+}
+
+function keepingZoom(plot, data) {
+  const { min, max } = plot.scales.x;
+  const zoomed = min > plot.data[0][0] || max < plot.data[0].at(-1);
+  plot.setData(data, !zoomed);
+  if (zoomed) plot.setScale("x", { min, max });
+}
+
+function options({ x, y, series, shape, hue = 0 }) {
+  // Away from the pointer, the legend shows the newest values; bars have no newest.
+  const reading = (format) => (plot, value, column, index) => {
+    const shown = index == null && shape !== "bars" ? plot.data[column]?.findLast((entry) => entry != null) : value;
+    return shown == null ? "–" : format(shown);
+  };
+  const drawn = (label, index) => {
+    const stroke = colour(`series-${(hue + index) % 8}`);
+    const points = { show: (plot) => plot.data[0].length === 1 && shape !== "bars", fill: stroke, size: 7 };
+    return { label, stroke, points, value: reading(y.format), ...SHAPES[shape](stroke) };
+  };
+  const margin = shape === "bars" ? 0.5 : 0;
+  return {
+    padding: [8, 18, 0, 0],
+    cursor: { y: false },
+    legend: { markers: { width: 0, fill: (plot, column) => plot.series[column].stroke?.() } },
+    scales: {
+      x: { time: false, range: (_, min, max) => (min === max ? [min - 1, max + 1] : [min - margin, max + margin]) },
+      y: { range: y.range ?? paddedRange },
+    },
+    axes: [
+      { ...axis(x), size: 26, space: 64, splits: x.splits, grid: { show: false } },
+      { ...axis(y), size: (_, labels) => 14 + 6.5 * Math.max(2, ...(labels ?? []).map((label) => label.length)) },
+    ],
+    series: [{ label: x.label, value: reading(x.format) }, ...series.map(drawn)],
+  };
+}
+
+function axis({ tick, whole }) {
+  return {
+    font: FONT,
+    stroke: colour("muted"),
+    grid: { stroke: colour("line"), width: 1 },
+    ticks: { show: false },
+    values: (_, splits) => {
+      const labels = tick ? splits.map((split) => tick(split)) : shortLabels(splits);
+      return labels.map((label, index) => (whole && !Number.isInteger(splits[index]) ? "" : label));
+    },
+  };
+}
+
+/** "12K" where that is exact for every tick, and all the digits otherwise. */
+function shortLabels(splits) {
+  const fits = (split) => split === 0 || (Math.abs(split) >= 1000 && Math.abs(split) < 1e15 && +split.toPrecision(3) === split);
+  return splits.every(fits) ? splits.map(compact) : splits.map((split) => number(split, 15));
+}
+
+/** Never so narrow that doubles could not tell its ticks apart. */
+function paddedRange(_, min, max) {
+  const size = Math.max(Math.abs(min), Math.abs(max));
+  const padding = min === max ? size / 100 || 1 : Math.max((max - min) * 0.06, size * 1e-12);
+  return [min - padding, max + padding];
+}

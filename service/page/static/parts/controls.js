@@ -1,0 +1,73 @@
+// The buttons that steer a job.
+
+import { post, request } from "../api.js";
+import { h, update } from "../dom.js";
+import { form } from "../forms/fields.js";
+import { limitFields, limitsOf } from "../forms/limits.js";
+import { capitalized, duration, number } from "../format.js";
+import { isActive } from "./job-status.js";
+
+/** `changed` is called after each action. */
+export function controls({ changed }) {
+  const buttons = h("div.row");
+  const trouble = h("p.error", { role: "alert" });
+  const dialog = h("dialog", { "aria-labelledby": "dialog-title" });
+  const element = h("div", buttons, trouble, dialog);
+
+  async function act(job, action) {
+    update(trouble);
+    await post(`jobs/${job.id}/${action}`, {}, { brief: true }).catch((error) => update(trouble, capitalized(error.message)));
+    changed();
+  }
+
+  function ask({ title, text, label, submit }, ...fields) {
+    const otherButton = h("button.button", { type: "button", onclick: () => dialog.close() }, "Close");
+    const heading = h("div.stack.tight", h("h2", { id: "dialog-title" }, title), h("p.muted", text));
+    dialog.replaceChildren(form({ submit, label, otherButton }, heading, fields));
+    dialog.showModal();
+  }
+
+  function askToResume(job) {
+    const submit = async (values) => {
+      await post(`jobs/${job.id}/resume`, limitsOf(values), { brief: true });
+      dialog.close();
+      changed();
+    };
+    const text = "It goes on from its last checkpoint. Limits are totals, and count what it has used.";
+    const hints = {
+      time_limit: `${duration(job.seconds)} used`,
+      max_evaluations: `${number(job.evaluations)} used`,
+      target: job.best && `The best so far is ${number(job.best.value)}`,
+    };
+    ask({ title: "Resume the job", text, label: "Resume", submit }, limitFields(suggestedLimits(job), hints));
+  }
+
+  function askToDelete(job) {
+    const submit = async () => {
+      await request(`jobs/${job.id}`, { method: "DELETE" });
+      location.replace("#/jobs");
+    };
+    const text = "Its history and checkpoints go with it, so it cannot be resumed. The problem stays.";
+    ask({ title: "Delete the job?", text, label: "Delete", submit });
+  }
+
+  function show(job) {
+    const button = (style, label, onclick) => h(`button.button${style}`, { type: "button", onclick }, label);
+    update(
+      buttons,
+      isActive(job) && button("", "Pause", () => act(job, "pause")),
+      !isActive(job) && job.stop_reason !== "optimal" && button("", "Resume…", () => askToResume(job)),
+      isActive(job) || job.status === "paused"
+        ? button(".danger", "Cancel", () => act(job, "cancel"))
+        : button(".danger", "Delete…", () => askToDelete(job)),
+    );
+  }
+
+  return { element, show };
+}
+
+/** The job's limits, with those that it has used up doubled. */
+function suggestedLimits({ time_limit, max_evaluations, target, seconds, evaluations }) {
+  const raised = (limit, used) => limit && (used >= limit ? 2 * Math.max(limit, Math.floor(used)) : limit);
+  return { time_limit: raised(time_limit, seconds), max_evaluations: raised(max_evaluations, evaluations), target };
+}

@@ -1,0 +1,97 @@
+// The best value of one job or several, against time and against evaluations.
+
+import { h } from "../dom.js";
+import { checkbox } from "../forms/fields.js";
+import { compact, count, duration, number } from "../format.js";
+import { chart } from "./chart.js";
+import { card } from "./pieces.js";
+
+const AXES = [
+  { key: "seconds", title: "Against time", label: "Time", format: duration, tick: duration },
+  {
+    key: "evaluations",
+    title: "Against evaluations",
+    label: "Evaluations",
+    format: (amount) => count(Math.round(amount)),
+    tick: (amount) => (amount < 1e15 ? compact(amount) : amount.toExponential(1)),
+    whole: true,
+  },
+];
+
+/** `show` takes runs of the form {label, job, history}. */
+export function curves({ signal, height }) {
+  const charts = AXES.map(({ title }) => chart({ title, height, signal }));
+  let shown = [];
+  let chosenByUser = false;
+  const toggle = checkbox("logarithmic", "Logarithmic axis", {
+    onchange() {
+      chosenByUser = true;
+      draw();
+    },
+  });
+  const logarithmic = toggle.querySelector("input");
+  const element = card("Best value", toggle, h("div.columns", charts.map((each) => each.element)));
+  element.hidden = true;
+
+  function draw() {
+    AXES.forEach(({ key, ...axis }, index) => {
+      const position = (point) => (logarithmic.checked ? Math.log10(Math.max(point[key], 1e-6)) : point[key]);
+      const look = { x: logarithmic.checked ? inLogarithms(axis) : axis, y: { format: number }, shape: "steps" };
+      charts[index].draw(joined(shown, position), { ...look, series: shown.map((run) => run.label) });
+    });
+  }
+
+  function show(runs) {
+    shown = runs.map((run) => ({ label: run.label, points: pointsOf(run) })).filter((run) => run.points.length);
+    element.hidden = !shown.length;
+    if (element.hidden) return;
+    if (!chosenByUser) logarithmic.checked = risesEarly(shown);
+    draw();
+  }
+
+  return { element, show };
+}
+
+/** Each improvement, and the present, so that the curve runs on while nothing improves. */
+function pointsOf({ job, history }) {
+  const points = history.filter((entry) => entry.kind === "improvement" && entry.value != null);
+  const isLater = job.best && job.seconds >= (points.at(-1)?.seconds ?? 0);
+  return isLater ? [...points, { seconds: job.seconds, evaluations: job.evaluations, value: job.best.value }] : points;
+}
+
+/** Whether a linear axis would show little but a right angle. */
+function risesEarly(runs) {
+  const end = Math.max(...runs.map(({ points }) => points.at(-1).seconds));
+  return runs.some(({ points }) => {
+    const [first, last] = [points[0].value, points.at(-1).value];
+    const nearlyThere = points.find(({ value }) => Math.abs(last - value) <= 0.05 * Math.abs(last - first));
+    return first !== last && nearlyThere.seconds < 0.05 * end;
+  });
+}
+
+/** uPlot's columns: every run's positions together, and each run's value from its first point to its last. */
+function joined(runs, position) {
+  const positions = [...new Set(runs.flatMap(({ points }) => points.map(position)))].sort((a, b) => a - b);
+  const column = ({ points }) => {
+    let passed = 0;
+    const end = position(points.at(-1));
+    return positions.map((at) => {
+      while (passed < points.length && position(points[passed]) <= at) passed++;
+      return passed && at <= end ? points[passed - 1].value : null;
+    });
+  };
+  return [positions, ...runs.map(column)];
+}
+
+/** An axis whose positions are logarithms. uPlot's own has no ticks once it is zoomed in between two decades. */
+function inLogarithms({ label, format, tick }) {
+  return { label, format: (power) => format(10 ** power), tick: (power) => tick(10 ** power), splits: decades };
+}
+
+function decades(plot, _, min, max) {
+  const room = Math.max(2, Math.floor(plot.width / 80));
+  if (max - min < 2) return Array.from({ length: room }, (_, index) => min + (index * (max - min)) / (room - 1));
+  const step = Math.ceil((max - min) / room);
+  const first = Math.ceil(min / step) * step;
+  return Array.from({ length: Math.floor((max - first) / step) + 1 }, (_, index) => first + index * step);
+}

@@ -1,0 +1,35 @@
+// Small pieces that several views are made of.
+
+import { h } from "../dom.js";
+import { ago, moment } from "../format.js";
+
+export const time = (at) => h("time", { datetime: at, title: moment(at) }, ago(at));
+export const nothing = (...text) => h("p.nothing", text);
+export const notice = (tone, title, ...text) => h(`div.notice.${tone}`, h("strong", title), text);
+export const card = (title, tools, ...content) => h("section.card", h("div.row.spread", h("h2", title), tools), content);
+
+/** A button that keeps the keyboard's focus when it is switched off, which a disabled one would lose. */
+export function smallButton(label, onclick, enabled = true) {
+  return h("button.button.small", { type: "button", "aria-disabled": !enabled && "true", onclick: enabled ? onclick : null }, label);
+}
+
+/** Large figures, from [label, value, ...what stands beneath]. */
+export function figures(...entries) {
+  const figure = ([label, value, ...beneath]) => h("div", h("dt", label), h("dd", h("strong", value), beneath));
+  return h("dl.figures", entries.filter(Boolean).map(figure));
+}
+
+/** A list of [label, value], without those that have no value. */
+export function facts(...entries) {
+  const known = entries.filter(([, value]) => value || value === 0);
+  return h("dl.facts", known.map(([label, value]) => [h("dt", label), h("dd", value)]));
+}
+
+/** A table of items. A column is [heading, the cell of an item and its index, class names]. */
+export function table(columns, items) {
+  const shown = columns.filter(Boolean);
+  const heading = ([title, , kind]) => h("th", { scope: "col", class: kind }, title);
+  const row = (item, index) =>
+    h("tr", { "data-key": item.id }, shown.map(([, cell, kind]) => h("td", { class: kind }, cell(item, index))));
+  return h("table.table", h("thead", h("tr", shown.map(heading))), h("tbody", items.map(row)));
+}

@@ -1,0 +1,73 @@
+// The best solutions of a job or a problem: their ranking, and the variables of the one that is chosen.
+
+import { get } from "../api.js";
+import { h, update } from "../dom.js";
+import { NONE, jobName, number } from "../format.js";
+import { download } from "./download.js";
+import { card, smallButton, table } from "./pieces.js";
+import { csv, distance, json, ones, unpacked } from "./points.js";
+import { variables } from "./variables.js";
+
+const FIRST_SHOWN = 10;
+const MOST_SOLUTIONS = 1000;
+
+/** `path` is that of the job or the problem. `withJobs` adds the job that found each solution. */
+export function solutions({ title, path, withJobs, fail }) {
+  const ranking = h("div.stack");
+  const detail = variables();
+  const saving = h("div.row", smallButton("Download CSV", () => save("csv", csv)), smallButton("Download JSON", () => save("json", json)));
+  const element = card(title, saving, h("div.solutions", ranking, detail.element));
+  element.hidden = true;
+  let problem;
+  let page;
+  let limit = FIRST_SHOWN;
+  let chosen = 0;
+
+  async function load(most) {
+    const { items, next } = await get(`${path}/solutions`, { packed: true, limit: most });
+    return { next, items: items.map(({ bits, ...item }) => ({ ...item, point: unpacked(bits) })) };
+  }
+
+  function save(ending, write) {
+    const name = `${path.replace("s/", "-")}-solutions.${ending}`;
+    load(MOST_SOLUTIONS).then(({ items }) => download(name, write(items, problem.names, problem.size)), fail);
+  }
+
+  function showMore() {
+    limit = Math.min(MOST_SOLUTIONS, 2 * limit);
+    refresh(problem).catch(fail);
+  }
+
+  function choice({ value }, index) {
+    const onchange = () => {
+      chosen = index;
+      draw();
+    };
+    const radio = h("input", { type: "radio", name: "solution", checked: index === chosen, onchange });
+    return h("label.check", radio, h("span.rank", index + 1), " ", number(value));
+  }
+
+  function draw() {
+    const best = page.items[0].point;
+    const finder = ({ job_id: id }) => (id ? h("a", { href: `#/jobs/${id}` }, jobName(problem.jobs?.get(id) ?? { id })) : NONE);
+    const columns = [
+      ["Rank and value", choice],
+      ["Ones", ({ point }) => number(ones(point)), "number"],
+      ["Flips from best", ({ point }) => number(distance(point, best)), "number"],
+      withJobs && ["Found by", finder, "name"],
+    ];
+    update(ranking, table(columns, page.items), page.next && limit < MOST_SOLUTIONS && h("div", smallButton("Show more", showMore)));
+    detail.show({ point: page.items[chosen].point, best, names: problem.names, size: problem.size });
+  }
+
+  /** `about` has the problem's `size`, the `names` of its variables, and optionally its `jobs` by id. */
+  async function refresh(about) {
+    problem = about;
+    page = await load(limit);
+    element.hidden = !page.items.length;
+    if (chosen >= page.items.length) chosen = 0;
+    if (page.items.length) draw();
+  }
+
+  return { element, refresh };
+}

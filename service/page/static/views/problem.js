@@ -1,0 +1,77 @@
+// One problem: its best-known solutions, and its jobs side by side.
+
+import { get, getAll } from "../api.js";
+import { h, update } from "../dom.js";
+import { count, jobName, number, problemName, problemType, sense } from "../format.js";
+import { curves } from "../parts/curves.js";
+import { isActive, jobTable } from "../parts/job-status.js";
+import { paging } from "../parts/paging.js";
+import { card, figures, nothing, time } from "../parts/pieces.js";
+import { solutions } from "../parts/solutions.js";
+import { BUSY, IDLE, poll } from "../poll.js";
+
+// As many as the chart has colours.
+const JOBS_AT_ONCE = 8;
+
+export function problemView(context) {
+  const { id, query, signal, fail, setTitle } = context;
+  const path = `problems/${id}`;
+  const pages = paging({ path: "jobs", query, fixed: { problem_id: id }, size: JOBS_AT_ONCE, changed: () => refresh() });
+  const summary = h("div.stack");
+  const list = h("div");
+  const chart = curves({ signal, height: 260 });
+  const known = solutions({ title: "Best-known solutions", path, withJobs: true, fail });
+  let names;
+  let runs = [];
+  let drawnFor;
+
+  async function runOf(job, _, jobs) {
+    const before = runs.find((run) => run.job.id === job.id && run.job.updated_at === job.updated_at);
+    return { job, label: legend(job, jobs), history: before?.history ?? (await getAll(`jobs/${job.id}/history`)) };
+  }
+
+  const refresh = poll(context, async () => {
+    const [problem, page] = await Promise.all([get(path, { brief: true }), pages.load()]);
+    setTitle(problemName(problem));
+    update(summary, heading(problem), h("section.card", headline(problem)));
+    const rows = page.items.length ? jobTable(page.items, { withProblem: false }) : nothing("No job has run on this problem.");
+    update(list, card("Jobs", pages.buttons(page), rows));
+    const version = JSON.stringify([problem, page]);
+    if (version !== drawnFor) {
+      runs = await Promise.all(page.items.toReversed().map(runOf));
+      chart.show(runs);
+      names ??= await get(`${path}/variables`);
+      await known.refresh({ size: problem.size, names: names.variables, jobs: new Map(page.items.map((job) => [job.id, job])) });
+    }
+    drawnFor = version;
+    return page.items.some(isActive) ? BUSY : IDLE;
+  });
+
+  return h("div.stack", summary, chart.element, list, known.element);
+}
+
+/** A job's name, with as much more as tells it from the others. */
+function legend(job, jobs) {
+  const labels = [(each) => each.name?.trim(), (each) => each.algorithm];
+  const telling = labels.find((label) => label(job) && jobs.filter((other) => label(other) === label(job)).length === 1);
+  return telling ? telling(job) : `${job.algorithm}, ${jobName({ id: job.id })}`;
+}
+
+function heading(problem) {
+  const about = h("p.muted", h("code", problem.id), " · created ", time(problem.created_at), problem.url && [" · ", h("code", problem.url)]);
+  return h(
+    "div.row.spread",
+    h("div.stack.tight.heading", h("h1", problemName(problem)), about),
+    h("a.button", { href: `#/new?problem=${problem.id}` }, "Run another job"),
+  );
+}
+
+function headline(problem) {
+  return figures(
+    ["Best known value", number(problem.best?.value), h("small", sense(problem.sense))],
+    ["Type", problemType(problem.type)],
+    ["Variables", number(problem.size)],
+    problem.entries != null && ["Entries", count(problem.entries)],
+    Boolean(problem.offset) && ["Offset", number(problem.offset)],
+  );
+}

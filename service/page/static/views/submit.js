@@ -1,0 +1,84 @@
+// The form for a new job.
+
+import { get, post } from "../api.js";
+import { h } from "../dom.js";
+import { ALGORITHMS } from "../forms/choices.js";
+import { field, form, input, numeric, segments, select, textarea } from "../forms/fields.js";
+import { limitFields, limitsOf } from "../forms/limits.js";
+import { SOURCES, pairs } from "../forms/sources.js";
+import { problemName, problemSummary } from "../format.js";
+import { card } from "../parts/pieces.js";
+
+export function submitView({ query, signal, fail, setTitle }) {
+  setTitle("New job");
+  const source = query.problem ? storedSource(query.problem, fail) : chosenSource(query.source);
+  // Ask for a key now, not after the form has been filled in.
+  get("jobs", { limit: 1, brief: true }).catch((error) => error.status === 401 && fail(error));
+
+  async function submit(values) {
+    const options = optionsOf(values);
+    const job = await post("jobs", { ...(await source.read(values)), ...options }, { brief: true });
+    if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
+  }
+
+  return h("div.stack.reading", h("h1", "New job"), form({ submit, label: "Start the job" }, source.element, searchCard()));
+}
+
+function chosenSource(initial) {
+  // Fields that are out of sight leave the form, but keep what was typed into them.
+  const fields = Object.fromEntries(Object.entries(SOURCES).map(([name, source]) => [name, source.fields()]));
+  const labels = Object.fromEntries(Object.entries(SOURCES).map(([name, source]) => [name, source.label]));
+  let chosen = Object.hasOwn(SOURCES, initial) ? initial : "file";
+  const shown = h("div.stack", fields[chosen]);
+  const tabs = segments("Source of the problem", labels, chosen, (name) => shown.replaceChildren(...fields[(chosen = name)]));
+  return { element: card("Problem", tabs, shown), read: (values) => SOURCES[chosen].read(values) };
+}
+
+function storedSource(id, fail) {
+  const about = h("p");
+  get(`problems/${encodeURIComponent(id)}`, { brief: true }).then((problem) => {
+    about.append(h("a", { href: `#/problems/${problem.id}` }, problemName(problem)), ` · ${problemSummary(problem)}`);
+  }, fail);
+  return { element: card("Problem", h("a", { href: "#/new" }, "Use another"), about), read: () => ({ problem_id: id }) };
+}
+
+function searchCard() {
+  return card(
+    "Search",
+    null,
+    h(
+      "div.columns.small",
+      field("Name", input("name", { maxlength: 200, placeholder: "Optional" })),
+      field("Algorithm", select("algorithm", ALGORITHMS, "auto")),
+    ),
+    h("div.columns.small", limitFields()),
+    h("small", "The job stops at the first limit that it meets. With none, it runs for 10 s, or until the algorithm ends by itself."),
+    h(
+      "details",
+      h("summary", "Parameters, seed and threads"),
+      h(
+        "div.stack",
+        field("Parameters", textarea("params", 2, "particles=2000"), "One a line, as name=value."),
+        h(
+          "div.columns.small",
+          field("Seed", input("seed", { inputmode: "numeric", placeholder: "Random" })),
+          field("Solutions to keep", input("top_k", { inputmode: "numeric", placeholder: "10" })),
+          field("Threads", input("threads", { inputmode: "numeric", placeholder: "1" })),
+        ),
+      ),
+    ),
+  );
+}
+
+function optionsOf(values) {
+  const parameter = (text) => (text === "true" || text === "false" ? text === "true" : (numeric(text) ?? text));
+  return {
+    ...(values.name.trim() && { name: values.name.trim() }),
+    ...limitsOf(values),
+    algorithm: values.algorithm,
+    params: pairs(values, "params", "=", parameter),
+    seed: numeric(values.seed),
+    top_k: numeric(values.top_k),
+    threads: numeric(values.threads),
+  };
+}
