@@ -40,7 +40,7 @@ def relative_ratios(values: Outcomes, sense: str = "max", best_known: float | No
 
 
 def histogram(ratios: Outcomes, bins: int = 5) -> Histogram:
-    """Up to `bins` single values, then `bins` intervals if any run is left. Ratios of several problems may be pooled."""
+    """Up to `bins` single values, then `bins` intervals if any run is left. Several problems may be pooled."""
     distinct = np.unique(np.concatenate([np.asarray(runs) for runs in ratios.values()]))[::-1]
     singles = distinct[:bins]
     floors = singles[-1] * np.arange(bins)[::-1] / bins if len(distinct) > bins else singles[:0]

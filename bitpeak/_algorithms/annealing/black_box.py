@@ -1,0 +1,106 @@
+"""Annealing on a black box: parallel chains whose proposals make up each batch."""
+
+import math
+
+import numpy as np
+
+from bitpeak._algorithms.annealing.thermostat import Thermostat
+from bitpeak._algorithms.definition import Params
+from bitpeak._algorithms.forecast import expected_evaluations, widest_ask
+from bitpeak._arrays import Bits, Floats, Indices, random_points
+from bitpeak._search import Ask, Budget, Search, Step, Task
+
+_SWEEPS_A_CHAIN = 100
+_STEPS_A_VARIABLE = 8
+_NARROWEST, _WIDEST = 8, 256
+_PLANNING_SHARE = 0.1
+_REMEMBERED_GAINS = 256
+
+
+class Chains(Search):
+    """As many chains as the budget can cool slowly. Where they are too few for a batch, each proposes several flips.
+
+    A chain takes the flip that passes the Metropolis test by the widest margin: with one flip, that is the usual rule.
+    """
+
+    def __init__(self, task: Task, params: Params) -> None:
+        self._task = task
+        self._size = task.problem.size
+        self._is_geometric = params.get("schedule") == "geometric"
+        self._given_chains: int | None = params.get("chains")
+        self.rng = task.rng
+        self.thermostat = Thermostat(task.rng, _REMEMBERED_GAINS)
+        self.points: Bits = np.empty((0, self._size), np.uint8)
+        self.scores: Floats = np.empty(0)
+        self.width = 0
+        self.order: Indices = np.arange(self._size)
+        self.swept = self._size
+        self.flips: Indices | None = None
+        self.progress = 0.0
+
+    def step(self, budget: Budget) -> Step:
+        if not len(self.points):
+            return self._start(budget)
+        if self.flips is None or (budget.timed and budget.share < _PLANNING_SHARE):
+            self._resize(self._plan(budget))
+        # A full heat would forget the user's starting point.
+        self.progress = (1 + budget.share) / 2 if len(self._task.initial) else budget.share
+        self.flips = self._next_flips()
+        proposals = np.repeat(self.points, self.flips.shape[1], axis=0)
+        proposals[np.arange(len(proposals)), self.flips.ravel()] ^= 1
+        return Ask(proposals)
+
+    def tell(self, scores: Floats) -> None:
+        if self.flips is None:
+            self.scores = scores.copy()
+            return
+        scores = scores.reshape(self.flips.shape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            # From one failed point to another is a neutral move, so that a chain can wander out of such a region.
+            gains = np.where(scores == self.scores[:, None], 0.0, scores - self.scores[:, None])
+            margins = gains + self._temperature(gains.ravel()) * self.rng.standard_exponential(gains.shape)
+        movers = np.flatnonzero(margins.max(axis=1) >= 0)
+        choices = margins[movers].argmax(axis=1)
+        self.points[movers, self.flips[movers, choices]] ^= 1
+        self.scores[movers] = scores[movers, choices]
+
+    def _start(self, budget: Budget) -> Step:
+        chains, initial = self._plan(budget), self._task.initial
+        points = initial if len(initial) else random_points(self.rng, max(chains, self.width), self._size)
+        self.points = np.resize(points, (max(chains, len(points)), self._size))
+        return Ask(self.points)
+
+    def _plan(self, budget: Budget) -> int:
+        """Set the points of a step, and return the number of chains."""
+        sweeps = expected_evaluations(budget) // self._size
+        default = self._given_chains or min(max(sweeps // _STEPS_A_VARIABLE, _NARROWEST), _WIDEST)
+        self.width = min(self._task.width or default, widest_ask(self._size))
+        if self._given_chains:
+            return self._given_chains
+        affordable = min(self.width, max(1, sweeps // _SWEEPS_A_CHAIN))
+        chains = max(affordable, math.ceil(self.width / self._size))
+        return self.width // min(self._size, math.ceil(self.width / chains))
+
+    def _resize(self, chains: int) -> None:
+        """Drop the worst chains, or copy the best."""
+        kept = np.resize(np.argsort(-self.scores, kind="stable"), chains)
+        self.points, self.scores = self.points[kept], self.scores[kept]
+
+    def _next_flips(self) -> Indices:
+        """Each chain goes through the variables in turn, from its own place, so it seldom repeats a proposal."""
+        chains = len(self.points)
+        each = min(self._size, max(1, self.width // chains))
+        if self.swept >= self._size:
+            self.order, self.swept = self.rng.permutation(self._size), 0
+        places = np.arange(chains)[:, None] * max(1, self._size // chains) + self.swept + np.arange(each)
+        self.swept += each
+        return self.order[places % self._size]
+
+    def _temperature(self, gains: Floats) -> float:
+        if not self._is_geometric:
+            self.thermostat.observe(gains)
+            return self.thermostat.by_acceptance(self.progress)
+        if not self.thermostat.is_full:
+            self.thermostat.observe(gains)
+            self.thermostat.calibrate()
+        return self.thermostat.geometric(self.progress)
