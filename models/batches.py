@@ -12,7 +12,7 @@ from bitpeak._arrays import Bits, Floats
 from bitpeak._errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models.columns import NOW, utc_now
-from models.database import announce, change
+from models.database import announce, change, upsert
 from models.jobs import ConflictError, NotFoundError, locked_job
 from models.results import floats_as_bytes, floats_from_bytes, points_as_bytes, points_from_bytes, record_solutions
 from models.tables import ACTIVE, REMOTE_TYPES, Job, StoredBatch, StoredProblem
@@ -28,7 +28,6 @@ class Evaluated:
     position: int
     job_id: str | None
     batch_id: str | None
-    number: int | None
     answered_at: datetime
     points: Bits
     values: Floats
@@ -44,13 +43,13 @@ def evaluated(
     session: Session, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
 ) -> list[Evaluated]:
     """Up to `limit` answered batches whose position is at least `start`, in the order of their arrival."""
-    labels = StoredBatch.position, StoredBatch.job_id, StoredBatch.batch_id, StoredBatch.number, StoredBatch.answered_at
+    labels = StoredBatch.position, StoredBatch.job_id, StoredBatch.batch_id, StoredBatch.answered_at
     query = select(*labels, StoredBatch.points, StoredBatch.answer)
     query = query.where(StoredBatch.problem_id == problem.id, StoredBatch.position >= start, *conditions)
     rows: Iterable[Any] = session.connection().execute(query.order_by(StoredBatch.position).limit(limit))
     return [
-        Evaluated(*row[:5], points=points_from_bytes(row.points, problem.size), values=floats_from_bytes(row.answer))
-        for row in rows
+        Evaluated(position, job_id, batch_id, time, points_from_bytes(points, problem.size), floats_from_bytes(answer))
+        for position, job_id, batch_id, time, points, answer in rows
     ]
 
 
@@ -72,7 +71,20 @@ def import_evaluations(session: Session, problem: StoredProblem, points: Bits, v
 def add_batch(session: Session, job: Job, number: int, offer: Offer) -> None:
     row = {"problem_id": job.problem_id, "job_id": job.id, "batch_id": offer.batch_id, "number": number}
     data = {"count": len(offer.points), "points": points_as_bytes(offer.points)}
-    session.connection().execute(insert(StoredBatch).values(due_at=NOW), row | data)
+    added = upsert(session, StoredBatch).values(due_at=NOW)
+    session.connection().execute(
+        added.on_conflict_do_update(index_elements=["job_id", "batch_id"], set_={"due_at": NOW}), row | data
+    )
+
+
+def last_number(session: Session, job_id: str) -> int:
+    return session.scalar(select(func.max(StoredBatch.number)).where(StoredBatch.job_id == job_id)) or 0
+
+
+def has_news(session: Session, job_id: str, position: int) -> bool:
+    """Whether the job has values stored from this position on."""
+    newer = select(StoredBatch.id).where(StoredBatch.job_id == job_id, StoredBatch.position >= position)
+    return session.scalar(newer.limit(1)) is not None
 
 
 def unanswered(session: Session, job: Job) -> list[tuple[Offer, float]]:

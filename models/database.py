@@ -38,6 +38,11 @@ class Database:
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
         self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
 
+    @property
+    def name(self) -> str:
+        """For messages: it leaves out the password."""
+        return str(self.url.database) if self.is_sqlite else f"the PostgreSQL database {self.url.database}"
+
     def read(self) -> Session:
         """A session for a `with` block that only reads. Each statement sees all that was committed before it."""
         return Session(self.engine, expire_on_commit=False)

@@ -26,11 +26,11 @@ def any_due(session: Session) -> bool:
     return session.scalar(select(Notice.id).where(Notice.due_at <= NOW).limit(1)) is not None
 
 
-def take_due(session: Session, count: int, seconds: float) -> list[Notice]:
-    """Notices to deliver now. No one else gets them for `seconds`."""
-    due = select(Notice.id).where(Notice.due_at <= NOW).order_by(Notice.due_at).limit(count)
-    taken = change(Notice).where(Notice.id.in_(due.with_for_update(skip_locked=True)))
-    return list(session.scalars(taken.values(due_at=NOW + seconds, attempts=Notice.attempts + 1).returning(Notice)))
+def take_due(session: Session, seconds: float) -> Notice | None:
+    """A notice to deliver now. No one else gets it for `seconds`."""
+    due = select(Notice.id).where(Notice.due_at <= NOW).order_by(Notice.due_at).limit(1)
+    taken = change(Notice).where(Notice.id == due.with_for_update(skip_locked=True).correlate(None).scalar_subquery())
+    return session.scalar(taken.values(due_at=NOW + seconds, attempts=Notice.attempts + 1).returning(Notice))
 
 
 def postpone(session: Session, notice_id: str, seconds: float) -> None:

@@ -176,6 +176,8 @@ class Checkpoint(Base):
     evaluations: Mapped[int]
     seconds: Mapped[float]
     best_value: Mapped[float | None]
+    position: Mapped[int] = mapped_column(default=0)
+    """The state includes those of the job's stored batches that lie before this position."""
     size: Mapped[int]
     data: Mapped[bytes] = mapped_column(deferred=True)
 

@@ -1,7 +1,10 @@
 """The Celery app. A message says only that there is work; the database says which. So one may be lost or doubled."""
 
 import logging
+import os
 import threading
+import time
+from collections.abc import Callable
 from queue import Empty, SimpleQueue
 
 from celery import Celery
@@ -35,6 +38,20 @@ def create_celery(settings: ServerSettings) -> Celery:
         worker_hijack_root_logger=False,
     )
     return app
+
+
+def consume(app: Celery, work: Callable[[], None], slots: int) -> None:
+    """Be a Celery worker for ever, calling `work` for each message on one of `slots` threads.
+
+    Threads, because kernels release the GIL, and because a job then stays in memory from one slice to the next.
+    """
+    app.task(name=WORK_TASK, shared=False, lazy=False)(lambda: work())
+    app.set_default()
+    quiet = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
+    while True:
+        app.WorkController(pool="threads", concurrency=slots, hostname=f"bitpeak@{os.getpid()}", **quiet).start()
+        _log.warning("The Celery worker stopped and starts again")
+        time.sleep(1.0)
 
 
 class Bell:

@@ -1,0 +1,195 @@
+"""Posting JSON to a user's URL: to a checked address, within a total deadline, with no redirects."""
+
+import base64
+import http.client
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+from functools import cache
+from urllib.parse import unquote
+
+from urllib3.util import wait_for_read
+
+import bitpeak
+from workers.addresses import AddressGuard, RefusedAddressError, Target
+from workers.signing import signed_headers
+
+_MAY_PASS = (408, 425, 429)
+_LONGEST_RETRY_AFTER = 3600.0
+_LONGEST_TIMEOUT = 1e9
+_FRAMING = ("content-length", "transfer-encoding", "connection", "accept-encoding")
+
+
+class DeliveryError(Exception):
+    """The message says what happened. It never quotes the URL, a header or the reply, which may hold secrets."""
+
+    def __init__(self, message: str, *, may_pass: bool, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.may_pass = may_pass
+        self.retry_after = retry_after
+
+
+@dataclass(frozen=True)
+class Address:
+    field: str
+    """What the user calls the URL."""
+    url: str
+    secret: str | None = None
+    headers: Mapping[str, str] | None = None
+
+
+class Endpoint:
+    """Any number of threads may post at once. Connections stay open for the next request."""
+
+    def __init__(self, address: Address, guard: AddressGuard, timeout: float, max_bytes: int) -> None:
+        self._address = address
+        self._target = Target.of(address.field, address.url)
+        self._guard = guard
+        self._timeout = min(timeout, _LONGEST_TIMEOUT)
+        self._max_bytes = max_bytes
+        self._idle: list[http.client.HTTPConnection] = []
+        self._is_closed = False
+        self._headers = {"content-type": "application/json", "user-agent": f"bitpeak/{bitpeak.__version__}"}
+        if credentials := self._target.credentials:
+            self._headers["authorization"] = f"Basic {base64.b64encode(unquote(credentials).encode()).decode()}"
+        given = {name.lower(): value for name, value in (address.headers or {}).items()}
+        self._headers |= {name: value for name, value in given.items() if name not in _FRAMING}
+
+    def post(self, message_id: str, body: bytes) -> tuple[int, bytes]:
+        """The status and body of a 2xx reply. Anything else raises DeliveryError."""
+        deadline = time.monotonic() + self._timeout
+        headers = self._headers | signed_headers(self._address.secret, message_id, body)
+        try:
+            connection = self._open_connection() or self._connect(deadline)
+            with _cut_off(connection, deadline):
+                reply = self._exchange(connection, headers, body)
+        except RefusedAddressError as error:
+            raise DeliveryError(str(error), may_pass=False) from None
+        except (OSError, http.client.HTTPException, ValueError) as error:
+            raise self._explained(error, is_late=time.monotonic() >= deadline) from None
+        self._idle.append(connection)
+        if self._is_closed:
+            self.close()
+        return reply
+
+    def close(self) -> None:
+        self._is_closed = True
+        while connection := self._open_connection():
+            connection.close()
+
+    def _open_connection(self) -> http.client.HTTPConnection | None:
+        with suppress(IndexError):
+            while connection := self._idle.pop():
+                # An idle socket is readable only if the other side has closed it.
+                if connection.sock is not None and not wait_for_read(connection.sock, timeout=0):
+                    return connection
+                connection.close()
+        return None
+
+    def _connect(self, deadline: float) -> http.client.HTTPConnection:
+        target = self._target
+        sock = _reach(self._guard.addresses(self._address.field, target), target.port, deadline)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection = http.client.HTTPConnection(target.host, target.port)
+        if target.scheme == "https":
+            sock, connection.default_port = _tls().wrap_socket(sock, server_hostname=target.host), 443
+        sock.settimeout(self._timeout)
+        connection.sock, connection.auto_open = sock, 0  # Left to itself it would resolve the name again.
+        return connection
+
+    def _exchange(
+        self, connection: http.client.HTTPConnection, headers: dict[str, str], body: bytes
+    ) -> tuple[int, bytes]:
+        connection.request("POST", self._target.path, body, headers)
+        if hasattr(socket, "TCP_QUICKACK"):
+            # A server that writes head and body apart would otherwise wait 40 ms for our delayed acknowledgement.
+            connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        with connection.getresponse() as reply:
+            if not 200 <= reply.status < 300:
+                raise self._refusal(reply)
+            if (reply.length or 0) > self._max_bytes or len(data := reply.read(self._max_bytes + 1)) > self._max_bytes:
+                mend = "answer with the values alone, or raise BITPEAK_MAX_ANSWER_BYTES"
+                raise DeliveryError(f"the answer is over {self._max_bytes} bytes; {mend}", may_pass=False)
+            if reply.length:
+                raise http.client.IncompleteRead(b"")
+            return reply.status, data
+
+    def _refusal(self, reply: http.client.HTTPResponse) -> DeliveryError:
+        status = reply.status
+        message = f"{self._address.field} answered {status} {http.client.responses.get(status, '')}".rstrip()
+        if 300 <= status < 400:
+            message += "; redirects are not followed, so give the final address"
+        may_pass = status >= 500 or status in _MAY_PASS
+        return DeliveryError(message, may_pass=may_pass, retry_after=seconds_after(reply.getheader("Retry-After", "")))
+
+    def _explained(self, error: Exception, *, is_late: bool) -> DeliveryError:
+        field = self._address.field
+        if is_late or isinstance(error, TimeoutError):
+            return DeliveryError(
+                f"{field} timed out: no whole answer within the timeout of {self._timeout:g} s", may_pass=True
+            )
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return DeliveryError(f"the certificate of {field} is not trusted: {error.verify_message}", may_pass=False)
+        if isinstance(error, OSError):
+            return DeliveryError(
+                f"the connection to {field} failed: {error.strerror or 'it was closed'}", may_pass=True
+            )
+        if isinstance(error, http.client.HTTPException):
+            return DeliveryError(f"{field} sent a broken HTTP reply ({type(error).__name__})", may_pass=True)
+        return DeliveryError(f"the request to {field} cannot be written; check it and its headers", may_pass=False)
+
+
+def seconds_after(retry_after: str) -> float:
+    """A Retry-After header holds seconds or a date."""
+    try:
+        seconds = mktime_tz(date) - time.time() if (date := parsedate_tz(retry_after)) else float(retry_after)
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(seconds, _LONGEST_RETRY_AFTER) if seconds > 0 else 0.0
+
+
+def _reach(addresses: list[str], port: int, deadline: float) -> socket.socket:
+    """Try the addresses in turn, each with its share of the time."""
+    for position, address in enumerate(addresses[:-1]):
+        with suppress(OSError):
+            sock = socket.create_connection((address, port), _left(deadline) / (len(addresses) - position))
+            sock.settimeout(_left(deadline))
+            return sock
+    return socket.create_connection((addresses[-1], port), _left(deadline))
+
+
+def _left(deadline: float) -> float:
+    return max(0.001, deadline - time.monotonic())
+
+
+@contextmanager
+def _cut_off(connection: http.client.HTTPConnection, deadline: float) -> Iterator[None]:
+    """A socket's timeout starts again with every byte, so a reply that drips is ended from outside."""
+    sock = connection.sock
+
+    def cut() -> None:
+        with suppress(OSError):
+            socket.socket.shutdown(sock, socket.SHUT_RDWR)
+
+    timer = threading.Timer(_left(deadline), cut)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+        if timer.finished.is_set() or time.monotonic() >= deadline:
+            raise TimeoutError
+    except BaseException:
+        connection.close()
+        raise
+    finally:
+        timer.cancel()
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    return ssl.create_default_context()

@@ -1,0 +1,104 @@
+"""From a claimed job to a run that can go on: the one still in memory, else the newest sound checkpoint, else anew."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from bitpeak import _container
+from bitpeak._errors import CheckpointError
+from bitpeak._problems.base import Problem
+from bitpeak._problems.black_box import Opaque
+from bitpeak._problems.codec import hashable_label, load_problem
+from bitpeak._run.checkpoint import load_run
+from bitpeak._run.run import Run
+from bitpeak._run.settings import Settings
+from models import batches, counters
+from models.checkpoints import newest_checkpoint, remove_checkpoint
+from models.jobs import limits_of
+from models.leases import LeaseLostError
+from models.tables import REMOTE_TYPES, JobDetails, ProblemContent, StoredBatch
+from workers.lease import Lease
+from workers.shelf import Shelf
+
+
+@dataclass
+class State:
+    run: Run
+    position: int | None
+    """The run includes the job's stored batches before this position. None while that is not true of any position."""
+
+
+class Loader:
+    def __init__(self, capacity: int) -> None:
+        self._problems: Shelf[Problem] = Shelf(capacity)
+        self._states: Shelf[State] = Shelf(capacity)
+
+    def load(self, lease: Lease) -> State:
+        job = lease.job
+        if (state := self._states.take((job.id, job.lease - 1))) is None:
+            problem = self._problems.get(job.problem_id) or _problem(lease)
+            self._problems.put(job.problem_id, problem)
+            state = (_restored(lease, problem) if job.lease > 1 else None) or _begun(lease, problem)
+        state.run.set_limits(limits_of(job))
+        return state
+
+    def keep(self, lease: Lease, state: State) -> None:
+        """The state is good for the very next lease only: after another worker's turn it would be stale."""
+        self._states.put((lease.job.id, lease.job.lease), state)
+
+    def tidy(self) -> None:
+        self._problems.tidy()
+        self._states.tidy()
+
+
+def _problem(lease: Lease) -> Problem:
+    stored = lease.job.problem
+    is_remote = stored.type in REMOTE_TYPES
+    query = select(ProblemContent.variables if is_remote else ProblemContent.data)
+    row = lease.read(lambda session: session.execute(query.where(ProblemContent.problem_id == stored.id)).first())
+    if row is None:
+        raise LeaseLostError
+    if not is_remote:
+        return load_problem(row.data)
+    variables = row.variables and [hashable_label(name) for name in row.variables]
+    return Opaque(stored.size, stored.sense, stored.cache, variables, stored.concurrency)
+
+
+def _restored(lease: Lease, problem: Problem) -> State | None:
+    while checkpoint := lease.read(lambda session: newest_checkpoint(session, lease.job.id)):
+        try:
+            return State(load_run(checkpoint.data, problem, lease.job.id), checkpoint.position)
+        except CheckpointError as error:
+            lease.log.warning("dropping checkpoint %d for the one before it: %s", checkpoint.id, error)
+            _drop(lease, checkpoint.id)
+    return None
+
+
+def _drop(lease: Lease, checkpoint_id: int) -> None:
+    def remove(session: Session) -> None:
+        remove_checkpoint(session, checkpoint_id)
+        counters.add(session, {"damaged_checkpoints": 1})
+
+    lease.write(remove)
+
+
+def _begun(lease: Lease, problem: Problem) -> State:
+    job = lease.job
+    settings = lease.read(
+        lambda session: session.scalar(select(JobDetails.settings).where(JobDetails.job_id == job.id))
+    )
+    if settings is None:
+        raise LeaseLostError
+    run = Run(problem, Settings.from_tree(_container.loads(settings)))
+    if job.inherited:
+        earlier = lease.read(
+            lambda session: batches.evaluated(session, job.problem, StoredBatch.position < job.inherited)
+        )
+        points, values = (
+            np.concatenate([row.points for row in earlier]),
+            np.concatenate([row.values for row in earlier]),
+        )
+        run.absorb(points, values, charged=False)
+    return State(run, job.inherited)

@@ -1,0 +1,91 @@
+"""The life of a server process: getting the database ready, and ending quickly on a signal."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from contextlib import suppress
+from typing import NoReturn
+
+from sqlalchemy.exc import DBAPIError
+from threadpoolctl import threadpool_limits
+
+import migrations
+from bitpeak._errors import BitpeakError
+from models import leases
+from models.database import UNAVAILABLE, Database
+from workers.backend import Backend
+from workers.logs import first_line
+from workers.worker import Worker
+
+_DATABASE_PATIENCE_SECONDS = 30.0
+# The default of 5 ms is what a request would wait, at each of its system calls, for a search that runs Python code.
+_SWITCH_SECONDS = 0.0005
+_log = logging.getLogger("bitpeak.worker")
+
+
+def prepare_database(database: Database, patience: float = _DATABASE_PATIENCE_SECONDS) -> bool:
+    """Bring the database up to date, waiting for one that is still starting. False if there was nothing to do."""
+    deadline, has_warned = time.monotonic() + patience, False
+    while True:
+        try:
+            return migrations.upgrade(database)
+        except DBAPIError as error:
+            if database.is_sqlite or not isinstance(error, UNAVAILABLE) or time.monotonic() >= deadline:
+                setting = "BITPEAK_DATA_DIR" if database.is_sqlite else "BITPEAK_DATABASE_URL"
+                raise BitpeakError(f"the database cannot be used ({first_line(error)}); check {setting}") from None
+            if not has_warned:
+                _log.warning("Waiting for the database: %s", first_line(error))
+            has_warned = True
+            time.sleep(0.5)
+
+
+def start_worker(backend: Backend) -> Worker:
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    # Slots share the cores, so each gets one BLAS thread. The variable covers libraries that are loaded later.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    threadpool_limits(1)
+    if backend.database.is_sqlite:
+        _recover_if_alone(backend.database)
+    worker = Worker(backend)
+    worker.start()
+    return worker
+
+
+class Termination:
+    """Notes SIGTERM and Ctrl-C. A second one ends the process at once."""
+
+    def __init__(self) -> None:
+        self._is_asked = False
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._note)
+
+    def wait(self, worker: Worker | None) -> NoReturn:
+        while not self._is_asked:
+            time.sleep(0.05)
+        _log.info("Stopping. Unfinished jobs go on from their checkpoints.")
+        if worker is not None:
+            worker.stop()
+        logging.shutdown()
+        # All that matters is stored. A normal exit would wait for threads that compile, or that a callback keeps.
+        os._exit(0)
+
+    def _note(self, number: int, _: object) -> None:
+        self._is_asked = True
+        signal.signal(number, signal.SIG_DFL)
+
+
+def _recover_if_alone(database: Database) -> None:
+    """Workers on an SQLite file share a lock that dies with them. Whoever finds it free need not wait out leases."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with suppress(OSError):
+        lock = os.open(f"{database.url.database}-workers", os.O_CREAT | os.O_RDWR, 0o600)
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with database.write() as session:
+                leases.expire_all(session)
+        fcntl.flock(lock, fcntl.LOCK_SH)

@@ -1,0 +1,190 @@
+"""Storing a run as it goes: its progress often, a checkpoint now and then, and both when the worker leaves it."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
+
+from bitpeak._arrays import Bits, Floats, unpack
+from bitpeak._errors import ObjectiveError
+from bitpeak._run.checkpoint import dump_run
+from models import counters
+from models.checkpoints import add_checkpoint
+from models.columns import utc_now
+from models.database import announce, change
+from models.jobs import settle
+from models.results import floats_as_bytes, record_solutions, solutions_as_bytes
+from models.tables import Checkpoint, JobDetails
+from workers.lease import Lease
+from workers.loading import State
+from workers.logs import first_line
+
+_PROGRESS_SECONDS = 0.2
+_IDLE_PROGRESS_SECONDS = 2.0
+# A job that has lost a lease shows soon that it gets somewhere, in case its neighbour kills the worker again.
+_RECOVERED_CHECKPOINT_SECONDS = 0.5
+# Storing is spaced out so that it takes at most one part in this many of the time.
+_WORK_PER_STORING = 30
+
+Act = Callable[[Session], None]
+
+
+@dataclass
+class _Report:
+    """What to write. It is made beforehand, so that the transaction is short."""
+
+    job: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, bytes | None] = field(default_factory=dict)
+    leaders: tuple[Bits, Floats] | None = None
+    counts: dict[str, float] = field(default_factory=dict)
+
+
+class Recorder:
+    def __init__(self, lease: Lease, state: State) -> None:
+        self._lease = lease
+        self._state = state
+        self._ledger = state.run.ledger
+        self._shown_evaluations = lease.job.evaluations
+        self._saved_evaluations = self._ledger.evaluations
+        self._shown_leaders: object = None
+        self._shown_entry: object = None
+        self._shown_at = self._saved_at = time.monotonic()
+        self._progress_cost = 0.0
+        self.checkpoint_cost = 0.0
+        self.can_save = True
+        self.counts: Counter[str] = Counter()
+        """Amounts for the metrics that go with the next write."""
+
+    def keep_up(self) -> None:
+        """Store whatever is due. A failure is logged, and the run goes on."""
+        began = time.monotonic()
+        saves = self._state.position is not None and began >= self._saved_at + self._checkpoint_interval
+        if not saves and began < self._shown_at + self._progress_interval:
+            return
+        try:
+            self._store(self._report(), self._checkpoint() if saves else None, None)
+            self.can_save = self.can_save or saves
+        except SQLAlchemyError as error:
+            self.can_save = self.can_save and not saves
+            self._lease.log.warning("cannot store %s: %s", "a checkpoint" if saves else "progress", first_line(error))
+        self._shown_at = time.monotonic()
+        if saves:
+            self._saved_at, self.checkpoint_cost = self._shown_at, self._shown_at - began
+        else:
+            self._progress_cost = self._shown_at - began
+
+    def leave(self, release: Act | None = None) -> None:
+        """Store everything and give the lease back, or pause or cancel the job if the user has asked for that."""
+        self._store_last(self._report(), self._checkpoint(), release or self._lease.release)
+        if self._lease.intent:
+            self._lease.log.info("%s after %d evaluations", self._lease.intent, self._ledger.evaluations)
+
+    def finish(self) -> None:
+        run = self._state.run
+        try:
+            best = run.result().value
+        except ObjectiveError as error:
+            self.fail(str(error))
+            return
+        self._end("succeeded", self._checkpoint(), stop_reason=run.stop_reason)
+        summary = "succeeded (%s) with %r after %d evaluations in %.2f s"
+        self._lease.log.info(summary, run.stop_reason, best, self._ledger.evaluations, self._ledger.seconds)
+
+    def fail(self, error: str) -> None:
+        self._end("failed", self._checkpoint(), error=error)
+        self._lease.log.warning("failed: %s", error)
+
+    def _end(self, status: str, checkpoint: dict[str, Any] | None, **values: Any) -> None:
+        job = self._lease.job
+        self._store_last(self._report(is_last=True), checkpoint, lambda session: settle(session, job, status, **values))
+
+    @property
+    def _checkpoint_interval(self) -> float:
+        seconds = self._lease.backend.settings.checkpoint_seconds
+        if self._lease.attempts and self._ledger.evaluations > self._saved_evaluations:
+            seconds = min(seconds, _RECOVERED_CHECKPOINT_SECONDS)
+        # The setting is a promise about lost work, so it gives way only to a checkpoint that is really slow.
+        return max(seconds, _WORK_PER_STORING * (self.checkpoint_cost - 0.05))
+
+    @property
+    def _progress_interval(self) -> float:
+        if self._ledger.evaluations == self._shown_evaluations:
+            return _IDLE_PROGRESS_SECONDS
+        if self._shown_leaders is None and self._lease.job.best_value is None:
+            return 0.1
+        return min(_IDLE_PROGRESS_SECONDS, max(_PROGRESS_SECONDS, _WORK_PER_STORING * self._progress_cost))
+
+    def _report(self, *, is_last: bool = False) -> _Report:
+        run, ledger = self._state.run, self._ledger
+        report = _Report(job={"updated_at": utc_now()}, counts=dict(self.counts))
+        if ledger.evaluations < self._shown_evaluations and not is_last:
+            return report  # The run is redoing what a crash lost, and what users saw must not go backwards.
+        report.job |= {"evaluations": ledger.evaluations, "seconds": ledger.seconds}
+        report.job |= {"best_value": ledger.best_value, "bound": run.bound()}
+        report.counts["evaluations"] = max(0, ledger.evaluations - self._shown_evaluations)
+        if len(ledger.leaders.scores) and (ledger.leaders.scores is not self._shown_leaders or is_last):
+            values = np.array([ledger.value_of(score) for score in ledger.leaders.scores])
+            leaders = unpack(ledger.leaders.words, run.problem.size), values
+            report.details["solutions"] = solutions_as_bytes(*leaders)
+            # Until its final, a noisy objective's leader may be a lucky draw.
+            report.leaders = leaders if ledger.referee is None or is_last else None
+        if ledger.history.entries and ledger.history.entries[-1] is not self._shown_entry:
+            report.details["history"] = orjson.dumps(ledger.history.entries, option=orjson.OPT_SERIALIZE_NUMPY)
+        if (marginals := run.marginals()) is not None:
+            report.details["marginals"] = floats_as_bytes(marginals)
+        return report
+
+    def _checkpoint(self) -> dict[str, Any] | None:
+        if self._state.position is None:
+            return None
+        ledger, data = self._ledger, dump_run(self._state.run, self._lease.job.id)
+        moment = {"evaluations": ledger.evaluations, "seconds": ledger.seconds, "best_value": ledger.best_value}
+        return {
+            "job_id": self._lease.job.id,
+            "position": self._state.position,
+            "size": len(data),
+            "data": data,
+        } | moment
+
+    def _store_last(self, report: _Report, checkpoint: dict[str, Any] | None, act: Act) -> None:
+        def attempt() -> None:
+            try:
+                self._store(report, checkpoint, act)
+            except SQLAlchemyError as error:
+                # The one before serves as well, as a run is repeatable. A result must not wait for a checkpoint.
+                self._store(report, None, act)
+                self._lease.log.warning("cannot store a checkpoint: %s", first_line(error))
+
+        self._lease.persist(attempt)
+
+    def _store(self, report: _Report, checkpoint: dict[str, Any] | None, last_act: Act | None) -> None:
+        job, ledger = self._lease.job, self._ledger
+
+        def write(session: Session) -> None:
+            if report.details:
+                session.connection().execute(change(JobDetails).where(JobDetails.job_id == job.id), report.details)
+            if checkpoint:
+                add_checkpoint(session, Checkpoint(**checkpoint))
+            if report.leaders:
+                record_solutions(session, job.problem, job.id, *report.leaders)
+            if last_act:
+                last_act(session)
+            counters.add(session, report.counts)
+            announce(session, job.id)
+
+        has_advanced = checkpoint is not None and ledger.evaluations > self._saved_evaluations
+        self._lease.write_once(write, **report.job, **({"attempts": 0} if has_advanced else {}))
+        self.counts.clear()
+        self._shown_evaluations = max(self._shown_evaluations, ledger.evaluations)
+        if has_advanced:
+            self._saved_evaluations = ledger.evaluations
+        if "solutions" in report.details:
+            self._shown_leaders = ledger.leaders.scores
+        if "history" in report.details:
+            self._shown_entry = ledger.history.entries[-1]

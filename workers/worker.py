@@ -1,0 +1,200 @@
+"""A worker process: Celery hands it messages, each of which claims a job and works on it for a slice."""
+
+import logging
+import os
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from bitpeak._errors import BitpeakError
+from models import leases
+from models.database import UNAVAILABLE
+from models.jobs import settle
+from models.leases import Appetite, LeaseLostError
+from models.tables import REMOTE_TYPES
+from workers.backend import Backend
+from workers.lease import Lease
+from workers.loading import Loader
+from workers.logs import first_line
+from workers.notifier import Notifier
+from workers.queue import consume
+from workers.remote import RemoteJob
+from workers.slices import run_slice
+
+_SWEEP_SECONDS = 0.25
+_MOST_RINGS = 100
+_RING_AGAIN_SECONDS = 2.0
+# A job that has waited longer than this is not about to be taken by an idle slot.
+_OVERDUE_SECONDS = 0.05
+_STOP_SECONDS = 5.0
+_log = logging.getLogger("bitpeak.worker")
+
+
+class Worker:
+    def __init__(self, backend: Backend) -> None:
+        self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}"
+        self._backend = backend
+        self._settings = settings = backend.settings
+        self._loader = Loader(capacity=4 * settings.slots)
+        self._notifier = Notifier(backend)
+        self._thinkers = threading.Semaphore(settings.slots)
+        self._stopping = threading.Event()
+        self._claiming = threading.Lock()
+        self._held: dict[str, Lease] = {}
+        self._ring_again_at = 0.0
+
+    def start(self) -> None:
+        _start_thread("celery", lambda: consume(self._backend.celery, self.work, self._settings.slots))
+        _start_thread("heartbeat", lambda: _repeat(self._beat, self._settings.lease_seconds / 4))
+        _start_thread("sweep", lambda: _repeat(self._sweep, _SWEEP_SECONDS))
+        _log.info("Worker %s has %d slots", self.name, self._settings.slots)
+
+    def stop(self) -> None:
+        """Have every job store a checkpoint and give its lease back. This takes a few seconds at most."""
+        self._stopping.set()
+        self._backend.database.signals.wake_all()
+        _wait_until(lambda: not self._held and not self._claiming.locked(), _STOP_SECONDS)
+        # What is left is compiling or in a very long step. It goes on from its last checkpoint, with no attempt lost.
+        _start_thread("release", self._release_all).join(_STOP_SECONDS / 2)
+
+    def work(self) -> None:
+        """The Celery task."""
+        self._ring_again_at = 0.0
+        if (lease := self._claim()) is None:
+            return
+        if lease.job.problem.type in REMOTE_TYPES:
+            _start_thread(f"job-{lease.job.id}", lambda: self._serve(lease, self._run_remote))
+        else:
+            self._serve(lease, self._run_slice)
+
+    def _claim(self) -> Lease | None:
+        with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
+            if self._stopping.is_set():
+                return None
+            with self._backend.database.write() as session:
+                job = leases.claim(session, self.name, self._settings.lease_seconds, self._appetite())
+            if job is not None:
+                self._held[job.id] = Lease(self._backend, job, self._stopping)
+                return self._held[job.id]
+        return None
+
+    def _appetite(self) -> Appetite:
+        held, last_attempt = list(self._held.values()), max(1, self._settings.max_attempts - 1)
+        # Jobs that die together make their last attempts one at a time, so that only the guilty one fails.
+        has_suspect = any(lease.attempts >= last_attempt for lease in held)
+        return Appetite(
+            held=[lease.job.id for lease in held],
+            takes_remote=len(held) - self._busy_slots() < self._settings.max_remote_jobs,
+            attempts_below=last_attempt if has_suspect else None,
+        )
+
+    def _busy_slots(self) -> int:
+        return sum(lease.job.problem.type not in REMOTE_TYPES for lease in list(self._held.values()))
+
+    def _serve(self, lease: Lease, run: Callable[[Lease], bool]) -> None:
+        needs_worker = False
+        try:
+            needs_worker = self._attempt(lease, run)
+        except LeaseLostError:
+            lease.log.info("dropped: it went to another worker, or was stopped or deleted")
+        finally:
+            del self._held[lease.job.id]
+        if needs_worker:
+            self._backend.bell.ring()
+
+    def _attempt(self, lease: Lease, run: Callable[[Lease], bool]) -> bool:
+        job = lease.job
+        if job.attempts >= self._settings.max_attempts:
+            mend = "look at the workers' memory and logs, then resume the job"
+            return _fail(
+                lease, f"the job lost its worker in {job.attempts} attempts in a row, getting no further; {mend}"
+            )
+        if job.attempts:
+            lease.log.warning("recovered by %s after %d lost leases", self.name, job.attempts)
+        else:
+            lease.log.log(logging.INFO if job.lease == 1 else logging.DEBUG, "running on %s", self.name)
+        try:
+            return run(lease)
+        except LeaseLostError:
+            raise
+        except BitpeakError as error:
+            return _fail(lease, str(error))
+        except MemoryError:
+            return _fail(lease, "the worker ran out of memory; give it more and resume the job, or use fewer particles")
+        except Exception as error:
+            lease.log.exception("stopped by an internal error")
+            return _fail(lease, f"internal error ({type(error).__name__}); the worker's log has the details")
+
+    def _run_slice(self, lease: Lease) -> bool:
+        return run_slice(lease, self._loader, self._next_in_line)
+
+    def _run_remote(self, lease: Lease) -> bool:
+        with self._backend.database.signals.watch(lease.job.id) as watch:
+            return RemoteJob(lease, self._loader, self._thinkers, watch).run()
+
+    def _next_in_line(self) -> tuple[float, float] | None:
+        if self._busy_slots() < self._settings.slots:
+            return None
+        with suppress(*UNAVAILABLE), self._backend.database.read() as session:
+            return next(iter(leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, limit=1)), None)
+        return None
+
+    def _beat(self) -> None:
+        if job_ids := list(self._held):
+            with self._backend.database.write() as session:
+                leases.renew(session, self.name, job_ids, self._settings.lease_seconds)
+
+    def _sweep(self) -> None:
+        """An idle slot beside a job that is due means that a message was lost, or that a lease or a wait ran out."""
+        self._loader.tidy()
+        self._notifier.poll()
+        if self._busy_slots() >= self._settings.slots or time.monotonic() < self._ring_again_at:
+            return
+        with self._backend.database.read() as session:
+            due = leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS)
+        if due:
+            self._ring_again_at = time.monotonic() + _RING_AGAIN_SECONDS
+        for _ in due:
+            self._backend.bell.ring()
+
+    def _release_all(self) -> None:
+        for lease in list(self._held.values()):
+            with suppress(LeaseLostError, *UNAVAILABLE):
+                lease.write_once(lease.release)
+
+
+def _fail(lease: Lease, error: str) -> bool:
+    """The job keeps the best and the checkpoints that it has stored."""
+    lease.write(lambda session: settle(session, lease.job, "failed", error=error))
+    lease.log.error("failed: %s", error)
+    return False
+
+
+def _repeat(chore: Callable[[], None], seconds: float) -> None:
+    was_down = False
+    while True:
+        try:
+            chore()
+            was_down = False
+        except UNAVAILABLE as error:
+            if not was_down:
+                _log.warning("The database cannot be reached: %s", first_line(error))
+            was_down = True
+        except Exception:
+            _log.exception("A periodic task failed and will be tried again")
+        time.sleep(min(seconds, _SWEEP_SECONDS) if was_down else seconds)
+
+
+def _start_thread(name: str, target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, name=f"bitpeak-{name}", daemon=True)
+    thread.start()
+    return thread
+
+
+def _wait_until(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.01)
