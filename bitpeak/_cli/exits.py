@@ -27,4 +27,10 @@ def failure_from(error: BaseException) -> click.exceptions.Exit:
         return failure("there is not enough memory for this problem", FAILED)
     if isinstance(error, OSError) and error.filename:
         return failure(f"{error.filename}: {error.strerror}", WRONG_INPUT)
-    return failure(error, WRONG_INPUT if isinstance(error, InputError | CheckpointError) else FAILED)
+    if isinstance(error, InputError | CheckpointError):
+        return failure(error, WRONG_INPUT)
+    from bitpeak._client import ConflictError, JobError, NotFoundError, ServiceError
+
+    if isinstance(error, NotFoundError | ConflictError):
+        return failure(error, WRONG_INPUT)
+    return failure(error, NO_SERVICE if isinstance(error, ServiceError) and not isinstance(error, JobError) else FAILED)

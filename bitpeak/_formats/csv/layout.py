@@ -32,7 +32,7 @@ def table_of(rows: list[Row], by_blanks: bool) -> Table:
     labels = [row.first for row in body] if _has_labels(header, body) else None
     if labels:
         body = [row.without_first() for row in body]
-    names = header and header.cells[-len(body) :]
+    names = header.cells[-len(body) :] if header else None
     if header and header.width > len(body) and not labels and max(row.width for row in body) == len(body):
         raise _header_error(header, len(body))
     if {row.width for row in body} == {body[0].width} != {len(body)}:

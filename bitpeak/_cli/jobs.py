@@ -1,0 +1,132 @@
+"""`bitpeak jobs`."""
+
+import sys
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bitpeak._cli import options, output
+from bitpeak._cli.display import live_progress
+from bitpeak._cli.exits import FAILED, failure
+
+if TYPE_CHECKING:
+    from bitpeak._client import Job
+
+_STATUSES = ["queued", "running", "paused", "succeeded", "failed", "cancelled"]
+_one_job = options.together(click.argument("job_id", metavar="ID"), options.service, options.as_json)
+
+
+@click.group()
+def jobs() -> None:
+    """List, watch, pause, resume and cancel a service's jobs.
+
+    \b
+    Examples:
+      bitpeak jobs list --status running
+      bitpeak jobs watch ID
+      bitpeak jobs resume ID --time-limit 600
+    """
+
+
+@jobs.command("list")
+@click.option("--status", type=click.Choice(_STATUSES), help="Only jobs in this status.")
+@click.option("--problem", "problem_id", metavar="ID", help="Only jobs on this problem.")
+@click.option("--search", metavar="TEXT", help="Only jobs whose name contains this.")
+@click.option(
+    "--limit", type=click.IntRange(1, sys.maxsize), default=50, metavar="N", help="At most this many.  [default: 50]"
+)
+@options.service
+@options.as_json
+def list_jobs(limit: int, url: str | None, api_key: str | None, as_json: bool, **filters: Any) -> None:
+    """List jobs, newest first.
+
+    Example: bitpeak jobs list --status failed --json
+    """
+    found = list(islice(options.client_for(url, api_key).jobs(**filters), limit))
+    if as_json:
+        return output.print_json(found)
+    rows = [
+        (job["id"], job["status"], _best(job), job["evaluations"], round(job["seconds"], 1), job["name"])
+        for job in found
+    ]
+    return output.print_table(("id", "status", "best", "evaluations", "seconds", "name"), rows)
+
+
+@jobs.command()
+@_one_job
+def show(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
+    """Show a job as it is now.
+
+    Example: bitpeak jobs show ID --json
+    """
+    _print_job(options.client_for(url, api_key).job(job_id), as_json)
+
+
+@jobs.command()
+@_one_job
+def watch(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
+    """Follow a job until it stops, and then show it.
+
+    This outlives a restart of the service. Ctrl-C leaves the job running. The exit code is 1 if the job failed.
+
+    Example: bitpeak jobs watch ID
+    """
+    follow(options.client_for(url, api_key).job(job_id), as_json)
+
+
+@jobs.command()
+@_one_job
+def pause(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
+    """Pause a job, and keep its state.
+
+    Example: bitpeak jobs pause ID
+    """
+    _print_job(options.client_for(url, api_key).job(job_id).pause(), as_json)
+
+
+@jobs.command()
+@options.limits
+@_one_job
+def resume(job_id: str, url: str | None, api_key: str | None, as_json: bool, **limits: Any) -> None:
+    """Go on with a job that is paused or has ended.
+
+    Limits are totals, so a job that has met one needs a higher one.
+
+    Example: bitpeak jobs resume ID --max-evaluations 2000
+    """
+    _print_job(options.client_for(url, api_key).job(job_id).resume(**limits), as_json)
+
+
+@jobs.command()
+@_one_job
+def cancel(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
+    """Cancel a job, and keep what it has found.
+
+    Example: bitpeak jobs cancel ID
+    """
+    _print_job(options.client_for(url, api_key).job(job_id).cancel(), as_json)
+
+
+def follow(job: "Job", as_json: bool) -> None:
+    with live_progress() as progress:
+        fields = job._follow(float("inf"), progress)
+    _print_job(job, as_json)
+    if fields["status"] == "failed":
+        raise failure(f"job {job.id} failed: {fields['error']}", FAILED)
+
+
+def _best(fields: dict[str, Any]) -> float | None:
+    return fields["best"] and fields["best"]["value"]
+
+
+def _print_job(job: "Job", as_json: bool) -> None:
+    fields = job.info(brief=not as_json)
+    if as_json:
+        return output.print_json(fields)
+    shown = {name: value for name, value in fields.items() if name != "best" and not isinstance(value, dict)}
+    for group in ("params", "callback"):
+        shown |= {f"{group}.{name}": value for name, value in (fields.get(group) or {}).items()}
+    shown["seconds"] = round(fields["seconds"], 3)
+    solutions = job.solutions()
+    return output.print_fields(shown | (output.solution_fields(solutions[0]) if solutions else {}))
