@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from models.listing import ID_PATTERN
 from service.schemas.requests import Sense, Status, Text
 
 
@@ -23,7 +24,7 @@ class JobQuery(BriefQuery):
 
 class PageQuery(BriefQuery):
     limit: int = Field(50, ge=1, le=1000)
-    cursor: int | None = Field(None, ge=0, le=2**63 - 1)
+    cursor: str | None = Field(None, pattern=f"^{ID_PATTERN}$")
     """The `next` of the page before."""
 
 
@@ -37,9 +38,9 @@ class JobsQuery(PageQuery):
 
 
 class SliceQuery(Query):
-    limit: int | None = Field(None, ge=1, le=2**53)
+    limit: int | None = Field(default=None, ge=1, le=2**53)
     """Without it, all items come in one reply."""
-    cursor: int = Field(0, ge=0, le=2**53)
+    cursor: int = Field(default=0, ge=0, le=2**53)
     """The `next` of the page before."""
 
 

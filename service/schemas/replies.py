@@ -45,6 +45,8 @@ class Problem(Reply):
     type: ProblemType
     sense: Sense
     size: int
+    format: str | None
+    """The format that its file was read in."""
     entries: int | None
     """How many coefficients are not zero. In the reply to a file: how many the file lists."""
     offset: float | None
@@ -56,14 +58,14 @@ class Problem(Reply):
     created_at: datetime
     url: str = ""
     """A callback's address, without its query and password."""
-    timeout: float = 30
+    timeout: float | None = None
     concurrency: int = 1
     cache: bool = True
+    evaluations: int = 0
+    """How many are stored for a remote objective, over all jobs and imports."""
 
 
 class PostedProblem(Problem):
-    format: str | None
-    """The format that a file was read in."""
     index: int | None = None
     instances: int | None = None
     """How many instances the file holds, in a format that can hold several."""
@@ -73,7 +75,7 @@ class CallbackHealth(Reply):
     batches: int
     retries: int
     latency_seconds: float | None
-    """The mean time that an answer took."""
+    """How long the last answer took."""
     last_error: str | None
     last_error_at: datetime | None
 
@@ -126,6 +128,8 @@ class Checkpoint(Reply):
     id: int
     evaluations: int
     seconds: float
+    value: float | None
+    """The best so far."""
     bytes: int
     created_at: datetime
 
@@ -182,8 +186,6 @@ class Batch(Reply):
 
 class Told(Reply):
     batch_id: str
-    accepted: bool
-    """False if the batch already had its values."""
 
 
 class Imported(Reply):

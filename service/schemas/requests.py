@@ -13,11 +13,16 @@ from bitpeak._checks import LARGEST_COUNT
 from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
 
 MOST_CONCURRENCY = 256
+_LONGEST_TIMEOUT = 30 * 86400
+_WITHOUT_NUL = r"^[^\x00]*$"
 
 Sense: TypeAlias = Literal["min", "max"]
 Status: TypeAlias = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
-Text: TypeAlias = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
-Url: TypeAlias = Annotated[str, Field(min_length=1, max_length=2000, json_schema_extra={"format": "uri"})]
+Text: TypeAlias = Annotated[str, Field(max_length=200, pattern=_WITHOUT_NUL)]
+Url: TypeAlias = Annotated[str, Field(max_length=2000, pattern=_WITHOUT_NUL, json_schema_extra={"format": "uri"})]
+Secret: TypeAlias = Annotated[
+    str, Field(min_length=1, max_length=500, pattern=_WITHOUT_NUL, json_schema_extra={"writeOnly": True})
+]
 Index: TypeAlias = Annotated[int, Field(ge=0)]
 Count: TypeAlias = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
 Name: TypeAlias = str | float | list[Any]
@@ -78,8 +83,8 @@ class ExternalRequest(RemoteRequest):
     """An objective that pulls its work through ask and tell."""
 
     type: Literal["external"]
-    timeout: float = Field(30, gt=0, le=30 * 86400)
-    """Seconds after which an unanswered batch is offered again."""
+    timeout: float | None = Field(None, gt=0, le=_LONGEST_TIMEOUT)
+    """Seconds after which an unanswered batch is offered again: twice the service's lease if not given."""
 
 
 class CallbackRequest(RemoteRequest):
@@ -89,9 +94,9 @@ class CallbackRequest(RemoteRequest):
     url: Url
     headers: dict[str, str] = Field({}, max_length=50, repr=False, json_schema_extra={"writeOnly": True})
     """Sent with each request, and never shown again."""
-    secret: str | None = Field(None, min_length=1, max_length=500, repr=False, json_schema_extra={"writeOnly": True})
+    secret: Secret | None = Field(None, repr=False)
     """Signs each request as Standard Webhooks describes, and is never shown again."""
-    timeout: float = Field(30, gt=0, le=30 * 86400)
+    timeout: float = Field(30, gt=0, le=_LONGEST_TIMEOUT)
     """Seconds that one request may take in all."""
 
 
@@ -135,9 +140,7 @@ class JobRequest(LimitsRequest):
     name: Text | None = None
     notify_url: Url | None = None
     """Is posted a notice when the job ends."""
-    notify_secret: str | None = Field(
-        None, min_length=1, max_length=500, repr=False, json_schema_extra={"writeOnly": True}
-    )
+    notify_secret: Secret | None = Field(None, repr=False)
     """Signs the notice. Without it, a callback problem's secret does."""
     algorithm: Annotated[Any, WithJsonSchema({"enum": [*MODULES, None], "default": "auto"})] = None
     params: dict[str, Any] | None = None

@@ -1,0 +1,104 @@
+"""Looking things up for one owner. Nothing here returns another owner's problem or job."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, bindparam, func, select
+from sqlalchemy.orm import Session, joinedload
+
+from models.tables import STATUSES, Checkpoint, Job, StoredBatch, StoredProblem
+
+ID_PATTERN = "[0-9a-f]{24}"
+# A page ends early once its points have this many bits, which is some 30 MB of JSON.
+_BITS_A_PAGE = 2_000_000
+
+_OWN_JOBS = select(Job).where(Job.owner == bindparam("owner"))
+_BRIEF_JOBS = _OWN_JOBS.options(joinedload(Job.problem))
+_WHOLE_JOBS = _OWN_JOBS.options(joinedload(Job.details), joinedload(Job.problem).joinedload(StoredProblem.content))
+# Reading one job is the commonest request, so its statements are built once.
+_BRIEF_JOB, _WHOLE_JOB = (jobs.where(Job.id == bindparam("id")) for jobs in (_BRIEF_JOBS, _WHOLE_JOBS))
+
+
+@dataclass(frozen=True)
+class PageRequest:
+    limit: int
+    before: str | None
+    brief: bool
+
+
+@dataclass(frozen=True)
+class JobFilter:
+    status: str | None = None
+    problem_id: str | None = None
+    name: str | None = None
+    search: str | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        exact = {Job.status: self.status, Job.problem_id: self.problem_id, Job.name: self.name}
+        conditions = [column == value for column, value in exact.items() if value is not None]
+        return [*conditions, Job.name.icontains(self.search, autoescape=True)] if self.search else conditions
+
+
+def find_problem(session: Session, owner: str, problem_id: str) -> StoredProblem | None:
+    row = session.get(StoredProblem, problem_id) if re.fullmatch(ID_PATTERN, problem_id) else None
+    return row if row is not None and row.owner == owner else None
+
+
+def find_job(session: Session, owner: str, job_id: str, *, brief: bool) -> Job | None:
+    """The job with its problem and, unless `brief`, with its solutions and the names of its variables."""
+    if not re.fullmatch(ID_PATTERN, job_id):
+        return None
+    return session.scalar(_BRIEF_JOB if brief else _WHOLE_JOB, {"owner": owner, "id": job_id})
+
+
+def job_with_idempotency_key(session: Session, owner: str, key: str) -> Job | None:
+    return session.scalar(_OWN_JOBS.where(Job.idempotency_key == key), {"owner": owner})
+
+
+def problem_page(session: Session, owner: str, page: PageRequest) -> tuple[list[StoredProblem], str | None]:
+    """Problems, newest first, and the cursor of the next page."""
+    query = select(StoredProblem.id, StoredProblem.size).where(StoredProblem.owner == owner)
+    ids, cursor = _page_of_ids(session, query, StoredProblem.id, page)
+    rows = select(StoredProblem).where(StoredProblem.id.in_(ids)).order_by(StoredProblem.id.desc())
+    return list(session.scalars(rows if page.brief else rows.options(joinedload(StoredProblem.content)))), cursor
+
+
+def job_page(session: Session, owner: str, wanted: JobFilter, page: PageRequest) -> tuple[list[Job], str | None]:
+    """Jobs, newest first, and the cursor of the next page."""
+    size = select(StoredProblem.size).where(StoredProblem.id == Job.problem_id).scalar_subquery()
+    query = select(Job.id, size * (Job.top_k + 1)).where(Job.owner == owner, *wanted.conditions())
+    ids, cursor = _page_of_ids(session, query, Job.id, page)
+    rows = (_BRIEF_JOBS if page.brief else _WHOLE_JOBS).where(Job.id.in_(ids), *wanted.conditions())
+    return list(session.scalars(rows.order_by(Job.id.desc()), {"owner": owner})), cursor
+
+
+def checkpoints(session: Session, job: Job) -> Sequence[Checkpoint]:
+    return session.scalars(select(Checkpoint).where(Checkpoint.job_id == job.id).order_by(Checkpoint.id.desc())).all()
+
+
+def batch_start(session: Session, problem: StoredProblem, position: int) -> int:
+    """The position of the batch that holds the problem's evaluation at `position`."""
+    earlier = StoredBatch.problem_id == problem.id, StoredBatch.position <= position
+    return session.scalar(select(func.max(StoredBatch.position)).where(*earlier)) or 0
+
+
+def jobs_by_status(session: Session) -> dict[str, int]:
+    """Counts over all owners."""
+    counts = session.execute(select(Job.status, func.count()).group_by(Job.status))
+    return dict.fromkeys(STATUSES, 0) | dict(counts.all())
+
+
+def _page_of_ids(session: Session, query: Any, key: Any, page: PageRequest) -> tuple[list[str], str | None]:
+    """`query` selects each row's id and the bits of its points."""
+    if page.before is not None:
+        query = query.where(key < page.before)
+    ids: list[str] = []
+    bits = 0
+    for row_id, row_bits in session.execute(query.order_by(key.desc()).limit(page.limit + 1)).all():
+        bits += 0 if page.brief else row_bits
+        if len(ids) == page.limit or (ids and bits > _BITS_A_PAGE):
+            return ids, ids[-1]
+        ids.append(row_id)
+    return ids, None

@@ -1,0 +1,57 @@
+"""Storing, loading and deleting problems."""
+
+from typing import Any
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from bitpeak._problems import codec
+from bitpeak._problems.base import Algebraic, Problem
+from bitpeak._problems.black_box import Opaque
+from models.jobs import ConflictError
+from models.keys import lock_owner
+from models.tables import ACTIVE, REMOTE_TYPES, Job, ProblemContent, StoredProblem
+
+
+def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
+    """A row that is not stored yet. Making it takes a while for a large matrix, so do it outside a transaction."""
+    content = ProblemContent(variables=problem.variables and [codec.plain_label(name) for name in problem.variables])
+    if isinstance(problem, Algebraic):
+        content.data = codec.dump_problem(problem)
+        columns |= {
+            "type": problem._kind,
+            "fingerprint": codec.fingerprint(problem),
+            "entries": problem._entries,
+            "offset": problem.offset,
+        }
+    elif isinstance(problem, Opaque):
+        columns |= {"cache": problem.cache, "concurrency": problem._concurrency}
+    return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, content=content, **columns)
+
+
+def add_problem(session: Session, row: StoredProblem) -> StoredProblem:
+    """Store a new row and return it, or return its owner's equal problem. The owner must be locked."""
+    if row.fingerprint is not None:
+        equal = StoredProblem.owner == row.owner, StoredProblem.fingerprint == row.fingerprint
+        if existing := session.scalar(select(StoredProblem).where(*equal)):
+            return existing
+    session.add(row)
+    session.flush()
+    return row
+
+
+def load_problem(row: StoredProblem) -> Problem:
+    """The library's form of a row, whose session must be open."""
+    if row.type not in REMOTE_TYPES:
+        return codec.load_problem(row.content.data or b"")
+    names = row.content.variables and [codec.hashable_label(name) for name in row.content.variables]
+    return Opaque(row.size, row.sense, row.cache, names, row.concurrency)
+
+
+def delete_problem(session: Session, row: StoredProblem) -> None:
+    """Delete it with its jobs, solutions and evaluations, unless a job on it is queued or running."""
+    lock_owner(session, row.owner)
+    jobs = session.execute(select(Job.id, Job.status).where(Job.problem_id == row.id).with_for_update())
+    if active := [job.id for job in jobs if job.status in ACTIVE]:
+        raise ConflictError(f"the job {active[0]} on this problem is queued or running; cancel or delete it first")
+    session.execute(delete(StoredProblem).where(StoredProblem.id == row.id))

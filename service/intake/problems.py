@@ -1,0 +1,137 @@
+"""A posted problem as one of the library's."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from bitpeak import _checks
+from bitpeak._errors import InputError
+from bitpeak._problems.base import Problem
+from bitpeak._problems.black_box import Opaque
+from bitpeak._problems.codec import hashable_label
+from bitpeak._problems.ising import Ising
+from bitpeak._problems.polynomial import Polynomial
+from bitpeak._problems.qubo import Qubo
+from service.intake import tables
+from service.points import assignment_keys
+from service.schemas.requests import (
+    MOST_CONCURRENCY,
+    IsingRequest,
+    PolynomialRequest,
+    ProblemRequest,
+    QuboRequest,
+    RemoteRequest,
+)
+
+Names = list[Hashable] | None
+
+
+def build_problem(posted: ProblemRequest, max_variables: int) -> Problem:
+    names = _names(posted.variables)
+    size = _size(posted, names)
+    check_size(size, max_variables)
+    if isinstance(posted, QuboRequest):
+        return _qubo(posted, size, names)
+    if isinstance(posted, IsingRequest):
+        couplings = tables.sparse_matrix("J", posted.J, size)
+        return Ising(posted.h or np.zeros(size), couplings, posted.sense, posted.offset, names)
+    if isinstance(posted, PolynomialRequest):
+        labels = names or range(size)
+        return Polynomial(_terms(posted.terms, labels), posted.sense, posted.offset, labels)
+    assert isinstance(posted, RemoteRequest)
+    concurrency = _checks.integer("concurrency", posted.concurrency, 1, MOST_CONCURRENCY)
+    return Opaque(size, posted.sense, posted.cache, names, concurrency)
+
+
+def check_size(size: int, max_variables: int) -> None:
+    if size > max_variables:
+        raise InputError(f"size is {size}; give at most {max_variables} variables, or raise BITPEAK_MAX_VARIABLES")
+
+
+def check_names(problem: Problem) -> None:
+    """An assignment is a JSON object, in which the number 1 and the string "1" would be one key."""
+    if problem.variables and len(set(assignment_keys(problem.variables))) < problem.size:
+        raise InputError('variables has names that read the same, such as 1 and "1"; rename one')
+
+
+def initial_points(initial: Any, problem: Problem) -> Any:
+    """Assignments as rows of bits. Anything else is left for the library to check."""
+    points = [initial] if isinstance(initial, dict) else initial
+    if not (isinstance(points, list) and points and all(isinstance(point, dict) for point in points)):
+        return initial
+    keys = assignment_keys(problem.variables or range(problem.size))
+    for point in points:
+        if odd := point.keys() ^ keys:
+            name = min(odd)
+            found = "has the unknown variable" if name in point else "lacks the variable"
+            raise InputError(f"initial {found} {_checks.shown(name)}; give each of the problem's variables a bit")
+    return [[point[key] for key in keys] for point in points]
+
+
+def _names(variables: Any) -> Names:
+    if variables is None:
+        return None
+    if not isinstance(variables, list):
+        raise InputError(f"variables is {_checks.shown(variables)}; give a list with a name for each bit")
+    if set(map(type, variables)) <= {str, int}:
+        return variables
+    for index, name in enumerate(variables):
+        if not _is_name(name):
+            raise InputError(f"variables[{index}] is {_checks.shown(name)}; give a string, a number or a list of those")
+    return [hashable_label(name) for name in variables]
+
+
+def _is_name(name: Any) -> bool:
+    return all(map(_is_name, name)) if isinstance(name, list) else type(name) in (str, int, float)
+
+
+def _size(posted: ProblemRequest, names: Names) -> int:
+    """The number of bits, on which all fields that show it must agree."""
+    lengths = {}
+    if isinstance(posted, QuboRequest):
+        if (posted.matrix is None) == (posted.entries is None):
+            found = "missing" if posted.matrix is None else "given beside entries"
+            raise InputError(f"matrix is {found}; give either matrix, or size and entries")
+        if posted.matrix is not None:
+            lengths["matrix"] = tables.row_count("matrix", posted.matrix)
+    if isinstance(posted, IsingRequest):
+        if not isinstance(posted.h, list):
+            raise InputError(f"h is {_checks.shown(posted.h)}; give a list with one number for each spin")
+        if posted.h:
+            lengths["h"] = len(posted.h)
+    if names is not None:
+        lengths["variables"] = len(names)
+    if posted.size is not None:
+        size, source = _checks.integer("size", posted.size, 1), "size"
+    elif lengths:
+        source, size = next(iter(lengths.items()))
+    else:
+        raise InputError("size is missing; give the number of bits")
+    for field, length in lengths.items():
+        if not length:
+            raise InputError(f"{field} is empty; give a problem with at least one variable")
+        if length != size:
+            raise InputError(f"{field} has {length} entries, but {source} shows {size} variables; make them agree")
+    return size
+
+
+def _qubo(posted: QuboRequest, size: int, names: Names) -> Qubo:
+    if posted.matrix is not None:
+        return Qubo(tables.dense_matrix("matrix", posted.matrix, size), posted.sense, posted.offset, names)
+    return Qubo(tables.sparse_matrix("entries", posted.entries, size), posted.sense, posted.offset, names)
+
+
+def _terms(terms: Any, labels: list[Hashable] | range) -> list[tuple[list[Hashable], float]]:
+    mend = "give terms of the form [[i, j, ...], weight]"
+    if not isinstance(terms, list):
+        raise InputError(f"terms is {_checks.shown(terms)}; {mend}")
+    checked, last = [], len(labels) - 1
+    for number, term in enumerate(terms):
+        if not (isinstance(term, list) and len(term) == 2 and isinstance(term[0], list)):
+            raise InputError(f"terms[{number}] is {_checks.shown(term)}; {mend}")
+        members, weight = term
+        if not all(type(member) is int and 0 <= member <= last for member in members):
+            members = [_checks.integer(f"terms[{number}][0][{k}]", member, 0, last) for k, member in enumerate(members)]
+        checked.append(([labels[member] for member in members], _checks.number(f"terms[{number}][1]", weight)))
+    return checked

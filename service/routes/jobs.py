@@ -1,0 +1,122 @@
+"""Starting, reading and steering jobs."""
+
+from flask import Response, request
+
+from models import jobs, listing
+from models.tables import ACTIVE
+from service import submission, views
+from service.context import backend, look_up_job, own_job, owner
+from service.intake import bodies
+from service.routing import Routes, no_content, reply
+from service.schemas import replies
+from service.schemas.queries import BriefQuery, JobQuery, JobsQuery
+from service.schemas.requests import JobRequest, LimitsRequest
+from service.waiting import patience
+
+routes = Routes("Jobs")
+
+
+@routes.add(
+    "POST",
+    "/v1/jobs",
+    query=BriefQuery,
+    headers={"Idempotency-Key": {"type": "string", "minLength": 1, "maxLength": submission.LONGEST_IDEMPOTENCY_KEY}},
+    body=JobRequest,
+    replies={202: replies.Job},
+    errors=(404, 429),
+)
+def create_job(query: BriefQuery) -> Response:
+    """Start a job.
+
+    The same Idempotency-Key and body again give the same job, so a request is safe to repeat.
+    """
+    accepted = submission.submit_job(bodies.document(bodies.content()), request.headers.get("Idempotency-Key"))
+    headers = {"Location": f"/v1/jobs/{accepted.job.id}"}
+    if accepted.is_replay:
+        return reply(_current(accepted.job.id, query), 202, headers | {"Idempotent-Replayed": "true"})
+    return reply(views.job_view(accepted.job, brief=query.brief), 202, headers)
+
+
+@routes.add("GET", "/v1/jobs", query=JobsQuery, replies={200: replies.JobPage})
+def list_jobs(query: JobsQuery) -> Response:
+    """List jobs, newest first."""
+    wanted = listing.JobFilter(query.status, query.problem_id, query.name, query.search)
+    page = listing.PageRequest(query.limit, query.cursor, query.brief)
+    with backend().database.read() as session:
+        rows, cursor = listing.job_page(session, owner(), wanted, page)
+    return reply({"items": [views.job_view(job, brief=query.brief) for job in rows], "next": cursor})
+
+
+@routes.add("GET", "/v1/jobs/{id}", query=JobQuery, replies={200: replies.Job}, errors=(429,))
+def read_job(id: str, query: JobQuery) -> Response:
+    """Read a job, or wait for it."""
+    if query.wait:
+        _await_rest(id, query.wait)
+    return reply(_current(id, query))
+
+
+@routes.add("DELETE", "/v1/jobs/{id}", replies={204: None})
+def delete_job(id: str) -> Response:
+    """Stop and delete a job.
+
+    Its problem keeps the best-known solutions and the evaluations.
+    """
+    with backend().database.write() as session:
+        jobs.delete_job(session, own_job(session, id).id)
+    return no_content()
+
+
+@routes.add("POST", "/v1/jobs/{id}/pause", query=BriefQuery, replies={200: replies.Job}, errors=(409,))
+def pause_job(id: str, query: BriefQuery) -> Response:
+    """Pause a job."""
+    backend().pause(look_up_job(id).id)
+    return reply(_current(id, query))
+
+
+@routes.add(
+    "POST",
+    "/v1/jobs/{id}/resume",
+    query=BriefQuery,
+    body=LimitsRequest,
+    body_is_optional=True,
+    replies={200: replies.Job},
+    errors=(409, 429),
+)
+def resume_job(id: str, query: BriefQuery) -> Response:
+    """Continue a paused, succeeded, failed or cancelled job.
+
+    Limits are totals. One that is left out stays as it is, and null lifts one.
+    """
+    with backend().database.read() as session:
+        if own_job(session, id).status not in ACTIVE:
+            submission.check_room_for_a_job(session)
+    limits = bodies.optional(LimitsRequest)
+    backend().resume(id, {name: getattr(limits, name) for name in limits.model_fields_set})
+    return reply(_current(id, query))
+
+
+@routes.add("POST", "/v1/jobs/{id}/cancel", query=BriefQuery, replies={200: replies.Job}, errors=(409,))
+def cancel_job(id: str, query: BriefQuery) -> Response:
+    """Cancel a job.
+
+    It keeps its best and its checkpoint, and can be resumed.
+    """
+    backend().cancel(look_up_job(id).id)
+    return reply(_current(id, query))
+
+
+def _await_rest(job_id: str, seconds: float) -> None:
+    with backend().database.signals.watch(job_id) as watch:
+        if look_up_job(job_id).status not in ACTIVE:
+            return
+        with patience(seconds) as spans:
+            for span in spans:
+                watch.wait(span)
+                if look_up_job(job_id).status not in ACTIVE:
+                    return
+
+
+def _current(job_id: str, query: BriefQuery) -> views.Document:
+    with backend().database.read() as session:
+        job = own_job(session, job_id, brief=query.brief)
+    return views.job_view(job, brief=query.brief)

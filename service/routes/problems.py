@@ -1,0 +1,124 @@
+"""Storing and reading problems."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from flask import Response, request
+from pydantic import WithJsonSchema
+
+from bitpeak import _formats
+from bitpeak._errors import InputError
+from bitpeak._problems import codec
+from models import keys, listing, problems, results
+from models.tables import StoredProblem
+from service import submission, views
+from service.context import backend, own_problem, owner
+from service.intake import bodies
+from service.intake.problems import check_size
+from service.routing import JSON, Routes, no_content, reply
+from service.schemas import replies
+from service.schemas.queries import BriefQuery, PageQuery, SolutionsQuery, UploadQuery
+from service.schemas.requests import AnyProblem
+
+PACKED = "application/vnd.bitpeak.problem"
+Bytes = Annotated[bytes, WithJsonSchema({"type": "string", "format": "binary"})]
+routes = Routes("Problems")
+
+
+@routes.add(
+    "POST",
+    "/v1/problems",
+    query=UploadQuery,
+    body={JSON: AnyProblem, "application/octet-stream": Bytes, PACKED: Bytes},
+    replies={201: replies.PostedProblem, 200: replies.PostedProblem},
+)
+def create_problem(query: UploadQuery) -> Response:
+    """Store a problem.
+
+    Send JSON, or the bytes of a file, plain or compressed. The status is 200 if you already have an equal problem.
+    """
+    new, reading = _uploaded(bodies.content(), query)
+    new.name = query.filename
+    with backend().database.write() as session:
+        keys.lock_owner(session, owner())
+        row = problems.add_problem(session, new)
+    with backend().database.read() as session:
+        document = views.problem_view(session, own_problem(session, row.id), brief=query.brief)
+    return reply(document | reading, 201 if row is new else 200, {"Location": f"/v1/problems/{row.id}"})
+
+
+@routes.add("GET", "/v1/problems", query=PageQuery, replies={200: replies.ProblemPage})
+def list_problems(query: PageQuery) -> Response:
+    """List problems, newest first."""
+    with backend().database.read() as session:
+        rows, cursor = listing.problem_page(
+            session, owner(), listing.PageRequest(query.limit, query.cursor, query.brief)
+        )
+        return reply({"items": [views.problem_view(session, row, brief=query.brief) for row in rows], "next": cursor})
+
+
+@routes.add("GET", "/v1/problems/{id}", query=BriefQuery, replies={200: replies.Problem})
+def read_problem(id: str, query: BriefQuery) -> Response:
+    """Read a problem, with its best known solution."""
+    with backend().database.read() as session:
+        return reply(views.problem_view(session, own_problem(session, id), brief=query.brief))
+
+
+@routes.add("DELETE", "/v1/problems/{id}", replies={204: None}, errors=(409,))
+def delete_problem(id: str) -> Response:
+    """Delete a problem with its jobs, solutions and evaluations.
+
+    This is refused while a job on it is queued or running.
+    """
+    with backend().database.write() as session:
+        problems.delete_problem(session, own_problem(session, id))
+    return no_content()
+
+
+@routes.add("GET", "/v1/problems/{id}/solutions", query=SolutionsQuery, replies={200: replies.SolutionPage})
+def list_known_solutions(id: str, query: SolutionsQuery) -> Response:
+    """List the best distinct solutions over all jobs, best first."""
+    with backend().database.read() as session:
+        row = own_problem(session, id)
+        most = views.solutions_a_page(row, packed=query.packed)
+        known, cursor = views.sliced(results.known_solutions(session, row.id), query, most)
+        return reply({"items": views.known_views(row, known, packed=query.packed), "next": cursor})
+
+
+@routes.add("GET", "/v1/problems/{id}/variables", replies={200: replies.Variables})
+def read_variables(id: str) -> Response:
+    """Read the names of the variables."""
+    with backend().database.read() as session:
+        return reply({"variables": own_problem(session, id).content.variables})
+
+
+def _uploaded(data: bytes, query: UploadQuery) -> tuple[StoredProblem, views.Document]:
+    """A row that is not stored yet, and how the body was understood."""
+    settings = backend().settings
+    if request.mimetype == PACKED:
+        _refuse_file_options(query)
+        problem = codec.load_problem(data)
+        check_size(problem.size, settings.max_variables)
+        return submission.new_row(problem), {"format": None}
+    if bodies.is_json(data, labelled=request.is_json and query.format is None):
+        document = bodies.document(data)
+        is_dimod_file = isinstance(document, dict) and "variable_labels" in document
+        if not is_dimod_file and query.format != "bqm":
+            _refuse_file_options(query)
+            return submission.problem_from_json(document)[1], {"format": None}
+    problem, reading = _formats.parse(
+        data,
+        name=query.filename,
+        format=query.format,
+        sense=query.sense,
+        index=query.index,
+        max_bytes=settings.max_body_bytes,
+        max_variables=settings.max_variables,
+    )
+    return submission.new_row(problem, format=reading.format), asdict(reading)
+
+
+def _refuse_file_options(query: UploadQuery) -> None:
+    for name in ("format", "sense", "index"):
+        if getattr(query, name) is not None:
+            raise InputError(f"{name} is for a file, and this body describes itself; leave {name} out of the query")

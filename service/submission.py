@@ -1,0 +1,142 @@
+"""From a request to a stored problem or a queued job. All checks and all slow work come before the transaction."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+from sqlalchemy.orm import Session
+
+from bitpeak._errors import InputError
+from bitpeak._problems.base import Problem
+from bitpeak._run.settings import Settings
+from models import jobs, keys, listing, problems
+from models.tables import Job, StoredProblem
+from service.context import backend, own_problem, owner
+from service.errors import ApiError, within
+from service.intake.problems import build_problem, check_names, initial_points
+from service.intake.strict_json import LongTable
+from service.intake.validation import validated, validated_problem
+from service.schemas.requests import CallbackRequest, ExternalRequest, JobRequest
+
+LONGEST_IDEMPOTENCY_KEY = 255
+_OPTIONS = ("algorithm", "params", "seed", "time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads")
+_HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,200}")
+_HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]{0,16384}")
+_OWN_HEADERS = ("host", "content-length", "content-encoding", "transfer-encoding", "connection")
+
+
+@dataclass(frozen=True)
+class Accepted:
+    job: Job
+    is_replay: bool
+
+
+def problem_from_json(document: Any) -> tuple[Problem, StoredProblem]:
+    """The library's form of a posted problem, and a row that is not stored yet."""
+    posted = validated_problem(document)
+    problem = build_problem(posted, backend().settings.max_variables)
+    columns: dict[str, Any] = {}
+    if isinstance(posted, CallbackRequest | ExternalRequest):
+        columns = {"type": posted.type, "timeout": posted.timeout}
+    if isinstance(posted, CallbackRequest):
+        _check_headers(posted.headers)
+        backend().guard.check("url", posted.url)
+        columns |= {"url": posted.url, "headers": posted.headers, "secret": posted.secret}
+    return problem, new_row(problem, **columns)
+
+
+def new_row(problem: Problem, **columns: Any) -> StoredProblem:
+    check_names(problem)
+    return problems.new_row(owner(), problem, **columns)
+
+
+def submit_job(document: Any, idempotency_key: str | None) -> Accepted:
+    posted = validated(JobRequest, document)
+    submission = _submission(posted, document, idempotency_key)
+    with backend().database.read() as session:
+        if earlier := _earlier_job(session, submission):
+            return Accepted(earlier, is_replay=True)
+    problem, row = _problem_of(posted)
+    settings = _settings(posted, problem)
+    if posted.notify_url is not None:
+        backend().guard.check("notify_url", posted.notify_url)
+    with backend().database.write() as session:
+        keys.lock_owner(session, owner())
+        if earlier := _earlier_job(session, submission):
+            return Accepted(earlier, is_replay=True)
+        check_room_for_a_job(session)
+        row = problems.add_problem(session, row) if posted.problem_id is None else own_problem(session, row.id)
+        job = jobs.create_job(session, row, settings, submission)
+    backend().bell.ring()
+    return Accepted(job, is_replay=False)
+
+
+def check_room_for_a_job(session: Session) -> None:
+    limit = backend().settings.max_active_jobs
+    if jobs.count_active(session, owner()) >= limit:
+        mend = "wait for one to end, pause or cancel some, or raise BITPEAK_MAX_ACTIVE_JOBS"
+        raise ApiError(
+            429, f"you have {limit} jobs queued or running, which is the limit; {mend}", {"Retry-After": "5"}
+        )
+
+
+def _submission(posted: JobRequest, document: Any, key: str | None) -> jobs.Submission:
+    digest = None
+    if key is not None:
+        if not (0 < len(key) <= LONGEST_IDEMPOTENCY_KEY and key.isascii() and key.isprintable()):
+            mend = f"give from 1 to {LONGEST_IDEMPOTENCY_KEY} printable ASCII characters, such as a UUID"
+            raise ApiError(422, f"Idempotency-Key is not usable; {mend}")
+        # Spacing and the order of fields do not make another request.
+        digest = hashlib.sha256(orjson.dumps(document, LongTable.digest, orjson.OPT_SORT_KEYS)).hexdigest()
+    return jobs.Submission(posted.name, posted.notify_url, posted.notify_secret, key, digest)
+
+
+def _earlier_job(session: Session, submission: jobs.Submission) -> Job | None:
+    if submission.idempotency_key is None:
+        return None
+    job = listing.job_with_idempotency_key(session, owner(), submission.idempotency_key)
+    if job is not None and job.request_digest != submission.request_digest:
+        raise ApiError(422, f"Idempotency-Key was used for the job {job.id}, with another body; give a new key")
+    return job
+
+
+def _problem_of(posted: JobRequest) -> tuple[Problem, StoredProblem]:
+    if (posted.problem is None) == (posted.problem_id is None):
+        found = "missing" if posted.problem is None else "given beside problem_id"
+        raise InputError(f"problem is {found}; give either a problem, or the problem_id of a stored one")
+    if posted.problem_id is None:
+        with within("problem."):
+            return problem_from_json(posted.problem)
+    with backend().database.read() as session:
+        row = own_problem(session, posted.problem_id)
+        return problems.load_problem(row), row
+
+
+def _settings(posted: JobRequest, problem: Problem) -> Settings:
+    options = {name: value for name in _OPTIONS if (value := getattr(posted, name)) is not None}
+    settings = Settings.checked(problem, initial=initial_points(posted.initial, problem), **options)
+    limit = backend().settings.max_particle_bits
+    points_at_once = {
+        "params.particles": settings.params.get("particles"),
+        "params.chains": settings.params.get("chains"),
+        "batch_size": settings.batch_size and settings.batch_size * getattr(problem, "_concurrency", 1),
+        "top_k": posted.top_k,
+    }
+    for field, count in points_at_once.items():
+        if count and count * problem.size > limit:
+            mend = f"keep their product within {limit}, or raise BITPEAK_MAX_PARTICLE_BITS"
+            raise InputError(f"{field} is too large: it asks for {count} points of {problem.size} bits at once; {mend}")
+    return settings
+
+
+def _check_headers(headers: dict[str, str]) -> None:
+    """A header that is malformed may be a secret in the wrong place, so messages give its number only."""
+    for number, (name, value) in enumerate(headers.items(), 1):
+        if not _HEADER_NAME.fullmatch(name):
+            raise InputError(f"headers has a malformed name in entry {number}; use letters, digits and hyphens")
+        if not _HEADER_VALUE.fullmatch(value):
+            raise InputError(f"headers has a malformed value in entry {number}; give one line of Latin-1 text")
+        if name.lower() in _OWN_HEADERS:
+            raise InputError(f"headers has {name}, which the service sets by itself; leave it out")

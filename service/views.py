@@ -1,0 +1,92 @@
+"""Rows as the documents that `service.schemas.replies` describes."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from sqlalchemy.orm import Session
+from urllib3.util import parse_url
+
+from bitpeak._arrays import Bits
+from models import results
+from models.tables import REMOTE_TYPES, Checkpoint, Job, KnownSolution, StoredProblem
+from service.points import PointWriter
+from service.schemas.queries import SliceQuery
+
+Document = dict[str, Any]
+Item = TypeVar("Item")
+
+_JOB_COLUMNS = (
+    *("id", "problem_id", "name", "status", "algorithm", "params", "seed"),
+    *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads"),
+    *("evaluations", "seconds", "bound", "stop_reason", "error"),
+    *("created_at", "started_at", "updated_at", "finished_at"),
+)
+_PROBLEM_COLUMNS = ("id", "name", "type", "sense", "size", "format", "entries", "offset", "created_at")
+
+
+def job_view(job: Job, *, brief: bool) -> Document:
+    problem = job.problem
+    document = {name: getattr(job, name) for name in _JOB_COLUMNS}
+    document |= {"type": problem.type, "sense": problem.sense, "size": problem.size, "callback": _callback_health(job)}
+    if brief:
+        return document | {"best": None if job.best_value is None else {"value": job.best_value}}
+    solutions = solution_views(problem, results.solutions_from_bytes(job.details.solutions))
+    return document | {"best": solutions[0] if solutions else None, "solutions": solutions}
+
+
+def problem_view(session: Session, problem: StoredProblem, *, brief: bool) -> Document:
+    """Never its headers or its secret."""
+    document = {name: getattr(problem, name) for name in _PROBLEM_COLUMNS}
+    if problem.type in REMOTE_TYPES:
+        document |= {name: getattr(problem, name) for name in ("timeout", "concurrency", "cache", "evaluations")}
+    if problem.url:
+        document["url"] = parse_url(problem.url)._replace(auth=None, query=None, fragment=None).url
+    best = results.known_solutions(session, problem.id, limit=1)
+    if brief:
+        return document | {"best": {"value": best[0].value} if best else None}
+    return document | {"variables": problem.content.variables, "best": next(iter(known_views(problem, best)), None)}
+
+
+def solution_views(
+    problem: StoredProblem, solutions: Sequence[tuple[float, Bits]], *, packed: bool = False
+) -> list[Document]:
+    if packed or not solutions:
+        return [{"value": value, "bits": base64.b64encode(np.packbits(x).data).decode()} for value, x in solutions]
+    writer = PointWriter(problem.size, problem.content.variables)
+    return [writer.solution(value, x) for value, x in solutions]
+
+
+def known_views(problem: StoredProblem, known: Sequence[KnownSolution], *, packed: bool = False) -> list[Document]:
+    solutions = [(row.value, results.points_from_bytes(row.point, problem.size)[0]) for row in known]
+    views = solution_views(problem, solutions, packed=packed)
+    return [view | {"job_id": row.job_id} for view, row in zip(views, known, strict=True)]
+
+
+def checkpoint_view(checkpoint: Checkpoint) -> Document:
+    document = {name: getattr(checkpoint, name) for name in ("id", "evaluations", "seconds", "created_at")}
+    return document | {"value": checkpoint.best_value, "bytes": checkpoint.size}
+
+
+def sliced(items: Sequence[Item], query: SliceQuery, most: int | None = None) -> tuple[Sequence[Item], str | None]:
+    """The items that a query asks for, but no more than `most`, and the cursor of those after them."""
+    end = query.cursor + min(query.limit or len(items), most or len(items))
+    return items[query.cursor : end], str(end) if end < len(items) else None
+
+
+def solutions_a_page(problem: StoredProblem, *, packed: bool) -> int:
+    """Keeps a page near 100 MB, however long the points are."""
+    return max(1, (600_000_000 if packed else 10_000_000) // problem.size)
+
+
+def _callback_health(job: Job) -> Document | None:
+    if job.problem.type not in REMOTE_TYPES:
+        return None
+    return {
+        "batches": job.callback_batches,
+        "retries": job.callback_retries,
+        "latency_seconds": job.callback_seconds,
+        "last_error": job.callback_error,
+        "last_error_at": job.callback_error_at,
+    }
