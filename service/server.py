@@ -28,15 +28,20 @@ class Server:
         self.port = int(waitress.effective_port)
 
     def run(self) -> None:
-        """Serve until SystemExit or KeyboardInterrupt is raised on this thread."""
+        """Serve until `stop`, or until SystemExit or KeyboardInterrupt is raised on this thread."""
         try:
             with suppress(SystemExit, KeyboardInterrupt):
-                wasyncore.loop(timeout=1, use_poll=True, map=self._channels)
+                while not self._waitress.is_stopping:
+                    wasyncore.poll2(1.0, self._channels)
         finally:
-            # Streams and waiting requests see this as their client's leaving, and end.
             self._waitress.is_stopping = True
             self._waitress.task_dispatcher.shutdown(timeout=_SECONDS_TO_FINISH)
             wasyncore.close_all(self._channels, ignore_all=True)
+
+    def stop(self) -> None:
+        """Streams and waiting requests take this for their client's leaving, and end."""
+        self._waitress.is_stopping = True
+        self._waitress.pull_trigger()
 
 
 def create_server(app: Flask, settings: ServerSettings, *, host: str, port: int) -> Server:

@@ -16,12 +16,13 @@ from service.schemas import replies
 from service.schemas.queries import BriefQuery, SliceQuery, SolutionsQuery
 from service.waiting import client_has_gone
 
+EVENTS = "text/event-stream"
 routes = Routes("Progress")
 _SECONDS_BETWEEN_EVENTS = 0.1
 _KEEP_ALIVE_SECONDS = 10.0
 
 
-@routes.add("GET", "/v1/jobs/{id}/events", query=BriefQuery, replies={200: {"text/event-stream": str}}, errors=(429,))
+@routes.add("GET", "/v1/jobs/{id}/events", query=BriefQuery, replies={200: {EVENTS: replies.Event}}, errors=(429,))
 def watch_job(id: str, query: BriefQuery) -> Response:
     """Follow a job as server-sent events.
 
@@ -32,7 +33,7 @@ def watch_job(id: str, query: BriefQuery) -> Response:
     place = ExitStack()
     place.enter_context(current_app.extensions["streams"].one(owner()))
     events = _events(backend().database, owner(), id, query.brief, client_has_gone())
-    response = Response(events, mimetype="text/event-stream", headers={"X-Accel-Buffering": "no"})
+    response = Response(events, mimetype=EVENTS, headers={"X-Accel-Buffering": "no"})
     response.call_on_close(place.close)
     return response
 

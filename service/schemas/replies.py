@@ -113,6 +113,14 @@ class Job(Reply):
     finished_at: datetime | None
 
 
+class Event(Reply):
+    """One server-sent event."""
+
+    event: Literal["progress", "done"]
+    data: str
+    """The job, as JSON."""
+
+
 class HistoryEntry(Reply):
     """An improvement, or a step with the algorithm's own diagnostics."""
 
