@@ -68,7 +68,8 @@ def new_figure(**options: Any) -> "Figure":
         from matplotlib.figure import Figure
     except ImportError:
         raise BitpeakError('pictures need matplotlib; install bitpeak with its extra "plot", or matplotlib') from None
-    return Figure(**{"figsize": (9, 4), "dpi": 110, "layout": "constrained"} | options)
+    defaults: dict[str, Any] = {"figsize": (9, 4), "dpi": 110, "layout": "constrained"}
+    return Figure(**defaults | options)
 
 
 def draw(axes: "Axes", counted: Histogram, title: str = "", *, legend: bool = True) -> None:

@@ -60,7 +60,7 @@ def _gain(walk: Walk, i: int) -> Any:
 
 
 @_inner
-def _spread(terms: Incidence, walk: Walk, term: int, weight: float, flipped: int) -> None:
+def _spread(terms: Incidence, walk: Walk, term: Any, weight: float, flipped: int) -> None:
     """Add `weight` to the field of each member whose fellows are all set. `flipped` counts as set and gets nothing."""
     first, last, unset = terms.starts[term], terms.starts[term + 1], -1
     for place in range(first, last):

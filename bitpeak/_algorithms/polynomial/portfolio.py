@@ -1,5 +1,6 @@
 """`auto` on a polynomial: annealing and tabu search race, and a small problem is enumerated."""
 
+from bitpeak._algorithms.exact.proof import SURELY_ENUMERABLE, Proof
 from bitpeak._algorithms.polynomial.annealing import GeometricChain
 from bitpeak._algorithms.polynomial.tabu import TabuWalker
 from bitpeak._algorithms.polynomial.team import Ground, Team, Walker
@@ -9,11 +10,14 @@ _STEPS_A_CYCLE = 6
 
 
 def create(task: Task) -> Search:
-    return Race(task)
+    return Proof(task, Race) if task.problem.size <= SURELY_ENUMERABLE else Race(task)
 
 
 class Race(Team):
-    """Each thread has a chain and a tabu walker. The kind with the better best gets five steps in six."""
+    """Each thread has a chain and a tabu walker. They alternate, but chains that lead get five steps in six.
+
+    Tabu walkers never get more than half: their early lead says little, as a chain is at its best only in the end.
+    """
 
     def __init__(self, task: Task) -> None:
         ground = Ground(task)
@@ -23,8 +27,6 @@ class Race(Team):
 
     def _next_walkers(self) -> list[Walker]:
         chains, tabus = self.walkers[: self._threads], self.walkers[self._threads :]
-        lead = max(walker.best_score for walker in chains) - max(walker.best_score for walker in tabus)
-        phase = self.steps % _STEPS_A_CYCLE
-        if phase < 2 or abs(lead) <= self._ground.noise:
-            return tabus if phase % 2 else chains
-        return chains if lead > 0 else tabus
+        leads = max(chain.best_score for chain in chains) > max(tabu.best_score for tabu in tabus) + self._ground.noise
+        cycle = _STEPS_A_CYCLE if leads else 2
+        return tabus if self.steps % cycle == 1 else chains

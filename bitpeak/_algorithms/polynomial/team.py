@@ -64,7 +64,7 @@ class Walker(Stateful, ABC):
         self.pool: Bits = np.zeros((ground.pool_size, ground.size), np.uint8)
         self.pool_scores: Floats = np.full(ground.pool_size, -np.inf)
         self.pool_keys = np.zeros(ground.pool_size, np.uint64)
-        self.registers = np.zeros(len(kernels.REGISTERS), np.uint64)
+        self.registers = np.zeros(1, kernels.REGISTERS).view(np.uint64)
         self.restored()
         self._now["random"] = self.rng.integers(2**63)
         self._now["best_score"] = self._now["pool_floor"] = -np.inf

@@ -1,0 +1,80 @@
+"""A heuristic and the ways to a proof, taking turns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from bitpeak._algorithms.exact import enumeration
+from bitpeak._algorithms.exact.terms import plain_bound
+from bitpeak._problems.base import Algebraic
+from bitpeak._search import Budget, Done, Found, Search, Step, Task
+
+SURELY_ENUMERABLE = 32
+_AT_ONCE = 20
+_MOST_TREE_COST = 1_000_000
+_WORK_A_STEP = 4_000_000
+_HEAD_START_STEPS = 4
+
+
+def _tree(task: Task) -> Search:
+    from bitpeak._algorithms.exact.tree import Tree  # scipy.optimize takes a while to import.
+
+    return Tree(task)
+
+
+class Proof(Search):
+    """The part that has worked least goes next. Parts are built at their first turn, so a best comes early."""
+
+    def __init__(self, task: Task, heuristic: Callable[[Task], Search]) -> None:
+        problem, size = task.problem, task.problem.size
+        assert isinstance(problem, Algebraic)
+        self._task = task
+        self._makers: dict[str, Callable[[Task], Search]] = {}
+        if size > _AT_ONCE or 2**size > (task.max_evaluations or math.inf):
+            self._makers["heuristic"] = heuristic
+        if size > SURELY_ENUMERABLE and min(problem._cost, 3 * problem._entries + size) <= _MOST_TREE_COST:
+            self._makers["tree"] = _tree
+        if size <= enumeration.MOST_VARIABLES:
+            self._makers["enumeration"] = enumeration.Enumeration
+        self._plain_bound = plain_bound(problem)
+        self.parts: dict[str, Search] = {}
+        self.work = dict.fromkeys(self._makers, 0)
+        self.evaluations = dict.fromkeys(self._makers, 0)
+        if "heuristic" in self.work:
+            self.work["heuristic"] = -_HEAD_START_STEPS * _WORK_A_STEP
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.parts = {name: self._makers[name](self._task) for name in state["parts"]}
+        super().load(state)
+
+    def bound(self) -> float:
+        bounds = [part.bound() for part in self.parts.values()]
+        return min([self._plain_bound, *(bound for bound in bounds if bound is not None)])
+
+    def step(self, budget: Budget) -> Step:
+        # Only enumeration gives the true top_k, so a small problem waits for it.
+        is_small = self._task.problem.size <= SURELY_ENUMERABLE
+        if not is_small and budget.best_score >= self._plain_bound:
+            return Done("optimal")
+        budgets = {name: self._budget_of(name, budget) for name in self._makers}
+        name = min((name for name in budgets if budgets[name].evaluations_left > 0), key=self.work.__getitem__)
+        if name not in self.parts:
+            self.parts[name] = self._makers[name](self._task)
+            return Found()
+        step = self.parts[name].step(budgets[name])
+        self.work[name] = getattr(self.parts[name], "work", self.work[name] + _WORK_A_STEP)
+        if isinstance(step, Found):
+            self.evaluations[name] += step.evaluations
+        elif step != Done("optimal") or (is_small and name == "heuristic"):
+            return Found()
+        return step
+
+    def _budget_of(self, name: str, budget: Budget) -> Budget:
+        """A part that scores moves quickly must leave evaluations for the proof that is likeliest to end."""
+        surest = next((part for part in ("tree", "enumeration") if part in self._makers), "heuristic")
+        if budget.max_evaluations is None or name == surest:
+            return budget
+        spent = self.evaluations[name]
+        allowance = min(math.ceil(budget.max_evaluations / len(self._makers)), spent + budget.evaluations_left)
+        return replace(budget, evaluations=spent, max_evaluations=allowance)
