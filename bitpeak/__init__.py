@@ -6,6 +6,15 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 __version__ = "0.1.0"
 
 if _TYPE_CHECKING:
+    from bitpeak._client import AuthenticationError as AuthenticationError
+    from bitpeak._client import Client as Client
+    from bitpeak._client import ConflictError as ConflictError
+    from bitpeak._client import Job as Job
+    from bitpeak._client import JobError as JobError
+    from bitpeak._client import NotFoundError as NotFoundError
+    from bitpeak._client import RequestError as RequestError
+    from bitpeak._client import ServiceError as ServiceError
+    from bitpeak._client import UnreachableError as UnreachableError
     from bitpeak._errors import BitpeakError as BitpeakError
     from bitpeak._errors import CheckpointError as CheckpointError
     from bitpeak._errors import InputError as InputError
@@ -35,6 +44,15 @@ _HOMES = {
     "Solution": "_result",
     "solve": "_solve",
     "read": "_formats",
+    "Client": "_client",
+    "Job": "_client",
+    "ServiceError": "_client",
+    "UnreachableError": "_client",
+    "AuthenticationError": "_client",
+    "NotFoundError": "_client",
+    "ConflictError": "_client",
+    "RequestError": "_client",
+    "JobError": "_client",
 }
 _EXTRAS = ("dimod", "optuna")
 __all__ = list(_HOMES)
