@@ -21,7 +21,7 @@ _REDIS_OPTIONS = {"socket_timeout": 5, "socket_connect_timeout": 2, "socket_keep
 
 def create_celery(settings: ServerSettings) -> Celery:
     app = Celery("bitpeak", set_as_current=False, fixups=[])
-    broker = settings.broker_url or "memory://"
+    broker = settings.broker_url or "memory://localhost/"
     app.conf.update(
         # Unlike broker_url, these two do not give way to another application's CELERY_BROKER_URL.
         broker_read_url=broker,
@@ -45,7 +45,11 @@ def consume(app: Celery, work: Callable[[], None], slots: int) -> None:
 
     Threads, because kernels release the GIL, and because a job then stays in memory from one slice to the next.
     """
-    app.task(name=WORK_TASK, shared=False, lazy=False)(lambda: work())
+
+    @app.task(name=WORK_TASK, shared=False, lazy=False)
+    def task() -> None:
+        work()
+
     app.set_default()
     quiet = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
     while True:
