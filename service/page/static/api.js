@@ -45,16 +45,16 @@ export async function post(path, content = {}, query = {}) {
   return parse(await request(path, { method: "POST", query, headers, body: raw ? content : JSON.stringify(content) }));
 }
 
-/** Every item of a list, however many pages it has. */
-export async function getAll(path) {
+/** The first `most` items of a list, however many pages they take, and the cursor of the rest. */
+export async function collect(path, { most = Infinity, ...query } = {}) {
   const items = [];
-  let cursor;
+  let next;
   do {
-    const page = await get(path, { cursor });
+    const page = await get(path, { ...query, cursor: next, limit: most < Infinity ? most - items.length : null });
     items.push(...page.items);
-    cursor = page.next;
-  } while (cursor);
-  return items;
+    next = page.next;
+  } while (next && items.length < most);
+  return { items, next };
 }
 
 async function parse(response) {

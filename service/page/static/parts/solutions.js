@@ -1,6 +1,6 @@
 // The best solutions of a job or a problem: their ranking, and the variables of the one that is chosen.
 
-import { get } from "../api.js";
+import { collect } from "../api.js";
 import { h, update } from "../dom.js";
 import { NONE, jobName, number } from "../format.js";
 import { download } from "./download.js";
@@ -24,13 +24,13 @@ export function solutions({ title, path, withJobs, fail }) {
   let chosen = 0;
 
   async function load(most) {
-    const { items, next } = await get(`${path}/solutions`, { packed: true, limit: most });
+    const { items, next } = await collect(`${path}/solutions`, { packed: true, most });
     return { next, items: items.map(({ bits, ...item }) => ({ ...item, point: unpacked(bits) })) };
   }
 
   function save(ending, write) {
     const name = `${path.replace("s/", "-")}-solutions.${ending}`;
-    load(MOST_SOLUTIONS).then(({ items }) => download(name, write(items, problem.names, problem.size)), fail);
+    load(Infinity).then(({ items }) => download(name, write(items, problem.names, problem.size)), fail);
   }
 
   function showMore() {

@@ -1,6 +1,6 @@
 // One job: how it is going, what it has found, and the buttons that steer it.
 
-import { get, getAll, request } from "../api.js";
+import { get, collect, request } from "../api.js";
 import { h, update } from "../dom.js";
 import { jobName, problemName, problemSummary } from "../format.js";
 import { controls } from "../parts/controls.js";
@@ -38,9 +38,9 @@ export function jobView(context) {
   }
 
   async function showFindings(job) {
-    const [history, checkpoints, particles] = await Promise.all([getAll(`${path}/history`), get(`${path}/checkpoints`), get(`${path}/marginals`)]);
-    best.show([{ label: "Best value", job, history }]);
-    steps.show(history);
+    const [history, checkpoints, particles] = await Promise.all([collect(`${path}/history`), get(`${path}/checkpoints`), get(`${path}/marginals`)]);
+    best.show([{ label: "Best value", job, history: history.items }]);
+    steps.show(history.items);
     update(footer, settingsCard(job, exportButton(job, fail)), checkpointsCard(checkpoints.items));
     names ??= await get(`problems/${problem.id}/variables`);
     shares.show(particles.marginals, names.variables);

@@ -1,6 +1,6 @@
 // One problem: its best-known solutions, and its jobs side by side.
 
-import { get, getAll } from "../api.js";
+import { get, collect } from "../api.js";
 import { h, update } from "../dom.js";
 import { count, jobName, number, problemName, problemType, sense } from "../format.js";
 import { curves } from "../parts/curves.js";
@@ -27,7 +27,7 @@ export function problemView(context) {
 
   async function runOf(job, _, jobs) {
     const before = runs.find((run) => run.job.id === job.id && run.job.updated_at === job.updated_at);
-    return { job, label: legend(job, jobs), history: before?.history ?? (await getAll(`jobs/${job.id}/history`)) };
+    return { job, label: legend(job, jobs), history: before?.history ?? (await collect(`jobs/${job.id}/history`)).items };
   }
 
   const refresh = poll(context, async () => {
