@@ -18,8 +18,7 @@ def _read(source: Source) -> Content:
     if early := re.search(rb"(?m)^[ \t]*+[0-9]++[ \t]++[0-9]", source.head[: program.start()]):
         raise line_error(line_at(source.head, early.start()), "an entry stands above the 'p qubo' line; move it below")
     body = source.text[program.end() :]
-    if b"c" in body or b"C" in body:
-        body = re.sub(rb"\n[ \t]*+[cC][^\n]*+", b"\n", body)
+    body = without_comments(without_comments(body, b"c", whole_lines=True), b"C", whole_lines=True)
     rows = Rows(without_comments(body, b"#"), line := line_at(source.head, program.start()))
     size, diagonal, couplers = rows.counts("maxNodes nDiagonal nCouplers")
     check_size(source, size, line)

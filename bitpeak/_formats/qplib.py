@@ -16,7 +16,7 @@ _OPENING = re.compile(
     rb"^[ \t]*+([LDCQ][CBMIG][NBLDCQ])\b[^\n]*+\n[\s;,]*+(min|max)imi[sz]e\b[^\n]*+", re.IGNORECASE | re.MULTILINE
 )
 _NAME = re.compile(rb"\n[ \t]*+([0-9]{1,9}+)[ \t]++(?![-+.0-9])(\S++)")
-_TAIL_BYTES_A_VARIABLE = 200
+_TAIL_BYTES = 4096
 
 
 def _read(source: Source) -> Content:
@@ -27,7 +27,8 @@ def _read(source: Source) -> Content:
     if kind[1] != "B" or kind[2] not in "BN":
         cause = f"the type {kind} has constraints or variables that are not binary; give one of type QBN or QBB"
         raise line_error(line_at(text, opening.start()), cause)
-    first_name = _NAME.search(text, max(opening.end(), len(text) - _tail_bytes(text, opening.end())))
+    # Names come last, so a look at the end saves searching millions of entries for them.
+    first_name = _NAME.search(text, len(text) - _TAIL_BYTES) and _NAME.search(text, opening.end())
     end = first_name.start() if first_name else len(text)
     rows = Rows(text[opening.end() : end], line_at(text, opening.end()))
     (size,) = rows.counts("variables")
@@ -40,12 +41,6 @@ def _read(source: Source) -> Content:
     matrix = (terms.upper() / 2).tocsr() + sparse.diags_array(linear)
     entries = len(terms) + int(np.count_nonzero(linear))
     return Content(matrix, entries, opening[2].decode().lower(), offset, _names(text[end:], size))
-
-
-def _tail_bytes(text: bytes, start: int) -> int:
-    """How far from the end the names can begin, which saves searching millions of entries for them."""
-    size = re.compile(rb"[0-9]{1,9}").search(text, start)
-    return _TAIL_BYTES_A_VARIABLE * (int(size[0]) + 1 if size else 1)
 
 
 def _linear_terms(rows: Rows, size: int) -> Floats:

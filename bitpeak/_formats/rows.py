@@ -110,9 +110,15 @@ def check_size(source: Source, size: int, line: int) -> None:
     source.check_size(size)
 
 
-def without_comments(text: bytes, mark: bytes) -> bytes:
-    """Drop what follows `mark` on each line, and keep the line."""
-    return re.sub(re.escape(mark) + rb"[^\n]*+", b"", text) if mark in text else text
+def without_comments(text: bytes, mark: bytes, whole_lines: bool = False) -> bytes:
+    """Drop what follows `mark` on a line, and keep the line. With `whole_lines` only blanks may precede the mark."""
+    kept, start, end, view = [], 0, 0, memoryview(text)
+    while (found := text.find(mark, end)) >= 0:  # On millions of lines this beats a regular expression.
+        end = newline if (newline := text.find(b"\n", found)) >= 0 else len(text)
+        if not whole_lines or not text[text.rfind(b"\n", 0, found) + 1 : found].strip():
+            kept.append(view[start:found])
+            start = end
+    return b"".join([*kept, view[start:]]) if kept else text
 
 
 def opening_widths(source: Source, count: int) -> list[int]:

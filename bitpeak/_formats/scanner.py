@@ -5,8 +5,10 @@ character that it does not expect. So the spelling of every number is checked fi
 """
 
 import io
+import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -17,23 +19,29 @@ from bitpeak._formats.definition import line_error
 
 NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
 _NUMBER = re.compile(NUMBER.encode())
-_BLANKS = b" \t\v\f\n"
-_ALPHABET = b"0123456789+-.eEdD" + _BLANKS
-_ONE_A_LINE = bytes.maketrans(b"EdD" + _BLANKS, b"eee" + b"\n" * len(_BLANKS))
+_FOREIGN = bytes(set(range(256)) - set(b"0123456789+-.eEdD \t\v\f\n"))
+# Puts each word on a line of its own, spells every exponent "e", and turns what no number has into "?".
+_ONE_A_LINE = bytes.maketrans(b"EdD \t\v\f" + _FOREIGN, b"eee\n\n\n\n" + b"?" * len(_FOREIGN))
+_MOST_THREADS = 4
 _PIECE = 2**20
 _WORTH_SCIPY = 2**16  # Below this many bytes, importing scipy's reader costs more than it saves.
 
 
 def scan(text: bytes, first_line: int = 1) -> tuple[Floats, Indices]:
     """All numbers in order, and how many of them each line has. Blanks separate them; all else is an error."""
-    values, widths = [np.empty(0)], [np.empty(0, np.int64)]
-    for piece in _pieces(text):
+
+    def scanned(span: slice) -> tuple[Floats, Indices]:
+        piece = text[span] if text[span.stop - 1] == ord("\n") else text[span] + b"\n"
         words = b"\n" + piece.translate(_ONE_A_LINE)
-        if piece.translate(None, _ALPHABET) or not _well_spelled(words):
-            raise _first_fault(piece, first_line)
-        widths.append(_widths(piece, words))
-        values.append(_converted(words, int(widths[-1].sum())))
-        first_line += len(widths[-1])
+        if b"?" in words or not _well_spelled(words):
+            raise _first_fault(piece, first_line + text.count(b"\n", 0, span.start))
+        widths = _widths(piece, words)
+        return _converted(words, int(widths.sum())), widths
+
+    if len(text) <= _PIECE:
+        return scanned(slice(0, len(text))) if text else (np.empty(0), np.empty(0, np.int64))
+    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
+        values, widths = zip(*pool.map(scanned, _spans(text)), strict=True)
     return np.concatenate(values), np.concatenate(widths)
 
 
@@ -44,12 +52,12 @@ def number(word: bytes, line: int) -> float:
     return float(word.translate(_ONE_A_LINE))
 
 
-def _pieces(text: bytes) -> Iterator[bytes]:
+def _spans(text: bytes) -> Iterator[slice]:
     """Whole lines, few enough at a time to stay in the processor's cache."""
     start = 0
     while start < len(text):
         end = text.find(b"\n", start + _PIECE) + 1 or len(text)
-        yield text[start:end] if text[end - 1] == ord("\n") else text[start:end] + b"\n"
+        yield slice(start, end)
         start = end
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from functools import cached_property
 from pathlib import PurePath
 
@@ -44,7 +45,7 @@ class Source:
         """The file as UTF-8 in which every line but perhaps the last ends with one line feed."""
         text = self.data
         if not text.isascii() or b"\0" in text:
-            decoded = _decoded(text)
+            decoded = unicodedata.normalize("NFC", _decoded(text))
             for old, new in _PLAIN_BLANKS.items():
                 decoded = decoded.replace(old, new)
             text = decoded.encode()

@@ -25,6 +25,11 @@ def plain_signs(text: bytes) -> bytes:
     return text
 
 
+def without_brackets(text: bytes) -> bytes:
+    """Accountants write -5 as (5)."""
+    return re.sub(rb"\(([0-9][0-9., ]*+)\)", rb"-\1", text) if b"(" in text else text
+
+
 def with_decimal_points(text: bytes, semicolons: bool, first_line: int = 1) -> bytes:
     """Rewrite text whose commas all stand inside numbers. `semicolons` between numbers speak for decimal commas."""
     if b"," not in text:

@@ -63,6 +63,7 @@ MTX = "%%MatrixMarket matrix coordinate real"
         ("csv", "1,x,3\n4,5,6\n7,8,9\n", "line 1: 'x' is not a number"),
         ("csv", "1,x\n3,4\n", "line 1: 'x' is not a number"),
         ("csv", "x,2,3\n2,5,6\n3,6,9\n", "line 1: 'x' is not a number"),
+        ("csv", "#DIV/0!,1\n1,2\n", "line 1: '#DIV/0!' is not a number"),
         ("csv", "nan,1\n1,2\n", "line 1: 'nan' is not a number"),
         ("csv", "1,2\n3,1e999\n", "line 2: .*too large"),
         ("csv", "1\t1,234\n3\t4\n", "line 1: .*decimals or thousands"),

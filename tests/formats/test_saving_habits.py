@@ -115,6 +115,8 @@ TABLES = {
     "thousands in English": ('"1,234.5",2\n3,"1,000,000"\n', [[1234.5, 2], [3, 1e6]], None),
     "thousands in German": ("1.234,5;2\n3;1.000\n", [[1234.5, 2], [3, 1000]], None),
     "thousands in French": ("1\u202f234,5;2\n3;1\u00a0000\n", [[1234.5, 2], [3, 1000]], None),
+    "an accountant's negatives": ('(1),"(1,234.5)"\n3,4\n', [[-1, -1234.5], [3, 4]], None),
+    "names in two cases and spellings": (",É,B\ne\u0301,1,2\nb,3,4\n", [[1, 2], [3, 4]], ("É", "B")),
     "a first row that counts": ("0,1,2\n1,5,6\n2,6,9\n", [[0, 1, 2], [1, 5, 6], [2, 6, 9]], None),
     "one number": ("-1", [[-1]], None),
     "one number from pandas": (",0\n0,5\n", [[5]], None),

@@ -59,11 +59,8 @@ def _shape(rows: list[Row], packed: bool) -> str:
         row = next(row for row in rows if row.width != usual)
         raise line_error(row.line, f"the row has {row.width} numbers where others have {usual}; fill every cell")
     for row, (start, end) in zip(rows, wanted, strict=True):
-        if row.indent > start or GAP * 2 in row.text[start:]:
-            column = row.cells.index("", start) + 1
-            raise line_error(
-                row.line, f"the number in column {column} is missing; write 0, or leave a whole triangle empty"
-            )
+        if row.indent > start:
+            raise _missing(row, start)
         if (row.indent, row.width) != (start, end):
             found = f"the row fills columns {row.indent + 1} to {row.width}"
             raise line_error(row.line, f"{found}, where the {shape} triangle has {start + 1} to {end}; correct it")
@@ -75,18 +72,25 @@ def _values(rows: list[Row], delimiter: bytes) -> Floats:
     pieces = []
     for row, gap in zip(rows, np.diff(lines, append=lines[-1] + 1), strict=True):
         pieces += [row.text, b"\n" * gap]
-    text = spelling.plain_signs(b"".join(pieces))
+    text = spelling.plain_signs(spelling.without_brackets(b"".join(pieces)))
     if b" " in text:
         text = _SPACE_IN_THOUSANDS.sub(b"", text)
     text = spelling.with_decimal_points(text.replace(GAP, b"\t"), delimiter == b";", first)
     values, widths = scanner.scan(text, first)
     for row, found in zip(rows, widths[lines - first], strict=True):
         if found != row.width - row.indent:
+            if "" in row.cells[row.indent :]:
+                raise _missing(row, row.indent)
             raise line_error(row.line, "a cell does not hold exactly one number; use one delimiter throughout")
     if not np.isfinite(values).all():
         line = first + np.searchsorted(np.cumsum(widths), np.argmin(np.isfinite(values)), side="right")
         raise line_error(int(line), "a number is too large for a double; scale the problem down")
     return values
+
+
+def _missing(row: Row, start: int) -> InputError:
+    cause = f"the number in column {row.cells.index('', start) + 1} is missing"
+    return line_error(row.line, f"{cause}; write 0, or leave a whole triangle empty")
 
 
 def _fits(source: Source) -> bool:

@@ -14,13 +14,14 @@ from bitpeak._formats.definition import line_error
 GAP = b"\0"
 _DELIMITERS = (b";", b"\t", b"|", b",", b" ")
 _NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*+(?:[eEdD][-+]?+[0-9]++)?+")
-_SAMPLE_BYTES = 2000
+_COMMENT = re.compile(rb"[ \t]*+(?:%|#(?![A-Z/0]++[!?]|N/A))")  # A spreadsheet's #DIV/0! or #N/A is no comment.
+_SAMPLE_BYTES = 500
 _SAMPLE_LINES = 20
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number in any locale. The scanner has the last word."""
-    return bool(_NUMERAL.fullmatch(spelling.plain_signs(cell.encode())))
+    return bool(_NUMERAL.fullmatch(spelling.plain_signs(spelling.without_brackets(cell.encode()))))
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Row:
     def width(self) -> int:
         return self.text.count(GAP) + 1 if self.text else 0
 
-    @property
+    @cached_property
     def indent(self) -> int:
         """How many empty cells it begins with."""
         return len(self.text) - len(self.text.lstrip(GAP))
@@ -76,7 +77,7 @@ def split(text: bytes, delimiter: bytes) -> list[Row]:
     rows = []
     lines = enumerate(text.split(b"\n"), 1)
     for number, line in lines:
-        if is_comment := line.lstrip().startswith((b"#", b"%")):
+        if is_comment := bool(_COMMENT.match(line)):
             line = line.lstrip(b"#% \t")
         if delimiter == b" ":
             line = line.replace(b"\t", b" ").strip()

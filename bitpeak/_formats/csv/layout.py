@@ -77,7 +77,8 @@ def _is_numbering(names: list[str]) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return bool(cell) and not is_number(cell) and cell.lower().lstrip("+-") not in _MISSING_VALUES
+    is_missing = cell.lower().lstrip("+-") in _MISSING_VALUES or (cell[:1] == "#" and cell[-1] in "!?")
+    return bool(cell) and not is_number(cell) and not is_missing
 
 
 def _opens_with_numeric_header(body: list[Row]) -> bool:
@@ -143,7 +144,7 @@ def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None,
             row_order = [position[name] for name in columns]
         elif _is_numbering(columns):
             columns = labels
-        elif not _is_numbering(labels):
+        elif not _is_numbering(labels) and list(map(str.casefold, columns)) != list(map(str.casefold, labels)):
             row, label = next((row, label) for row, label in zip(rows, labels, strict=True) if label not in columns)
             cause = f"the row {_checks.shown(label)} has no column of that name"
             raise line_error(row.line, f"{cause}; use the same names in the header and the first column")
