@@ -45,7 +45,7 @@ def list_jobs(limit: int, url: str | None, api_key: str | None, as_json: bool, *
     """
     found = list(islice(options.client_for(url, api_key).jobs(**filters), limit))
     if as_json:
-        return output.print_json(found)
+        return output.print_json({"items": found})
     rows = [
         (job["id"], job["status"], _best(job), job["evaluations"], round(job["seconds"], 1), job["name"])
         for job in found

@@ -44,9 +44,7 @@ class Rows:
     """A cursor over the lines that hold numbers. `line` is the last one taken."""
 
     def __init__(self, text: bytes, first_line: int = 1) -> None:
-        self._values, widths = scanner.scan(_blank_separated(text, first_line), first_line)
-        filled = np.flatnonzero(widths)
-        self._widths, self._lines = widths[filled], filled + first_line
+        self._values, self._lines, self._widths = scanner.scan(_blank_separated(text, first_line), first_line)
         self._row = self._position = 0
         self.line = max(1, first_line - 1)
 

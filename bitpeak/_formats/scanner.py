@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,22 @@ _PIECE = 2**20
 _WORTH_SCIPY = 2**16  # Below this many bytes, importing scipy's reader costs more than it saves.
 
 
-def scan(text: bytes, first_line: int = 1) -> tuple[Floats, Indices]:
-    """All numbers in order, and how many of them each line has. Blanks separate them; all else is an error."""
+class Scanned(NamedTuple):
+    """All numbers in order, the lines that have any, and how many each of these has."""
 
-    def scanned(span: slice) -> tuple[Floats, Indices]:
-        piece = text[span] if text[span.stop - 1] == ord("\n") else text[span] + b"\n"
-        words = b"\n" + piece.translate(_ONE_A_LINE)
-        if b"?" in words or not _well_spelled(words):
-            raise _first_fault(piece, first_line + text.count(b"\n", 0, span.start))
-        widths = _widths(piece, words)
-        return _converted(words, int(widths.sum())), widths
+    values: Floats
+    lines: Indices
+    widths: Indices
 
+
+def scan(text: bytes, first_line: int = 1) -> Scanned:
+    """Read numbers between blanks. All else is an error that names its line."""
     if len(text) <= _PIECE:
-        return scanned(slice(0, len(text))) if text else (np.empty(0), np.empty(0, np.int64))
+        return _scanned(text + b"\n", first_line)
     with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-        values, widths = zip(*pool.map(scanned, _spans(text)), strict=True)
-    return np.concatenate(values), np.concatenate(widths)
+        spans = _spans(text, first_line)
+        pieces = list(pool.map(lambda span: _scanned(text[span[0]] + b"\n", span[1]), spans))
+    return Scanned(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def number(word: bytes, line: int) -> float:
@@ -52,13 +53,22 @@ def number(word: bytes, line: int) -> float:
     return float(word.translate(_ONE_A_LINE))
 
 
-def _spans(text: bytes) -> Iterator[slice]:
-    """Whole lines, few enough at a time to stay in the processor's cache."""
-    start = 0
+def _spans(text: bytes, line: int) -> Iterator[tuple[slice, int]]:
+    """Whole lines, few enough at a time to stay in the processor's cache, each span with its first line's number."""
+    start, letters = 0, np.frombuffer(text, np.uint8)
     while start < len(text):
         end = text.find(b"\n", start + _PIECE) + 1 or len(text)
-        yield slice(start, end)
-        start = end
+        yield slice(start, end), line
+        start, line = end, line + int(np.count_nonzero(letters[start:end] == ord("\n")))
+
+
+def _scanned(piece: bytes, first_line: int) -> Scanned:
+    words = b"\n" + piece.translate(_ONE_A_LINE)
+    if b"?" in words or not _well_spelled(words):
+        raise _first_fault(piece, first_line)
+    widths = _widths(piece, words)
+    filled = np.flatnonzero(widths)
+    return Scanned(_converted(words, int(widths.sum())), filled + first_line, widths[filled])
 
 
 def _well_spelled(words: bytes) -> bool:

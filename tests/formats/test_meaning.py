@@ -13,6 +13,7 @@ from scipy import sparse
 import bitpeak
 from bitpeak._formats import FORMATS, Reading, parse
 from tests.formats.writers import ALL_FORMATS, MATRIX, bytes_of, parsed, text_of, true_values, values_of
+from tests.support.docs import run_examples
 from tests.support.problems import all_points, random_matrix
 
 
@@ -138,3 +139,7 @@ def test_read_takes_a_path_and_its_ending(tmp_path):
     assert np.array_equal(values_of(bitpeak.read(tmp_path / "a.qs")), true_values("biqmac"))
     with pytest.raises(FileNotFoundError):
         bitpeak.read(tmp_path / "absent.qs")
+
+
+def test_the_examples_of_the_formats_page_work(tmp_path):
+    assert run_examples("docs/formats.md", tmp_path)["costs"].variables == ("pump", "valve")

@@ -53,15 +53,15 @@ def test_the_scanner_accepts_exactly_the_words_that_python_reads_as_numbers():
                 with pytest.raises(InputError, match="line 2"):
                     scan(f"0\n{word} 0".encode())
             else:
-                assert scan(f"0\n{word} 0".encode())[0][1] == expected
+                assert scan(f"0\n{word} 0".encode()).values[1] == expected
 
 
 def test_a_large_file_keeps_every_bit_of_every_number_and_its_line_numbers():
     rng = np.random.default_rng(0)
     values = rng.standard_normal((40_000, 3)) * 10.0 ** rng.integers(-300, 300, (40_000, 3))
     text = "".join(f"{a!r} {b:+.18E}\t{c!r}\n\n" for a, b, c in values.tolist()).encode()
-    scanned, widths = scan(text)
-    assert np.array_equal(scanned, values.ravel())
-    assert widths.tolist() == [3, 0] * 40_000
+    scanned = scan(text)
+    assert np.array_equal(scanned.values, values.ravel())
+    assert (scanned.lines.tolist(), set(scanned.widths)) == (list(range(1, 80_000, 2)), {3})
     with pytest.raises(InputError, match="line 80001: '1-2'"):
         scan(text + b"1-2")

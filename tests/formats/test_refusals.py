@@ -119,7 +119,7 @@ def test_a_wrong_option_is_named(option, value):
         (b"2 2000000000000\n1 1 1\n", {"format": "biqmac"}, InputError),
         (b"%%MatrixMarket matrix array real general\n1000000 1000000\n1\n", {}, InputError),
         (bytes_of("npy").replace(b"(4, 4), }        ", b"(99999, 99999), }"), {}, InputError),
-        (b"1\n" * 5000, {"format": "csv"}, InputError),
+        (b"1\n" * 10**6, {"format": "csv"}, InputError),
     ],
     ids=["bomb", "variables", "given limit", "entries", "array", "npy", "one column"],
 )

@@ -76,14 +76,15 @@ def _values(rows: list[Row], delimiter: bytes) -> Floats:
     if b" " in text:
         text = _SPACE_IN_THOUSANDS.sub(b"", text)
     text = spelling.with_decimal_points(text.replace(GAP, b"\t"), delimiter == b";", first)
-    values, widths = scanner.scan(text, first)
-    for row, found in zip(rows, widths[lines - first], strict=True):
-        if found != row.width - row.indent:
+    values, lines, widths = scanner.scan(text, first)
+    counted = dict(zip(lines.tolist(), widths.tolist(), strict=True))
+    for row in rows:
+        if counted.get(row.line) != row.width - row.indent:
             if "" in row.cells[row.indent :]:
                 raise _missing(row, row.indent)
             raise line_error(row.line, "a cell does not hold exactly one number; use one delimiter throughout")
     if not np.isfinite(values).all():
-        line = first + np.searchsorted(np.cumsum(widths), np.argmin(np.isfinite(values)), side="right")
+        line = lines[np.searchsorted(np.cumsum(widths), np.argmin(np.isfinite(values)), side="right")]
         raise line_error(int(line), "a number is too large for a double; scale the problem down")
     return values
 

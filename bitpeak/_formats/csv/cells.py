@@ -1,6 +1,8 @@
 """From delimited text to rows of cells."""
 
 import csv
+import io
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +19,8 @@ _NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*+(?
 _COMMENT = re.compile(rb"[ \t]*+(?:%|#(?![A-Z/0]++[!?]|N/A))")  # A spreadsheet's #DIV/0! or #N/A is no comment.
 _SAMPLE_BYTES = 500
 _SAMPLE_LINES = 20
+_MOST_NOTES = 1000
+_MOST_LINES = 2**21  # A spreadsheet may save all of its 2^20 rows, blank.
 
 
 def is_number(cell: str) -> bool:
@@ -75,8 +79,14 @@ def _score(line: bytes, delimiter: bytes) -> int:
 def split(text: bytes, delimiter: bytes) -> list[Row]:
     """The rows that are not blank. A comment counts as one, because `numpy.savetxt` puts the header there."""
     rows = []
-    lines = enumerate(text.split(b"\n"), 1)
+    # A triangle of n rows takes n * n bytes, so a longer file is given up before it costs time and memory.
+    most_rows = math.isqrt(len(text)) + _MOST_NOTES
+    lines = enumerate((line.removesuffix(b"\n") for line in io.BytesIO(text)), 1)
     for number, line in lines:
+        if len(rows) > most_rows or number > _MOST_LINES:
+            raise line_error(
+                number, "the file has too many rows to be a square matrix; if it lists entries, give format"
+            )
         if is_comment := bool(_COMMENT.match(line)):
             line = line.lstrip(b"#% \t")
         if delimiter == b" ":
