@@ -1,0 +1,201 @@
+"""How quick the service is, over HTTP and with real processes. Run it on an idle machine.
+
+python -m benchmarks.service [--mode embedded] [--only latency,reads] [--scale 0.1]
+"""
+
+import argparse
+import csv
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy import insert, select
+
+import bitpeak
+from models.columns import new_id
+from models.database import Database
+from models.tables import Job, JobDetails
+from tests.support.objectives import Objective
+from tests.support.servers import Service, cluster, embedded
+
+Figures = dict[str, float]
+MODES = {"embedded": embedded, "cluster": cluster}
+PAPER_ALGORITHMS = ("smc", "cross_entropy", "annealing", "local_search")
+
+
+@dataclass(frozen=True)
+class Trial:
+    service: Service
+    scale: float
+    """Multiplies counts and durations, for a quick look."""
+    data: Path
+
+    def count(self, full: int) -> int:
+        return max(1, round(full * self.scale))
+
+    def solve(self, problem: Any, **options: Any) -> dict[str, Any]:
+        job = self.service.solve(problem, **options)
+        assert job["status"] == "succeeded", job["error"]
+        return job
+
+    def solve_tiny(self, seed: int) -> float:
+        """Seconds from posting a new 16-bit problem to holding its result."""
+        problem = qubo(16, seed)
+        return timed(lambda: self.solve(problem, max_evaluations=1000))
+
+
+def matrix(size: int, seed: int = 0) -> np.ndarray:
+    return np.random.default_rng(seed).integers(-100, 101, (size, size))
+
+
+def qubo(size: int, seed: int = 0) -> dict[str, Any]:
+    return {"type": "qubo", "sense": "max", "matrix": matrix(size, seed).tolist()}
+
+
+def timed(act: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    act()
+    return time.perf_counter() - began
+
+
+def latency(trial: Trial) -> Figures:
+    seconds = []
+    for seed in range(trial.count(60)):
+        time.sleep(0.03)
+        seconds.append(trial.solve_tiny(seed))
+    return {"median ms": 1000 * np.median(seconds), "slowest ms": 1000 * max(seconds)}
+
+
+def throughput(trial: Trial) -> Figures:
+    seeds = range(1000, 1000 + trial.count(1000))
+    with ThreadPoolExecutor(20) as clients:
+        return {"jobs a second": len(seeds) / timed(lambda: list(clients.map(trial.solve_tiny, seeds)))}
+
+
+def reads(trial: Trial) -> Figures:
+    """Two clients read whole jobs without a pause, while a compiled search and a particle method hold both slots."""
+    service = trial.service
+    ids = copy_job(service, trial.solve(qubo(100), max_evaluations=10_000)["id"], trial.count(100_000))
+    busy = [
+        service.submit(qubo(1000), time_limit=600),
+        service.submit(qubo(1000), algorithm="smc", time_limit=600),
+    ]
+    for job_id in busy:
+        service.job_once(job_id, lambda job: job["best"])
+    chosen = np.random.default_rng(0).choice(ids, trial.count(1000))
+    with ThreadPoolExecutor(2) as clients:
+        seconds = list(clients.map(lambda job_id: timed(lambda: service.job(job_id)), chosen))
+    figures = {"median ms": 1000 * np.median(seconds), "99th percentile ms": 1000 * np.percentile(seconds, 99)}
+    for name, query in {"list": "", "list by status": "&status=running", "search": "&search=absent"}.items():
+        path = f"/v1/jobs?brief=true{query}"
+        figures[f"{name} ms"] = 1000 * np.median([timed(lambda path=path: service.get(path)) for _ in range(5)])
+    assert [service.post(f"/v1/jobs/{job_id}/cancel")["status"] for job_id in busy] == ["cancelled"] * 2
+    return figures
+
+
+def copy_job(service: Service, job_id: str, count: int) -> list[str]:
+    """Store many copies of a finished job, which is quicker than running them."""
+    ids = [new_id() for _ in range(count)]
+    with closing(Database(service.database_url)) as database, database.write() as session:
+        for table, key in ((Job.__table__, "id"), (JobDetails.__table__, "job_id")):
+            row = session.execute(select(table).where(table.c[key] == job_id)).mappings().one()
+            session.connection().execute(insert(table), [{**row, key: copy} for copy in ids])
+    return ids
+
+
+def matrix_work(trial: Trial) -> Figures:
+    """A job's evaluations against those of the library in the same time."""
+    seconds = 30 * trial.scale
+    problem_id = trial.service.post("/v1/problems", qubo(1000))["id"]
+    trial.solve(problem_id, time_limit=0.2)
+    library = library_evaluations(seconds)
+    began = time.perf_counter()
+    share = trial.solve(problem_id, time_limit=seconds, seed=1)["evaluations"] / library
+    return {"% of the library's work": 100 * share, "seconds to the result": time.perf_counter() - began}
+
+
+def callback(trial: Trial) -> Figures:
+    """The objective is Python's own HTTP server with its own JSON, in this process."""
+    weights = matrix(100).astype(float)
+    figures = {}
+    with Objective(lambda x: ((x @ weights) * x).sum(axis=1), lambda _: objective.calls.clear()) as objective:
+        for algorithm in ("auto", "smc", "annealing"):
+            trial.solve(objective.problem(100), algorithm=algorithm, max_evaluations=10_000)
+            began = time.perf_counter()
+            job = trial.solve(objective.problem(100), algorithm=algorithm, time_limit=4 * trial.scale, seed=1)
+            figures[f"{algorithm}, evaluations a second"] = job["evaluations"] / (time.perf_counter() - began)
+    return figures
+
+
+def uploads(trial: Trial) -> Figures:
+    size, variables = trial.count(5000), trial.count(1_000_000)
+    entries = np.random.default_rng(0).integers((0, 0, -100), (variables, variables, 101), (3 * variables, 3))
+    figures = {}
+    for name, fields in {"dense": {"matrix": matrix(size)}, "sparse": {"size": variables, "entries": entries}}.items():
+        body = orjson.dumps({"type": "qubo", "sense": "max"} | fields, option=orjson.OPT_SERIALIZE_NUMPY)
+        began = time.perf_counter()
+        problem_id = trial.service.request("POST", "/v1/problems", body=body).json()["id"]
+        figures[f"{name}, seconds to store"] = time.perf_counter() - began
+        path = f"/v1/jobs/{trial.service.submit(problem_id, time_limit=1)}?wait=100&brief=true"
+        assert trial.service.get(path)["status"] == "succeeded"
+    return figures
+
+
+def optima(trial: Trial) -> Figures:
+    jobs = [(*published(trial, "orlib/bqp250.txt", index), index) for index in range(1, 11)]
+    started = [(trial.service.submit(problem_id, time_limit=1, seed=seed), value) for problem_id, value, seed in jobs]
+    figures = {"bqp250 optima of 10": sum(trial.service.wait(job)["best"]["value"] == value for job, value in started)}
+    problem_id, value = published(trial, "orlib/bqp1000.gz", 1)
+    for algorithm in PAPER_ALGORITHMS:
+        job = trial.solve(problem_id, algorithm=algorithm, time_limit=20, target=0.99 * value, seed=1)
+        figures[f"{algorithm}, seconds to 1%"] = job["seconds"] if job["stop_reason"] == "target" else np.inf
+    return figures
+
+
+def published(trial: Trial, file: str, index: int) -> tuple[str, float]:
+    with (trial.data / "data/optima.csv").open() as table:
+        [row] = [row for row in csv.DictReader(table) if (row["file"], row["index"]) == (file, str(index))]
+    body = (trial.data / "data" / file).read_bytes()
+    reply = trial.service.request("POST", f"/v1/problems?format=orlib&index={index}", body=body)
+    return reply.json()["id"], float(row["value"])
+
+
+@cache
+def library_evaluations(seconds: float) -> int:
+    problem = bitpeak.Qubo(matrix(1000), "max")
+    bitpeak.solve(problem, time_limit=0.2)
+    return bitpeak.solve(problem, time_limit=seconds, seed=1).evaluations
+
+
+# Reads come last, as they fill the store.
+PARTS = {part.__name__: part for part in (latency, throughput, matrix_work, callback, optima, uploads, reads)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mode", choices=MODES, action="append")
+    parser.add_argument("--only", default=",".join(PARTS), help="parts, with commas between")
+    parser.add_argument("--scale", type=float, default=1.0)
+    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    options = parser.parse_args()
+    for mode in options.mode or MODES:
+        with tempfile.TemporaryDirectory() as folder, MODES[mode](Path(folder)) as service:
+            trial = Trial(service, options.scale, options.data)
+            for seed in range(5):
+                trial.solve_tiny(10**6 + seed)
+            for part in options.only.split(","):
+                figures = {name: round(float(value), 2) for name, value in PARTS[part](trial).items()}
+                print(mode, part, json.dumps(figures), flush=True)
+
+
+if __name__ == "__main__":
+    main()
