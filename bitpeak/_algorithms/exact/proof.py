@@ -14,7 +14,8 @@ SURELY_ENUMERABLE = 32
 _AT_ONCE = 20
 _MOST_TREE_COST = 1_000_000
 _WORK_A_STEP = 4_000_000
-_HEAD_START_STEPS = 4
+# Easy problems end before the tree has had to import its solver.
+_HEAD_START_STEPS = {"heuristic": 8, "enumeration": 6, "tree": 0}
 
 
 def _tree(task: Task) -> Search:
@@ -33,16 +34,15 @@ class Proof(Search):
         self._makers: dict[str, Callable[[Task], Search]] = {}
         if size > _AT_ONCE or 2**size > (task.max_evaluations or math.inf):
             self._makers["heuristic"] = heuristic
-        if size > SURELY_ENUMERABLE and min(problem._cost, 3 * problem._entries + size) <= _MOST_TREE_COST:
+        extent = min(problem._cost, 3 * problem._entries + size)
+        if size > SURELY_ENUMERABLE and extent <= _MOST_TREE_COST:
             self._makers["tree"] = _tree
-        if size <= enumeration.MOST_VARIABLES:
+        if size <= SURELY_ENUMERABLE or (size <= enumeration.MOST_VARIABLES and extent <= _MOST_TREE_COST):
             self._makers["enumeration"] = enumeration.Enumeration
         self._plain_bound = plain_bound(problem)
         self.parts: dict[str, Search] = {}
-        self.work = dict.fromkeys(self._makers, 0)
+        self.work = {name: -_HEAD_START_STEPS[name] * _WORK_A_STEP for name in self._makers}
         self.evaluations = dict.fromkeys(self._makers, 0)
-        if "heuristic" in self.work:
-            self.work["heuristic"] = -_HEAD_START_STEPS * _WORK_A_STEP
 
     def load(self, state: dict[str, Any]) -> None:
         self.parts = {name: self._makers[name](self._task) for name in state["parts"]}

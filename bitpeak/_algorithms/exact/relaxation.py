@@ -12,8 +12,9 @@ from bitpeak._algorithms.exact.terms import FREE, Terms
 from bitpeak._arrays import Array, Floats, Indices
 from bitpeak._state import Stateful
 
-# Iterations times rows and columns: a second or two, in a measure that does not depend on the machine.
-_MOST_WORK = 2 * 10**8
+# Limits on size keep a solve to a second or two, in a way that does not depend on the machine.
+_MOST_ITERATIONS = 2000
+_MOST_CUT_ENTRIES = 60_000
 _MOST_NEW_CUTS = 1000
 _IDLE_SOLVES = 3
 
@@ -34,13 +35,12 @@ class Relaxation(Stateful):
         self._cycles = Cycles(terms)
         self._objective = np.concatenate([terms.linear, terms.weights])
         self.rng = rng
-        self.iterations = 0
         self._keep(Rows(self._rows.matrix[:0], np.empty(0)), np.empty(0, np.int64))
 
     @property
-    def extent(self) -> int:
-        """Rows and columns, to which the cost of an iteration is roughly proportional."""
-        return sum(self._rows.matrix.shape) + len(self.cut_limits)
+    def entries(self) -> int:
+        """The cost of a solve is roughly proportional to this."""
+        return self._rows.matrix.nnz + len(self.cut_weights)
 
     def solve(self, fixed: Array, seconds: float) -> Relaxed | None:
         """None if that takes too long. The bound comes from weak duality, so HiGHS's tolerances cannot spoil it."""
@@ -52,11 +52,11 @@ class Relaxation(Stateful):
         cuts = self._cuts()
         matrix = sparse.vstack([self._rows.matrix, cuts.matrix], format="csr")
         limits = np.concatenate([self._rows.limits, cuts.limits])
-        options = {"maxiter": _MOST_WORK // self.extent, "time_limit": seconds}
-        result = linprog(-objective / scale, matrix, limits, bounds=np.column_stack([low, high]), options=options)
-        self.iterations = int(result.nit)
+        # scipy gives no warm start, and from cold the interior point method beats the simplex method here.
+        options = {"maxiter": _MOST_ITERATIONS, "time_limit": seconds}
+        bounds = np.column_stack([low, high])
+        result = linprog(-objective / scale, matrix, limits, bounds=bounds, method="highs-ipm", options=options)
         if not result.success:
-            self._keep(cuts, np.where(np.arange(len(self.idle)) % 2, _IDLE_SOLVES, self.idle))
             return None
         prices = np.maximum(-result.ineqlin.marginals, 0) * scale
         gains = self._objective - matrix.T @ prices
@@ -66,8 +66,10 @@ class Relaxation(Stateful):
         return Relaxed(self._terms.constant + float(bound + rounding), result.x, gains[: len(fixed)] * (fixed == FREE))
 
     def tighten(self, relaxed: Relaxed) -> bool:
-        """Add cuts that the solution violates. False if there are none."""
+        """Add cuts that the solution violates. False if there are none, or if there is no room."""
         old = self._cuts()
+        if old.matrix.nnz > _MOST_CUT_ENTRIES:
+            return False
         new = self._cycles.violated(relaxed.columns, min(len(self._terms.weights), _MOST_NEW_CUTS), self.rng)
         rows = Rows(sparse.vstack([old.matrix, new.matrix], format="csr"), np.concatenate([old.limits, new.limits]))
         self._keep(rows, np.concatenate([self.idle, np.zeros(len(new.limits), np.int64)]))

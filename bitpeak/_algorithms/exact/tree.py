@@ -17,7 +17,7 @@ from bitpeak._arrays import Array, Bits, Floats
 from bitpeak._search import Budget, Done, Found, Search, Step, Task
 
 _MOST_WHOLE_MEMBERS = 300
-_MOST_RELAXED_MEMBERS = 20_000
+_MOST_RELAXED_MEMBERS = 12_000
 _FIXING_PASSES = 4
 # Cutting goes on while a round closes this share of the gap.
 _GOOD_ROUND = 0.1
@@ -26,12 +26,12 @@ _GOOD_ROUND_AT_ROOT = 0.005
 _WORK_A_PASS = 500_000
 _WORK_A_MEMBER = 50
 _WORK_A_NODE_AND_PRODUCT = 30_000
-_WORK_AN_ITERATION_AND_ROW = 25
+_WORK_A_RELAXED_ENTRY = 15_000
 _WORK_AN_EVALUATION = 100
 
 
 class Tree(Search):
-    """The current node is `fixed`. `branches` has the variables whose other side is still open, the first at depth 1."""
+    """The current node is `fixed`. `branches` has the variables whose other side is open, the first at depth 1."""
 
     def __init__(self, task: Task) -> None:
         self._terms = terms = Terms.of(task.problem)
@@ -83,7 +83,7 @@ class Tree(Search):
 
     def _relax(self, rest: Terms, relaxation: Relaxation, best: float, seconds: float) -> Bits | None:
         relaxed = relaxation.solve(self.fixed, seconds)
-        self.work += (relaxation.iterations + 500) * relaxation.extent * _WORK_AN_ITERATION_AND_ROW
+        self.work += relaxation.entries * _WORK_A_RELAXED_ENTRY
         if relaxed is None:
             self._branch(rest, None)
             return None
