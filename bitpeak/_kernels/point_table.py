@@ -7,7 +7,7 @@ from bitpeak._kernels.jit import kernel
 
 
 @kernel(inline="always")
-def _slot_of(slots: Indices, words: Words, key: Words) -> int:
+def slot_of(slots: Indices, words: Words, key: Words) -> int:
     """The slot that holds `key`, or the empty one where it belongs."""
     mixed = np.uint64(0)
     for w in range(len(key)):
@@ -29,14 +29,14 @@ def _slot_of(slots: Indices, words: Words, key: Words) -> int:
 def find(slots: Indices, words: Words, keys: Words, rows: Indices) -> None:
     """Write each key's row into `rows`, or -1."""
     for k in range(len(keys)):
-        rows[k] = slots[_slot_of(slots, words, keys[k])]
+        rows[k] = slots[slot_of(slots, words, keys[k])]
 
 
 @kernel
 def insert(slots: Indices, words: Words, count: int, keys: Words, rows: Indices) -> int:
     """Append the keys that are new to the first `count` words, write each key's row, and return the new count."""
     for k in range(len(keys)):
-        slot = _slot_of(slots, words, keys[k])
+        slot = slot_of(slots, words, keys[k])
         if slots[slot] < 0:
             slots[slot] = count
             for w in range(keys.shape[1]):
@@ -58,3 +58,6 @@ def first_of_each(keys: Words) -> Indices:
     rows = np.empty(len(keys), np.int64)
     insert(empty_slots(len(keys)), np.empty_like(keys), 0, keys, rows)
     return np.flatnonzero(np.diff(np.maximum.accumulate(rows), prepend=-1))
+
+
+_slot_of = slot_of
