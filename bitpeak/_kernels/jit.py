@@ -30,6 +30,12 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return compiled if function is None else compiled(function)
 
 
+def subkernel(function: Function) -> Function:
+    """A part of kernels that allocates nothing. It is compiled into them, quickly, and Python cannot call it."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function))
+
+
 class _CompilerTime(threading.local):
     seconds = 0.0
     depth = 0

@@ -1,9 +1,64 @@
-"""The compiled side of `annealing` on a matrix."""
+"""`annealing` on a matrix: independent chains that share the budget, one after another or in vector lanes."""
+
+import math
+
+import numpy as np
 
 from bitpeak._algorithms.definition import Params
-from bitpeak._algorithms.quadratic.portfolio import Portfolio
-from bitpeak._search import Search, Task
+from bitpeak._algorithms.quadratic import temperatures
+from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
+from bitpeak._algorithms.quadratic.lanes import lanes_suit, random_replicas, replicas_of, sweep_work
+from bitpeak._arrays import Words
+from bitpeak._kernels.vectors import LANES
+from bitpeak._search import Budget, Search, Task
+
+_LEAST_LANE_SWEEPS = 500
+
+
+class Annealing(JobSearch):
+    def __init__(self, task: Task, schedule: str, chains: int | None) -> None:
+        super().__init__(task)
+        self._is_geometric = schedule == "geometric"
+        self._wanted_chains = chains
+        self.chains_begun = 0
+
+    def _choose_walks(self, budget: Budget) -> str:
+        if not self._is_geometric:
+            return "chains"
+        if self._wanted_chains is None:
+            sweep = sweep_work(self._model)
+            sweeps = self._affordable(budget, 1, sweep / (LANES * self._model.size)) / sweep
+            return "lanes" if lanes_suit(self._model) and sweeps > _LEAST_LANE_SWEEPS else "chains"
+        return "chains" if self._wanted_chains % LANES else "lanes"
+
+    def _begin_job(self, budget: Budget) -> None:
+        if self.freezing is None:
+            self._begin_survey()
+            return
+        at_once = len(self._walks) * (LANES if self.busy == "lanes" else 1)
+        jobs_left = max(1, math.ceil(((self._wanted_chains or 1) - self.chains_begun) / at_once))
+        self.chains_begun += at_once
+        self.deadline = budget.share + ((LAST_SHARE if budget.share < 0.9 else 1.0) - budget.share) / jobs_left
+        tables, schedule = self._tables, temperatures.geometric(self.freezing)
+        length = self._affordable(budget, self.deadline, self._walks[0].work_per_evaluation(tables))
+        length = max(1.0, length) if length < math.inf else 1 + self.work
+        for chain, lanes in zip(self.chains, self.lanes, strict=True):
+            if self.busy == "lanes":
+                lanes.anneal(tables, self._fresh_replicas(), length, schedule)
+            elif self._is_geometric:
+                chain.anneal(tables, self._fresh_point(), length, schedule)
+            else:
+                chain.anneal_by_acceptance(tables, self._fresh_point(), length, self.freezing)
+
+    def _end_job(self) -> None:
+        if self.freezing is None:
+            self._end_survey()
+
+    def _fresh_replicas(self) -> Words:
+        if not (waiting := min(LANES, len(self._task.initial) - self.initials_used)):
+            return random_replicas(self.rng, self._model.size)
+        return replicas_of(np.array([self._fresh_point() for _ in range(waiting)]))
 
 
 def create(task: Task, params: Params) -> Search:
-    return Portfolio(task)
+    return Annealing(task, params.get("schedule", "acceptance"), params.get("chains"))

@@ -1,9 +1,31 @@
-"""The compiled side of `tabu` on a matrix."""
+"""`tabu` on a matrix: iterated tabu search, restarted from the offspring of elite solutions."""
 
 from bitpeak._algorithms.definition import Params
-from bitpeak._algorithms.quadratic.portfolio import Portfolio
-from bitpeak._search import Search, Task
+from bitpeak._algorithms.quadratic.chain_tables import move_work
+from bitpeak._algorithms.quadratic.jobs import JobSearch
+from bitpeak._search import Budget, Search, Task
+
+_LEAST_MOVES_A_VARIABLE = 4
+_SHARE_OF_WORK = 1 / 8
+_FRESH_SHARE = 0.3
+
+
+class Tabu(JobSearch):
+    def __init__(self, task: Task, tenure: int | None) -> None:
+        super().__init__(task)
+        self._tenure = tenure
+
+    def _choose_walks(self, budget: Budget) -> str:
+        return "chains"
+
+    def _begin_job(self, budget: Budget) -> None:
+        least = _LEAST_MOVES_A_VARIABLE * self._model.size * move_work(self._model)
+        length = max(least, _SHARE_OF_WORK * self.work, 100_000)
+        for chain in self.chains:
+            has_parents = len(self.elites.scores) > 1 and self.initials_used == len(self._task.initial)
+            point = self._offspring() if has_parents and self.rng.random() > _FRESH_SHARE else self._fresh_point()
+            chain.tabu(self._tables, point, length, self._tenure)
 
 
 def create(task: Task, params: Params) -> Search:
-    return Portfolio(task)
+    return Tabu(task, params.get("tenure"))

@@ -1,0 +1,164 @@
+"""The walk of a single point: annealing, tabu search or local search."""
+
+import math
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic import chain_kernels, descent_kernels, tabu_kernels
+from bitpeak._algorithms.quadratic.chain_kernels import BEST, CURRENT, WINDOW, Quota, State
+from bitpeak._algorithms.quadratic.chain_tables import ChainTables
+from bitpeak._algorithms.quadratic.noise import heat_of
+from bitpeak._algorithms.quadratic.temperatures import steered
+from bitpeak._algorithms.quadratic.walk import Allowance, Walk
+from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack, unpack
+from bitpeak._kernels.vectors import LANES, aligned_zeros
+
+_MOST_SETTLING_SWEEPS = 32
+_CORRECTIONS = 100
+_LEAST_PATIENCE = 500
+
+
+class Chain(Walk):
+    """Phases: `load` the starting point; the job's own phase; `load` the best point; `settle` in a local optimum."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.after_loading = "idle"
+        self.fields: Array = np.empty(0)
+        self.words: Words = np.empty(0, np.uint64)
+        self.best: Words = np.empty(0, np.uint64)
+        self.scores: Floats = np.array([0.0, -math.inf])
+        self.cursor = 0
+        self.settling = 0
+        self.quiet = 0
+        self.temperature = 0.0
+        self.evaluation_work = 0.0
+        self.counters: Indices = np.empty(0, np.int64)
+        self.barred: Words = np.empty(0, np.uint64)
+        self.variables: Indices = np.empty(0, np.int64)
+        """The ring of releases in tabu search, or the flips on trial in local search."""
+        self.trial_losses: Floats = np.empty(0)
+        self.tactics: list[int] = []
+
+    def restored(self) -> None:
+        saved, self.fields = self.fields, aligned_zeros(self.fields.shape, self.fields.dtype)
+        self.fields[:] = saved
+
+    def anneal(self, tables: ChainTables, point: Bits, length: float, schedule: Floats | None = None) -> None:
+        """With no length, only take the point down to a local optimum."""
+        self._start(tables, point, "cool" if length else "settle", length, schedule)
+
+    def anneal_by_acceptance(self, tables: ChainTables, point: Bits, length: float, temperature: float) -> None:
+        self._start(tables, point, "steer", length, np.array([[0.0], [temperature]]))
+        self.temperature = 16 * temperature
+
+    def tabu(self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None) -> None:
+        self._start(tables, point, "tabu", length, None)
+        size = min(len(point), WINDOW * LANES)
+        least, most = (3 + size // 200, 8 + size // 10) if tenure is None else (tenure, tenure)
+        least, most = (max(1, min(bound, size // 2)) for bound in (least, most))
+        self.tactics = [least, most, max(_LEAST_PATIENCE, 2 * size), 2 + size // 5 if size == len(point) else 0]
+        self.counters = np.array([0, self.tactics[2], round(math.sqrt(least * most)), 0])
+        self.variables = np.full(2 ** (2 * most + 32).bit_length(), -1)
+
+    def descend(self, tables: ChainTables, point: Bits, length: float, k: int) -> None:
+        """Local search from the point, and then from random points."""
+        self._start(tables, point, "descend", length, None)
+        self.counters = np.zeros(6, np.int64)
+        self.counters[descent_kernels.SCATTERED] = len(point)
+        self.variables, self.trial_losses = np.zeros(min(k, len(point)) - 1, np.int64), np.zeros(min(k, len(point)))
+
+    def best_score(self, tables: ChainTables) -> float:
+        return float(self.scores[BEST]) * tables.precision.unit
+
+    def best_point(self, tables: ChainTables) -> Bits:
+        return unpack((self.best if self.scores[BEST] > -math.inf else self.words)[None], tables.couplings.size)[0]
+
+    def losses(self, tables: ChainTables) -> Floats:
+        return np.abs(self.fields[: tables.couplings.size : 1 + len(self.fields) // 1024] * tables.precision.unit)
+
+    def work_per_evaluation(self, tables: ChainTables) -> float:
+        return self.evaluation_work or tables.couplings.flip_work / 8
+
+    def main_work(self, tables: ChainTables, work: float) -> float:
+        return max(0.0, work - tables.couplings.size * self.work_per_evaluation(tables))
+
+    @property
+    def _state(self) -> State:
+        return State(self.fields, self.words, self.best, self.scores)
+
+    def _start(self, tables: ChainTables, point: Bits, phase: str, length: float, schedule: Floats | None) -> None:
+        self._begin("load", length, schedule)
+        self.best, self.scores[BEST], self.evaluation_work = pack(point[None])[0], -math.inf, 0.0
+        self.barred = np.zeros_like(self.best)
+        self._return_to_best(tables, phase)
+
+    def _return_to_best(self, tables: ChainTables, then: str) -> None:
+        self.phase, self.after_loading, self.cursor, self.settling, self.quiet = "load", then, 0, 0, 0
+        # Sums of doubles drift, so they begin afresh. Integers just go on from the last point.
+        if tables.precision.is_float or not len(self.fields):
+            linear = tables.couplings.linear
+            self.fields, self.words = aligned_zeros(linear.shape, linear.dtype), np.zeros_like(self.best)
+            self.fields[:], self.scores[CURRENT] = linear, 0.0
+
+    def _load(self, tables: ChainTables, allowance: Allowance) -> None:
+        arguments = (self.best, self.cursor, len(self.best), math.ceil(allowance.work))
+        work, self.cursor = chain_kernels.approach(tables.couplings, self._state, *arguments)
+        allowance.spend(work)
+        if self.cursor == len(self.best):
+            self.phase, self.cursor = self.after_loading, 0
+            if self.phase != "descend":  # Local search shows only its local optima.
+                self.scores[BEST] = self.scores[CURRENT]
+
+    def _cool(self, tables: ChainTables, allowance: Allowance) -> None:
+        quota = _quota(allowance, self.remaining)
+        work, evaluations, _ = self._sweep(tables, self._temperatures(quota.work), quota)
+        self._spend(tables, allowance, work, evaluations)
+
+    def _steer(self, tables: ChainTables, allowance: Allowance) -> None:
+        quota = _quota(allowance, self._work_until(self.progress + 1 / _CORRECTIONS))
+        work, evaluations, flips = self._sweep(tables, np.array([self.temperature]), quota)
+        self._spend(tables, allowance, work, evaluations)
+        self.temperature = steered(self.temperature, flips, evaluations, self.progress, self.schedule[1, 0])
+
+    def _tabu(self, tables: ChainTables, allowance: Allowance) -> None:
+        memory = tabu_kernels.Memory(self.barred, self.variables, self.counters)
+        tactics, quota = tabu_kernels.Tactics(*self.tactics), _quota(allowance, self.remaining)
+        self._spend(tables, allowance, *tabu_kernels.tabu(tables.couplings, self._state, memory, tactics, quota))
+
+    def _descend(self, tables: ChainTables, allowance: Allowance) -> None:
+        trail = descent_kernels.Trail(self.counters, self.variables, self.trial_losses, self.barred)
+        work, evaluations = descent_kernels.descend(tables.couplings, self._state, trail, _quota(allowance, math.inf))
+        allowance.spend(work, evaluations)
+        self._record(work)
+        if self.progress >= 1 and self.scores[BEST] > -math.inf:
+            self.phase = "idle"
+
+    def _settle(self, tables: ChainTables, allowance: Allowance) -> None:
+        """Sweep without noise, until a whole sweep has gained nothing."""
+        size, before = tables.couplings.size, self.scores[BEST]
+        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random())
+        work, evaluations, _ = self._sweep(tables, np.zeros(1), quota)
+        allowance.spend(work, evaluations)
+        self.settling += evaluations
+        self.quiet = 0 if self.scores[BEST] > before else self.quiet + evaluations
+        if self.quiet >= size or self.settling >= _MOST_SETTLING_SWEEPS * size:
+            self.phase = "idle"
+
+    def _sweep(self, tables: ChainTables, temperatures: Floats, quota: Quota) -> tuple[int, int, int]:
+        heat = heat_of(temperatures, tables.precision)
+        work, evaluations, flips, self.cursor = chain_kernels.anneal(
+            tables.couplings, self._state, heat, self.cursor, quota
+        )
+        return work, evaluations, flips
+
+    def _spend(self, tables: ChainTables, allowance: Allowance, work: int, evaluations: int) -> None:
+        allowance.spend(work, evaluations)
+        self._record(work)
+        self.evaluation_work = work / evaluations if evaluations else self.evaluation_work
+        if self.progress >= 1:
+            self._return_to_best(tables, "settle")
+
+
+def _quota(allowance: Allowance, most_work: float) -> Quota:
+    return Quota(max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random())

@@ -1,0 +1,134 @@
+"""One point, whose fields are kept current at each flip and scanned 64 at a time.
+
+Each kernel works until a quota of work or of evaluations is spent, and returns what it spent of both.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.chain_tables import Couplings
+from bitpeak._algorithms.quadratic.noise import Heat, advanced, below, fill_noise, position
+from bitpeak._arrays import Array, Floats, Words
+from bitpeak._kernels.jit import kernel, subkernel
+from bitpeak._kernels.vectors import (
+    LANES,
+    add,
+    at_most,
+    convert,
+    first_lane,
+    load,
+    minimum,
+    repeat,
+    select,
+    smallest,
+    store,
+    subtract,
+)
+
+CURRENT, BEST = range(2)
+# A search for the best move covers this many words, so that its cost is bounded on any problem.
+WINDOW = 256
+ONE = np.uint64(1)
+
+
+class State(NamedTuple):
+    fields: Array
+    words: Words
+    best: Words
+    scores: Floats
+    """At CURRENT and BEST."""
+
+
+class Quota(NamedTuple):
+    work: int
+    evaluations: int
+    random: np.uint64
+
+
+@subkernel
+def flip(couplings: Couplings, state: State, i: int) -> None:
+    fields, words, dense = state.fields, state.words, couplings.dense
+    words[i >> 6] ^= ONE << np.uint64(i & 63)
+    rises = words[i >> 6] >> np.uint64(i & 63) & ONE
+    state.scores[CURRENT] += fields[i] if rises else -fields[i]
+    if not len(dense):
+        sign = 1 if rises else -1
+        for entry in range(np.uint64(couplings.starts[i]), np.uint64(couplings.starts[i + 1])):
+            fields[couplings.columns[entry]] += sign * couplings.weights[entry]
+    elif rises:
+        for j in range(0, len(fields), LANES):
+            store(fields, j, add(load(fields, j), convert(load(dense, i * len(fields) + j), fields)))
+    else:
+        for j in range(0, len(fields), LANES):
+            store(fields, j, subtract(load(fields, j), convert(load(dense, i * len(fields) + j), fields)))
+
+
+@subkernel
+def losses(state: State, word: int) -> Any:
+    fields = load(state.fields, word * LANES)
+    return select(state.words[word], fields, subtract(repeat(0, fields), fields))
+
+
+@subkernel
+def keep_if_best(state: State, first: int, last: int) -> bool:
+    """Only the words from `first` to `last` may differ from the best point."""
+    if not state.scores[CURRENT] > state.scores[BEST]:
+        return False
+    state.scores[BEST] = state.scores[CURRENT]
+    for word in range(np.uint64(first), np.uint64(last)):
+        state.best[word] = state.words[word]
+    return True
+
+
+@subkernel
+def best_move(state: State, barred: Words, first: int, last: int, barrier: float, random: np.uint64) -> tuple[int, Any]:
+    """A variable of least loss among the words from `first` to `last` that is not barred, and its loss."""
+    least = repeat(barrier, state.fields)
+    for word in range(np.uint64(first), np.uint64(last)):
+        least = select(barred[word], least, minimum(losses(state, word), least))
+    loss = smallest(least)
+    word, ties = first + below(random, last - first), np.uint64(0)
+    for _ in range(last - first):
+        word = word + 1 if word + 1 < last else first
+        ties = at_most(losses(state, word), repeat(loss, least)) & ~barred[word]
+        if ties:
+            break
+    later = ties & ~np.uint64(0) << (random >> np.uint64(26) & np.uint64(63))
+    return word * LANES + first_lane(later if later else ties), loss
+
+
+@kernel(_nrt=False)
+def approach(couplings: Couplings, state: State, goal: Words, first: int, last: int, most_work: int) -> tuple[int, int]:
+    """Flip towards `goal` in the words from `first` to `last`. Returns the work, and the first word that is left."""
+    work = 0
+    while first < last and work < most_work:
+        while state.words[first] != goal[first]:
+            flip(couplings, state, first * LANES + first_lane(state.words[first] ^ goal[first]))
+            work += couplings.flip_work
+        first, work = first + 1, work + 1
+    return work, first
+
+
+@kernel(_nrt=False)
+def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quota) -> tuple[int, int, int, int]:
+    """Metropolis sweeps from `word`, with equal work at each temperature. Also returns the flips and the next word."""
+    work, evaluations, flips, random, levels = 0, 0, 0, quota.random, len(heat.temperatures)
+    for level in range(levels):
+        fill_noise(heat, level)
+        while work * levels < quota.work * (level + 1) and evaluations < quota.evaluations:
+            random = advanced(random)
+            noise = load(heat.noise, position(random))
+            accepted = at_most(losses(state, word), noise)
+            while accepted:
+                lane = first_lane(accepted)
+                flip(couplings, state, word * LANES + lane)
+                work, flips = work + couplings.flip_work, flips + 1
+                accepted = at_most(losses(state, word), noise) & ~ONE << np.uint64(lane)
+            work += 2 + couplings.block_work
+            evaluations += min(LANES, couplings.size - word * LANES)
+            word = word + 1 if word + 1 < len(state.words) else 0
+            if not word or len(state.words) <= WINDOW:
+                keep_if_best(state, 0, len(state.words))
+    keep_if_best(state, 0, len(state.words))
+    return work, evaluations, flips, word

@@ -1,0 +1,116 @@
+"""The couplings in the form that a single chain adds to its fields: whole rows if they are dense enough."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, pieces, row_pieces
+from bitpeak._algorithms.quadratic.graph import Rows
+from bitpeak._algorithms.quadratic.model import Model
+from bitpeak._algorithms.quadratic.precision import Precision
+from bitpeak._arrays import Array
+from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.vectors import LANES, TILE, add, aligned_zeros, load_tile, padded, store_tile, transposed
+
+_TYPES = ((np.int16, np.int16), (np.int16, np.int32), (np.int32, np.int32))
+# Adding a whole row beats adding its entries one by one from about this share of entries.
+_DENSE_SHARE = 0.04
+_CACHED_BYTES = 2**21
+_BAND = 32
+
+
+class Couplings(NamedTuple):
+    """Either `dense` or the sparse rows are empty. Variables that never flip pad `linear` to whole vectors."""
+
+    dense: Array
+    starts: Array
+    columns: Array
+    weights: Array
+    linear: Array
+    size: int
+    barrier: float
+    flip_work: int
+    block_work: int
+
+
+@dataclass(frozen=True)
+class ChainTables:
+    couplings: Couplings
+    precision: Precision
+
+
+def flip_work(model: Model) -> int:
+    precision = model.range.precision(*_TYPES)
+    if not _is_dense(model):
+        return int(25 + model.degree * (1.5 if model.size < 2**17 else 6))
+    row_bytes = padded(model.size) * np.dtype(precision.couplings).itemsize
+    field_bytes = padded(model.size) * np.dtype(precision.fields).itemsize
+    return int(25 + field_bytes / 50 + (row_bytes / 15 if row_bytes * model.size > _CACHED_BYTES else 0))
+
+
+def move_work(model: Model) -> float:
+    """The work of a flip and of the search for the next one."""
+    return 30 + flip_work(model) + min(model.size, 2**14) / 16
+
+
+def _is_dense(model: Model) -> bool:
+    return model.rows is None or model.degree >= _DENSE_SHARE * model.size
+
+
+def chain_tables(model: Model) -> Building[ChainTables]:
+    precision, size, rows = model.range.precision(*_TYPES), model.size, model.rows
+    dense = aligned_zeros((padded(size) if _is_dense(model) else 0, padded(size)), precision.couplings)
+    starts, columns, weights = np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0, precision.couplings)
+    if rows is None:
+        scale = model.form.factor / precision.unit
+        for piece in pieces(len(dense), _BAND * (1 + 2 * ENTRIES_AT_ONCE // (_BAND * size))):
+            _copy_rows(model.form.matrix, piece.start, min(size, piece.stop), scale, not precision.is_float, dense)
+            _add_transpose(dense, piece.start, piece.stop)
+            yield
+    elif len(dense):
+        for piece in row_pieces(rows.starts):
+            _spread(rows, piece.start, piece.stop, 1 / precision.unit, not precision.is_float, dense)
+            yield
+    else:
+        starts, columns, weights = rows.starts, rows.columns, np.empty(len(rows.weights), precision.couplings)
+        for piece in pieces(len(weights)):
+            weights[piece] = precision.scaled(rows.weights[piece], precision.couplings)
+            yield
+    linear = np.full(padded(size), -precision.barrier, precision.fields)
+    linear[:size] = precision.scaled((rows or model.form).linear, precision.fields)
+    block_work = 1 + LANES * linear.itemsize // 50
+    couplings = Couplings(
+        dense, starts, columns, weights, linear, size, precision.barrier, flip_work(model), block_work
+    )
+    return ChainTables(couplings, precision)
+
+
+@kernel(_nrt=False)
+def _copy_rows(matrix: Array, first: int, last: int, scale: float, rounds: bool, dense: Array) -> None:
+    for i in range(first, last):
+        for j in range(len(matrix)):
+            weight = matrix[i, j] * scale
+            dense[i, j] = np.rint(weight) if rounds else weight
+        dense[i, i] = 0
+
+
+@kernel(_nrt=False)
+def _add_transpose(dense: Array, first: int, last: int) -> None:
+    """Turn M into M + M' in these rows up to the diagonal, and in their mirror image."""
+    stride = len(dense)
+    for band in range(first, last, _BAND):
+        for left in range(0, band + _BAND, TILE):
+            for top in range(max(band, left), band + _BAND, TILE):
+                below, above = top * stride + left, left * stride + top
+                total = add(load_tile(dense, below, stride), transposed(load_tile(dense, above, stride)))
+                store_tile(dense, below, stride, total)
+                store_tile(dense, above, stride, transposed(total))
+
+
+@kernel(_nrt=False)
+def _spread(rows: Rows, first: int, last: int, scale: float, rounds: bool, dense: Array) -> None:
+    for i in range(first, last):
+        for entry in range(rows.starts[i], rows.starts[i + 1]):
+            weight = rows.weights[entry] * scale
+            dense[i, rows.columns[entry]] = np.rint(weight) if rounds else weight

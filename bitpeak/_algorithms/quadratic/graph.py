@@ -1,0 +1,122 @@
+"""A problem as a graph: symmetric sparse rows, numbered in the order that sweeps are fastest in."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, Form, pieces, row_pieces
+from bitpeak._arrays import Array, Floats, Indices
+from bitpeak._kernels.jit import kernel
+
+# Variables are sorted only within runs of this length, which keeps whatever locality a large problem came with.
+_SORTED_RUN = 2**14
+
+
+class Rows(NamedTuple):
+    """Each coupling is stored in both of its rows."""
+
+    starts: Array
+    columns: Array
+    weights: Array
+    linear: Array
+
+
+class Edges(NamedTuple):
+    """Couplings in any order. Repeats add up; loops and zeros are ignored."""
+
+    heads: Array
+    tails: Array
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Graph:
+    rows: Rows
+    variables: Indices
+    """For each row, the number that its variable had in the edges."""
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+
+def graph_of(form: Form, *, sorts: bool = True) -> Building[Graph]:
+    if form.is_dense:
+        found = []
+        for rows in pieces(form.size, 1 + ENTRIES_AT_ONCE // form.size):
+            found.append(np.flatnonzero(form.matrix[rows] != 0) + rows.start * form.size)
+            yield
+        cells = np.concatenate(found)
+        heads, tails = (part.astype(np.int32) for part in np.divmod(cells, form.size))
+        edges = Edges(heads, tails, form.matrix.ravel()[cells].astype(np.float64))
+    else:
+        heads = np.repeat(np.arange(form.size, dtype=np.int32), np.diff(form.matrix.indptr))
+        edges = Edges(heads, form.matrix.indices, form.matrix.data)
+    return (yield from connect(edges, form.factor, form.linear, np.arange(form.size), sorts=sorts))
+
+
+def connect(edges: Edges, factor: float, linear: Floats, kept: Indices, *, sorts: bool = True) -> Building[Graph]:
+    """The graph on the `kept` variables, whose couplings are `factor` times the edges' weights."""
+    degrees = np.zeros(len(linear), np.int64)
+    for piece in pieces(len(edges.weights)):
+        _count(edges, piece.start, piece.stop, degrees)
+        yield
+    variables = kept.copy()
+    for piece in pieces(len(kept), _SORTED_RUN) if sorts else ():
+        # Equal degrees in a row make loops predictable. The remainder parts neighbours on a lattice, whose updates
+        # would otherwise wait for each other.
+        keys = 8 * np.minimum(degrees[kept[piece]], 4095) + kept[piece] % 7
+        variables[piece] = kept[piece][np.argsort(keys.astype(np.uint16), kind="stable")]
+        yield
+    places = np.zeros(len(linear), np.uint32)
+    places[variables] = np.arange(len(variables))
+    starts = np.zeros(len(variables) + 1, np.uint32)
+    starts[1:] = np.cumsum(degrees[variables])
+    rows = Rows(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), linear[variables])
+    ends = starts[:-1].copy()
+    for piece in pieces(len(edges.weights), ENTRIES_AT_ONCE // 4):
+        _scatter(edges, piece.start, piece.stop, factor, places, ends, rows)
+        yield
+    merged_starts, seen_at = np.zeros_like(starts), np.full(len(variables), -1)
+    for piece in row_pieces(starts):
+        _merge_repeats(rows, piece.start, piece.stop, merged_starts, seen_at)
+        yield
+    count = merged_starts[-1]
+    return Graph(Rows(merged_starts, rows.columns[:count], rows.weights[:count], rows.linear), variables)
+
+
+@kernel
+def _count(edges: Edges, first: int, last: int, degrees: Indices) -> None:
+    heads, tails, weights = edges
+    for edge in range(first, last):
+        if heads[edge] != tails[edge] and weights[edge] != 0:
+            degrees[heads[edge]] += 1
+            degrees[tails[edge]] += 1
+
+
+@kernel
+def _scatter(edges: Edges, first: int, last: int, factor: float, places: Array, ends: Array, rows: Rows) -> None:
+    heads, tails, weights = edges
+    for edge in range(first, last):
+        if heads[edge] != tails[edge] and weights[edge] != 0:
+            i, j = places[heads[edge]], places[tails[edge]]
+            rows.columns[ends[i]], rows.columns[ends[j]] = j, i
+            rows.weights[ends[i]] = rows.weights[ends[j]] = factor * weights[edge]
+            ends[i] += 1
+            ends[j] += 1
+
+
+@kernel
+def _merge_repeats(rows: Rows, first: int, last: int, merged_starts: Array, seen_at: Indices) -> None:
+    starts, columns, weights, _ = rows
+    for i in range(first, last):
+        end = np.int64(merged_starts[i])
+        for entry in range(starts[i], starts[i + 1]):
+            j = columns[entry]
+            if seen_at[j] >= merged_starts[i]:
+                weights[seen_at[j]] += weights[entry]
+            else:
+                columns[end], weights[end], seen_at[j] = j, weights[entry], end
+                end += 1
+        merged_starts[i + 1] = end

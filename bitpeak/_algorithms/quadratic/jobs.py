@@ -1,0 +1,233 @@
+"""What every search on a matrix shares: set-up in pieces, one job after another, and the end of the budget."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.chain import Chain
+from bitpeak._algorithms.quadratic.chain_tables import chain_tables
+from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
+from bitpeak._algorithms.quadratic.model import Model, model_of
+from bitpeak._algorithms.quadratic.shortlist import Shortlist
+from bitpeak._algorithms.quadratic.temperatures import guess_freezing
+from bitpeak._algorithms.quadratic.walk import Allowance, Walk
+from bitpeak._algorithms.quadratic.workshop import Workshop
+from bitpeak._arrays import Bits, pack, random_points, unpack
+from bitpeak._kernels.threads import side_by_side
+from bitpeak._problems.base import Algebraic
+from bitpeak._run.leaders import Leaders
+from bitpeak._search import Budget, Found, Search, Step, Task
+
+# A step is a share of the work so far, so that a short run stops on time and a long one wastes little between steps.
+_LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 32, 20_000_000
+# Jobs are fitted to end at this share of the budget, which leaves room to settle and to fill the shortlist.
+LAST_SHARE = 0.96
+_ELITES = 8
+
+
+class JobSearch(Search):
+    """Gives the same kind of job to one walk on each thread. Subclasses choose the jobs."""
+
+    def __init__(self, task: Task, *, presolves: bool = False) -> None:
+        problem = task.problem
+        assert isinstance(problem, Algebraic)
+        self._task = task
+        self.rng = task.rng
+        self.workshop = Workshop(
+            {
+                "model": lambda: model_of(problem, presolves=presolves),
+                "chains": lambda: chain_tables(self._model),
+                "lanes": lambda: lane_tables(self._model),
+            }
+        )
+        self.chains = [Chain() for _ in range(task.threads)]
+        self.lanes = [Lanes() for _ in range(task.threads)]
+        self.shortlist = Shortlist(problem, task.top_k)
+        self.elites = Leaders(0, _ELITES)
+        """Results of jobs, in the model's variables and scores."""
+        self.busy: str | None = None
+        """Which walks have a job: "chains" or "lanes"."""
+        self.deadline: float | None = None
+        """The share of the budget that the job is stretched or squeezed to end at."""
+        self.freezing: float | None = None
+        self.first_optimum: Bits | None = None
+        self.initials_used = 0
+        self.work = 0.0
+        self.listing_work = 0.0
+        self.listed_score = -math.inf
+        self.timing = [0.0, 0.0, 1e6, 1e-3]
+        """Under a time limit: the work and seconds at the last step, and fading sums of both since."""
+
+    @abstractmethod
+    def _choose_walks(self, budget: Budget) -> str:
+        """Decide on the next job, and say which walks it needs. It may be asked again before the job begins."""
+
+    @abstractmethod
+    def _begin_job(self, budget: Budget) -> None:
+        """Give each of the chosen walks its job."""
+
+    def _end_job(self) -> None:
+        """Learn from the walks, which have just finished."""
+
+    def step(self, budget: Budget) -> Step:
+        if "model" not in self.workshop:
+            self.workshop.work_on("model")
+            return Found()
+        is_ending = budget.share >= LAST_SHARE - 0.03
+        if self.deadline is None and (found := self._tend_shortlist(budget, is_ending=is_ending)):
+            return found
+        if self.busy is None:
+            if (kind := self._choose_walks(budget)) not in self.workshop:
+                self.workshop.work_on(kind)
+                return Found()
+            self.busy = kind
+            self._begin_job(budget)
+        return self._advance(budget)
+
+    @property
+    def _model(self) -> Model:
+        return self.workshop["model"]
+
+    @property
+    def _walks(self) -> Sequence[Walk]:
+        return self.lanes if self.busy == "lanes" else self.chains
+
+    @property
+    def _tables(self) -> Any:
+        return self.workshop[self.busy or "chains"]
+
+    @property
+    def _step_work(self) -> float:
+        work = min(_MOST_STEP_WORK, max(_LEAST_STEP_WORK, _STEP_SHARE * self.work))
+        return max(_LEAST_STEP_WORK, work / (1 + len(self.chains) // 8))
+
+    def _affordable(self, budget: Budget, deadline: float, work_per_evaluation: float) -> float:
+        """The work that each walk can do until that share of the budget is used."""
+        share = max(0.0, deadline - budget.share)
+        if budget.max_evaluations is not None:
+            return share * budget.max_evaluations * work_per_evaluation / len(self.chains)
+        if budget.time_limit is None:
+            return math.inf
+        return share * budget.time_limit * self.timing[2] / self.timing[3]
+
+    def _advance(self, budget: Budget) -> Found:
+        walks, tables, work = self._walks, self._tables, self._step_work
+        self._fit(budget)
+        evaluations = max(1, budget.evaluations_left // len(walks))
+        if budget.max_evaluations is not None and self.deadline is not None:
+            evaluations = min(evaluations, 1 + budget.max_evaluations // (32 * len(walks)))
+        allowances = [Allowance(work, evaluations, int(self.rng.bit_generator.random_raw())) for _ in walks]
+        side_by_side(lambda k: walks[k].advance(tables, allowances[k]), range(len(walks)))
+        self.work += max(work - allowance.work for allowance in allowances)
+        spent = min(budget.evaluations_left, sum(evaluations - allowance.evaluations for allowance in allowances))
+        is_over = all(walk.phase == "idle" for walk in walks)
+        is_last = spent == budget.evaluations_left or (budget.timed and self._affordable(budget, 1, 0) < 3 * work)
+        points = self._collect(budget, is_over, is_last)
+        if is_over:
+            self._end_job()
+            self.busy, self.deadline = None, None
+        return Found(points, spent)
+
+    def _fit(self, budget: Budget) -> None:
+        """Make the job end with the budget, if it is meant to or would otherwise be cut off."""
+        if budget.timed:
+            work, seconds, fading_work, fading_seconds = self.timing
+            if self.work > work and any(walk.progress for walk in self._walks):
+                fading_work = 0.8 * fading_work + self.work - work
+                fading_seconds = 0.8 * fading_seconds + budget.seconds - seconds
+            self.timing = [self.work, budget.seconds, fading_work, max(1e-6, fading_seconds)]
+        tables = self._tables
+        for walk in self._walks:
+            deadline = self.deadline or max(LAST_SHARE, (1 + budget.share) / 2)
+            work = walk.main_work(tables, self._affordable(budget, deadline, walk.work_per_evaluation(tables)))
+            if walk.progress < 1 and work < math.inf:
+                walk.remaining = work if self.deadline else min(work, walk.remaining)
+
+    def _collect(self, budget: Budget, is_over: bool, is_last: bool) -> Bits | None:
+        """Take the walks' results. Exact values cost a pass over the problem, so they wait unless they matter now."""
+        model, tables = self._model, self._tables
+        scores = [walk.best_score(tables) for walk in self._walks]
+        if is_over and max(scores) > -math.inf:
+            self._admit(np.array([walk.best_point(tables) for walk in self._walks]), scores)
+        score = max(*scores, self.elites.best)
+        is_new = score > self.listed_score
+        reaches = is_new and score + model.constant >= budget.target_score - 1e-6 * abs(score)
+        is_first = not len(self.shortlist.leaders.scores) and (is_over or is_last)
+        is_cheap = self.listing_work + 4 * self.shortlist.pass_work < 0.05 * self.work
+        if not (reaches or is_first or (is_new and (is_last or is_cheap)) or (is_over and is_cheap)):
+            return None
+        best_walk = self._walks[scores.index(max(scores))]
+        point = self._elite(0) if is_new and score > max(scores) else best_walk.best_point(tables)
+        self.listing_work += self.shortlist.add(model.expand(point))
+        self.listed_score = max(score, self.listed_score)
+        ends_run = is_last or self.shortlist.leaders.best >= budget.target_score
+        if ends_run and self._listing_credit(is_ending=True) > 4 * self.shortlist.pass_work:
+            self.listing_work += self.shortlist.look_around(model)
+            return self._news(self._listing_credit(is_ending=True))
+        return self._news(0.0)
+
+    def _admit(self, points: Bits, scores: list[float]) -> None:
+        words = pack(points)
+        if not len(self.elites.scores):
+            self.elites.words = words[:0]
+        self.elites.offer(words, np.array(scores))
+
+    def _listing_credit(self, *, is_ending: bool) -> float:
+        return (0.1 * self.work + 2e6 if is_ending else 0.03 * self.work - 1e6) - self.listing_work
+
+    def _tend_shortlist(self, budget: Budget, *, is_ending: bool) -> Found | None:
+        """Now and then, and above all near the end, fill the list of solutions."""
+        credit = self._listing_credit(is_ending=is_ending)
+        if credit <= 0:
+            return None
+        if self.elites.best > self.listed_score:
+            self.listing_work += self.shortlist.add(self._model.expand(self._elite(0)))
+            self.listed_score = self.elites.best
+        work = self.shortlist.look_around(self._model)
+        self.listing_work += work
+        points = self._news(min(credit, 4 * self._step_work))
+        evaluations = min(budget.evaluations_left, self._task.problem.size) if work else 0
+        return Found(points, evaluations) if work or points is not None else None
+
+    def _news(self, most_work: float) -> Bits | None:
+        points, work = self.shortlist.news(most_work)
+        self.listing_work += work
+        return points
+
+    def _elite(self, rank: int) -> Bits:
+        return unpack(self.elites.words[rank : rank + 1], self._model.size)[0]
+
+    def _fresh_point(self) -> Bits:
+        """The user's next starting point, or a random one."""
+        if self.initials_used == len(self._task.initial):
+            return random_points(self.rng, 1, self._model.size)[0]
+        self.initials_used += 1
+        return self._model.restrict(self._task.initial[self.initials_used - 1])
+
+    def _offspring(self) -> Bits:
+        """What two elites agree on, with the rest at random."""
+        one, other = (self._elite(rank) for rank in self.rng.integers(len(self.elites.scores), size=2))
+        differs = one ^ other
+        if 2 * np.count_nonzero(differs) > len(one):
+            differs ^= 1  # A cut equals its mirror image, which is closer.
+        return one ^ (differs & random_points(self.rng, 1, len(one))[0])
+
+    def _begin_survey(self) -> None:
+        """Find the local optima that the temperatures are guessed from."""
+        for chain, lanes in zip(self.chains, self.lanes, strict=True):
+            if self.busy == "lanes":
+                lanes.anneal(self._tables, random_replicas(self.rng, self._model.size), 0)
+            else:
+                chain.anneal(self._tables, random_points(self.rng, 1, self._model.size)[0], 0)
+
+    def _end_survey(self) -> None:
+        walk = self._walks[0]
+        point = walk.best_point(self._tables)
+        if isinstance(walk, Lanes):
+            self.first_optimum = walk.replica(int(np.array_equal(point, walk.replica(0))))
+        if self.first_optimum is not None:
+            self.freezing = guess_freezing(walk.losses(self._tables), point, self.first_optimum, self._model.row_norm)
+        self.first_optimum = point if self.freezing is None else None

@@ -1,0 +1,115 @@
+"""The narrowest numbers that a search can work in.
+
+Multiples of a common unit become exact integers, in a type that no field can overflow. Other coefficients of a large
+problem are rounded to integers if that keeps them well apart. Everything else stays in doubles. Whatever the search
+works in, reported values come from the problem itself.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.form import Building, pieces
+from bitpeak._arrays import Array, Floats
+
+_SAMPLE = 64
+_UNITS_IN_A_GAP = 8
+_LARGEST_UNROUNDED_SIZE = 256
+
+
+@dataclass(frozen=True)
+class Precision:
+    unit: float
+    couplings: Any
+    fields: Any
+
+    @property
+    def is_float(self) -> bool:
+        return self.fields is np.float64
+
+    @property
+    def ceiling(self) -> float:
+        """No field and no noise is larger. One more marks a variable that must not flip."""
+        return 1e305 if self.is_float else float(np.iinfo(self.fields).max - 1)
+
+    @property
+    def barrier(self) -> float:
+        return math.inf if self.is_float else self.ceiling + 1
+
+    def scaled(self, values: Floats, dtype: Any) -> Array:
+        return values if self.is_float else np.rint(values / self.unit).astype(dtype)
+
+
+@dataclass(frozen=True)
+class Range:
+    """What a precision must cope with."""
+
+    size: int
+    largest_coupling: float
+    largest_field: float
+    unit: float | None
+    """What every coefficient is a multiple of."""
+    gap: float
+    """How close the values of different coefficients commonly are."""
+    typical: float
+
+    def precision(self, *choices: tuple[Any, Any]) -> Precision:
+        """The first pair of types, for couplings and for fields, that is exact, or else close enough."""
+        for couplings, fields in choices if self.unit else ():
+            if self.unit and self._finest_unit(couplings, fields, 0) <= self.unit:
+                return Precision(self.unit, couplings, fields)
+        for couplings, fields in choices if self.size > _LARGEST_UNROUNDED_SIZE else ():
+            # Each coupling of a field may be rounded up by half a unit.
+            finest = self._finest_unit(couplings, fields, self.size if fields is np.int32 else self.size**0.5)
+            if finest * _UNITS_IN_A_GAP <= min(self.gap, self.typical):
+                # A weight that most couplings share stays exact, so that their errors cannot add up.
+                return Precision(self.typical / math.floor(self.typical / finest), couplings, fields)
+        return Precision(1.0, np.float64, np.float64)
+
+    def _finest_unit(self, couplings: Any, fields: Any, spare: float) -> float:
+        room = np.iinfo(fields).max - 1 - spare
+        return (
+            max(self.largest_coupling / (np.iinfo(couplings).max - 1), self.largest_field / room)
+            if room > 0
+            else math.inf
+        )
+
+
+def measure(weights: Array, factor: float, linear: Floats, largest: tuple[float, float]) -> Building[Range]:
+    """The range of the couplings `factor` times `weights`, given the `largest` coupling and field."""
+    couplings, diagonal = abs(factor) * _sample(weights), _sample(linear)
+    unit = _common_unit(np.concatenate([couplings, diagonal]))
+    for values, scale in ((linear, 1.0), (weights, abs(factor))):
+        if unit and values.dtype.kind == "i" and scale % unit == 0:
+            continue
+        for piece in pieces(len(values)):
+            if unit and not np.array_equal(np.rint(part := values[piece] * (scale / unit)), part):
+                unit = _common_unit(np.append(np.abs(values[piece] * scale), unit))
+            yield
+    typical = float(np.sort(couplings)[len(couplings) // 2]) if len(couplings) else 0.0
+    return Range(len(linear), *largest, unit, min(_gap(couplings), _gap(diagonal) * _SAMPLE), typical)
+
+
+def _sample(values: Array) -> Floats:
+    """The sizes of some entries that are not zero, from all over the array."""
+    spread = values[np.arange(16 * _SAMPLE) * 2654435761 % len(values)] if len(values) > 16 * _SAMPLE else values
+    return np.abs(spread[spread != 0][:_SAMPLE].astype(np.float64))
+
+
+def _common_unit(sizes: Floats) -> float | None:
+    """The greatest common divisor, unless it is too fine for any integer type."""
+    if not len(sizes):
+        return 1.0
+    exponent = math.frexp(sizes.max())[1] - 40
+    whole = np.ldexp(sizes, -exponent)
+    if exponent < -900 or not np.array_equal(np.rint(whole), whole):
+        return None
+    return math.ldexp(int(np.gcd.reduce(whole.astype(np.int64))), exponent)
+
+
+def _gap(sizes: Floats) -> float:
+    gaps = np.diff(np.sort(sizes))
+    gaps = np.sort(gaps[gaps > 0])
+    return float(gaps[len(gaps) // 4]) if len(gaps) else math.inf

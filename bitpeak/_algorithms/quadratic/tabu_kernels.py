@@ -1,0 +1,98 @@
+"""Iterated tabu search on a chain: always the best move that is not barred, and a kick whenever that stalls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.quadratic.chain_kernels import (
+    BEST,
+    CURRENT,
+    ONE,
+    WINDOW,
+    Quota,
+    State,
+    approach,
+    best_move,
+    flip,
+    keep_if_best,
+)
+from bitpeak._algorithms.quadratic.chain_tables import Couplings
+from bitpeak._algorithms.quadratic.noise import advanced, below
+from bitpeak._arrays import Indices, Words
+from bitpeak._kernels.jit import kernel, subkernel
+from bitpeak._kernels.vectors import LANES
+
+
+class Memory(NamedTuple):
+    """What tabu search remembers."""
+
+    barred: Words
+    releases: Indices
+    """The variable that is free again at each move, as a ring, or -1."""
+    counters: Indices
+    """At MOVE, DEADLINE, TENURE and FIRST_WORD."""
+
+
+MOVE, DEADLINE, TENURE, FIRST_WORD = range(4)
+
+
+class Tactics(NamedTuple):
+    least_tenure: int
+    most_tenure: int
+    patience: int
+    """Moves without a new best before the search goes back to the best point and is kicked away from it."""
+    most_kicks: int
+
+
+@kernel(_nrt=False)
+def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, quota: Quota) -> tuple[int, int]:
+    barred, releases, counters = memory
+    work, evaluations, random, ring = 0, 0, quota.random, len(releases) - 1
+    while work < quota.work and evaluations < quota.evaluations:
+        move, first, random = counters[MOVE], counters[FIRST_WORD], advanced(random)
+        last = min(len(barred), first + WINDOW)
+        if move >= counters[DEADLINE]:
+            work += _restart(couplings, state, memory, tactics, random)
+            continue
+        released = releases[move & ring]
+        if released >= 0:
+            barred[released >> 6] &= ~(ONE << np.uint64(released & 63))
+            releases[move & ring] = -1
+        i, loss = best_move(state, barred, first, last, couplings.barrier, random)
+        if loss < couplings.barrier:
+            flip(couplings, state, i)
+            barred[i >> 6] |= ONE << np.uint64(i & 63)
+            random = advanced(random)
+            release = move + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))
+            while releases[release & ring] >= 0:
+                release += 1
+            releases[release & ring] = i
+            if keep_if_best(state, first, last):
+                counters[DEADLINE] = move + tactics.patience
+        counters[MOVE] += 1
+        work += 30 + couplings.flip_work + 3 * couplings.block_work * (last - first) // 2
+        evaluations += min(couplings.size, last * LANES) - first * LANES
+    return work, evaluations
+
+
+@subkernel
+def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, random: np.uint64) -> int:
+    barred, releases, counters = memory
+    first = counters[FIRST_WORD]
+    last = min(len(barred), first + WINDOW)
+    work, _ = approach(couplings, state, state.best, first, last, couplings.size * couplings.flip_work + WINDOW)
+    state.scores[CURRENT] = state.scores[BEST]
+    for word in range(first, last):
+        barred[word] = 0
+    for slot in range(len(releases)):
+        releases[slot] = -1
+    first = counters[FIRST_WORD] = last % len(barred)
+    kicks = below(random, tactics.most_kicks + 1)
+    for _ in range(kicks):
+        random = advanced(random)
+        flip(couplings, state, first * LANES + below(random, min(WINDOW * LANES, couplings.size - first * LANES)))
+    # No one tenure suits all problems, so each round draws its own, evenly on a logarithmic scale.
+    share = below(advanced(random), 1024) / 1024
+    counters[TENURE] = tactics.least_tenure * (tactics.most_tenure / tactics.least_tenure) ** share
+    counters[DEADLINE] = counters[MOVE] + tactics.patience
+    return work + kicks * couplings.flip_work + len(releases)

@@ -1,0 +1,54 @@
+"""Where to anneal. Schedules are multiples of one *freezing* temperature, at which a problem's large features set."""
+
+import math
+
+import numpy as np
+
+from bitpeak._arrays import Bits, Floats, Words
+
+_ACCEPTED_PER_FREE_VARIABLE = 0.12
+# A spin glass freezes near this share of the length of a row of couplings. Fields and constraints only lower that.
+_SHARE_OF_ROW_NORM = 0.115
+_MOBILITY = 0.33
+DRIFT_SWEEPS = 12
+
+
+def cooling(freezing: float) -> Floats:
+    return np.array([[0.0, 0.04, 0.93, 1.0], freezing * np.array([2.5, 1.45, 0.45, 0.2])])
+
+
+def reheating(freezing: float, heat: float) -> Floats:
+    return np.array([[0.0, 0.93, 1.0], freezing * np.array([heat, 0.45, 0.2])])
+
+
+def geometric(freezing: float) -> Floats:
+    return np.array([np.linspace(0, 1, 33), freezing * np.geomspace(2.0, 0.25, 33)])
+
+
+def guess_freezing(losses: Floats, one: Bits, other: Bits, row_norm: float) -> float:
+    """The temperature that, at these losses, stirs a share of as many variables as two local optima differ in."""
+    differing = np.count_nonzero(one != other) / len(one)
+    wanted = _ACCEPTED_PER_FREE_VARIABLE * min(0.5, max(0.05, differing)) * len(losses)
+    losses = np.sort(losses[losses > 0])
+    if not len(losses):
+        return _SHARE_OF_ROW_NORM * row_norm if 0 < row_norm < math.inf else 1.0
+    candidates = losses[min(int(wanted), len(losses) - 1)] * 2.0 ** np.arange(-4, 2, 0.5)
+    accepted = np.exp(-np.minimum(losses / candidates[:, None], 30)).sum(axis=1)
+    guess = float(np.interp(wanted, accepted, candidates))
+    return min(guess, _SHARE_OF_ROW_NORM * row_norm or guess)
+
+
+def corrected_freezing(temperature: float, before: Words, after: Words) -> float:
+    """Move towards the temperature at which, in DRIFT_SWEEPS, a replica goes a third of the way to another one."""
+    moved = int(np.bitwise_count(before ^ after).sum())
+    apart = int(np.bitwise_count(after ^ (after << np.uint64(1) | after >> np.uint64(63))).sum())
+    return temperature * min(1.3, max(0.7, (_MOBILITY * (apart + 1) / (moved + 1)) ** 0.35))
+
+
+def steered(temperature: float, flips: int, proposals: int, progress: float, freezing: float) -> float:
+    """Move towards the acceptance rate (1 + t)^-5 of Schäfer (2013), where t is the share of the budget used."""
+    wanted, observed = min(0.98, (1 + progress) ** -5), (flips + 0.5) / (proposals + 1)
+    ratio = wanted / (1 - wanted) * (1 - observed) / observed
+    trust = min(0.5, 0.1 + wanted * proposals / 100)
+    # Flips that cost nothing are accepted at any temperature, so the wanted rate may be out of reach.
+    return min(1e3 * freezing, max(0.2 * freezing, temperature * min(4.0, max(0.25, ratio)) ** trust))
