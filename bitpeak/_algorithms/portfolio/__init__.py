@@ -1,24 +1,35 @@
-"""`auto` on a black box."""
+"""`auto` on a black box: which proposers take part, and how much each is given before its record counts."""
 
 from bitpeak._algorithms.portfolio.climber import Climber
-from bitpeak._algorithms.portfolio.proposer import Board
-from bitpeak._arrays import Floats
-from bitpeak._search import Ask, Budget, Search, Step, Task
-
-
-class _Plain(Search):
-    def __init__(self, task: Task) -> None:
-        self._width = task.width or 4
-        self.board = Board(task)
-        self.climber = Climber(self.board)
-
-    def step(self, budget: Budget) -> Step:
-        self.board.refresh()
-        return Ask(self.climber.propose(min(self._width, 4096)))
-
-    def tell(self, scores: Floats) -> None:
-        self.climber.observe(scores)
+from bitpeak._algorithms.portfolio.outlook import Outlook
+from bitpeak._algorithms.portfolio.particles import Particles
+from bitpeak._algorithms.portfolio.proposer import Board, Proposer
+from bitpeak._algorithms.portfolio.pyramid import Pyramid
+from bitpeak._algorithms.portfolio.sharing import Portfolio
+from bitpeak._algorithms.portfolio.trust_region import TrustRegion
+from bitpeak._algorithms.portfolio.walker import Walker
+from bitpeak._search import Search, Task
 
 
 def create(task: Task) -> Search:
-    return _Plain(task)
+    board = Board(task)
+    members: dict[str, Proposer] = {
+        "climber": Climber(board, makes_passes=(task.width or 1) >= 4),
+        "surrogate": TrustRegion(board, restarts=False),
+        "linkage": Pyramid(board),
+        "walker": Walker(board),
+        "particles": Particles(board),
+    }
+
+    def plan(o: Outlook) -> dict[str, float]:
+        n = board.size
+        w = {
+            "climber": 0.15,
+            "walker": 1,
+            "surrogate": 1 * min(1, (5 * n / o.known) ** 1),
+            "linkage": 0.7 * (o.known > 5 * n and o.expected > 15 * n),
+            "particles": 0 * (o.known > 20 * n),
+        }
+        return {k: v for k, v in w.items() if v}
+
+    return Portfolio(board, members, plan, lambda o: {"surrogate": o.seconds_a_point * min(o.count, 64) / 3e-3})

@@ -1,77 +1,55 @@
-"""The cheapest local search: passes of single flips around the best point, then swaps and larger mutations."""
+"""The cheapest search: passes of single flips from the best point while they gain, then swaps and larger mutations."""
 
 import numpy as np
 
+from bitpeak._algorithms.portfolio.ascent import Ascent
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
-from bitpeak._arrays import Bits, Floats, Indices, random_points
+from bitpeak._arrays import Words, pack, unpack
 
-_MOST_MERGES = 8
-_LARGEST_MUTATION = 8
+_FEWEST_MUTATIONS = 32
+_MOST_ATTEMPTS = 4
 
 
 class Climber(Proposer):
-    """Accepts ties, which crosses plateaus. Moves that gained in one batch are tried together in the next."""
-
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, *, makes_passes: bool) -> None:
         self._board = board
-        self.point: Bits = np.zeros(board.size, np.uint8)
-        self.score = -np.inf
-        self.gains: Floats = np.zeros(board.size)
-        self.queue: Indices = np.empty(0, np.int64)
-        self.needs_pass = True
-        self.moves: Bits = np.empty((0, board.size), np.uint8)
-        self.singles: Indices = np.empty(0, np.int64)
-        self.spare_moves = self.moves
+        self._makes_passes = makes_passes
+        self.ascent = Ascent(board.archive, board.size)
+        self.ascent.has_gained = True
+        self.best_row = -1
+        self.mean_flips = 2.0
 
-    def propose(self, count: int) -> Bits:
+    def propose(self, count: int) -> Words:
+        board, ascent = self._board, self.ascent
+        ascent.settle()
+        if board.best_row != self.best_row and board.best_score != ascent.score:
+            ascent.start(board.best_words)
+        self.best_row = board.best_row
+        points = ascent.take(count)
+        for _ in range(_MOST_ATTEMPTS):
+            if len(points) == count:
+                break
+            ascent.queue, ascent.trying = ascent.trying, ascent.queue
+            if self._makes_passes and ascent.has_gained:
+                ascent.begin_pass(board.rng, board.size)
+            else:
+                ascent.add(self._mutations(max(_FEWEST_MUTATIONS, count * 5 // 4)))
+            points = ascent.take(count)
+        return points
+
+    def _mutations(self, count: int) -> Words:
+        """New points, as moves. Where most mutations turn out to be known, they grow longer."""
         board = self._board
-        if board.best_score > self.score:
-            self.point, self.score, self.needs_pass = board.best_point(), board.best_score, True
-        if self.score == -np.inf:
-            self.moves = self.moves[:0]
-            return random_points(board.rng, count, board.size)
-        merges = self._merges(min(_MOST_MERGES, (count + 3) // 4))
-        self.singles = self._next_bits(count - len(merges))
-        flips = np.zeros((len(self.singles), board.size), np.uint8)
-        flips[np.arange(len(flips)), self.singles] = 1
-        self.moves = np.concatenate([flips, merges, self._mutations(count - len(flips) - len(merges))])
-        return self.point ^ self.moves
-
-    def observe(self, scores: Floats) -> None:
-        if not len(self.moves):
-            return
-        gains = scores - self.score
-        self.gains[self.singles] = -np.abs(gains[: len(self.singles)])
-        order = np.argsort(-gains, kind="stable")
-        winner, others = self.moves[order[0]], order[1 : (gains > 0).sum()]
-        self.spare_moves = self.moves[others] & ~winner
-        if gains[order[0]] >= 0:
-            self.point, self.score = self.point ^ winner, float(scores[order[0]])
-            self.needs_pass |= bool(gains[order[0]] > 0)
-
-    def _merges(self, count: int) -> Bits:
-        """All the spare moves together, then the better half of them, and so on."""
-        lengths = len(self.spare_moves) >> np.arange(count)
-        return np.bitwise_or.accumulate(self.spare_moves)[lengths[lengths > 0] - 1]
-
-    def _next_bits(self, count: int) -> Indices:
-        if not len(self.queue) and self.needs_pass:
-            shuffled = self._board.rng.permutation(self._board.size)
-            self.queue, self.needs_pass = shuffled[np.argsort(-self.gains[shuffled], kind="stable")], False
-        bits, self.queue = self.queue[:count], self.queue[count:]
-        return bits
-
-    def _mutations(self, count: int) -> Bits:
-        """Each flips a few bits, mostly two. Half alternate between ones and zeros, which keeps to a capacity."""
-        rng, size = self._board.rng, self._board.size
-        moves = np.zeros((count, size), np.uint8)
-        if not count:
-            return moves
-        lengths = np.minimum(_LARGEST_MUTATION, 1 + rng.geometric(0.5, count))
-        rows = np.repeat(np.arange(count), lengths)
-        zeros = size - int(self.point.sum())
-        is_swap = (rng.random(count) < 0.5)[rows] & (0 < zeros < size)
+        rng, size, point = board.rng, board.size, unpack(self.ascent.point[None], board.size)[0]
+        rows = np.repeat(np.arange(count), 1 + rng.geometric(1 / (self.mean_flips - 0.7), count))
+        # Half of the mutations alternate between ones and zeros, which keeps to a capacity or a count.
+        zeros = size - int(point.sum())
+        is_swap = (rows % 2 == 0) & (0 < zeros < size)
         takes_one = np.arange(len(rows)) % 2 == 1
         low, high = np.where(is_swap & takes_one, zeros, 0), np.where(is_swap & ~takes_one, zeros, size)
-        moves[rows, np.argsort(self.point, kind="stable")[rng.integers(low, high)]] = 1
+        flips = np.zeros((count, size), np.uint8)
+        flips[rows, np.argsort(point, kind="stable")[low + (rng.random(len(rows)) * (high - low)).astype(int)]] = 1
+        moves = pack(flips)
+        moves = moves[board.archive.unseen(self.ascent.point ^ moves)]
+        self.mean_flips = min(max(2, self.mean_flips * (1.1 if len(moves) < 0.8 * count else 0.95)), size + 1)
         return moves

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._archive import Archive
-from bitpeak._arrays import Bits, Floats, pack, random_points
+from bitpeak._arrays import Words
 from bitpeak._search import Task
 from bitpeak._state import Stateful
 
@@ -15,11 +15,14 @@ class Board(Stateful):
 
     def __init__(self, task: Task) -> None:
         assert task.archive is not None
-        self._archive = task.archive
-        self._size = task.problem.size
+        self._task, self._archive = task, task.archive
         self.rng = task.rng
         self.rows_read = 0
         self.best_row = -1
+
+    @property
+    def task(self) -> Task:
+        return self._task
 
     @property
     def archive(self) -> Archive:
@@ -27,17 +30,15 @@ class Board(Stateful):
 
     @property
     def size(self) -> int:
-        return self._size
+        return self._task.problem.size
 
     @property
     def best_score(self) -> float:
         return float(self._archive.scores[self.best_row]) if self.best_row >= 0 else -np.inf
 
-    def best_point(self) -> Bits:
-        """The best point, or a random one while every point has failed."""
-        if self.best_row < 0:
-            return random_points(self.rng, 1, self._size)[0]
-        return self._archive.points(slice(self.best_row, self.best_row + 1))[0]
+    @property
+    def best_words(self) -> Words:
+        return self._archive.words[self.best_row].copy()
 
     def refresh(self) -> None:
         scores = self._archive.scores
@@ -48,16 +49,10 @@ class Board(Stateful):
                 self.best_row = row
         self.rows_read = len(scores)
 
-    def unseen(self, points: Bits) -> Bits:
-        return points[self._archive.unseen(pack(points))]
-
 
 class Proposer(Stateful, ABC):
-    """One way of choosing points. Each `propose` that returns points is followed by one `observe`."""
+    """One way of choosing points. It is asked only once some point has a value, and reads scores from the archive."""
 
     @abstractmethod
-    def propose(self, count: int) -> Bits:
-        """At most `count` points, perhaps none."""
-
-    def observe(self, scores: Floats) -> None:
-        """Take the scores of the last proposal, in its order. They are also in the archive by now."""
+    def propose(self, count: int) -> Words:
+        """At most `count` packed points, perhaps none. All of them are in the archive before the next call."""
