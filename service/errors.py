@@ -12,7 +12,9 @@ from bitpeak._errors import InputError, ObjectiveError
 
 MEDIA_TYPE = "application/problem+json"
 # The library's messages begin with the field: "matrix[0][1] is nan; ...", "params has 'x', ...".
-_LEADING_FIELD = re.compile(r"(?!(?:the|this|it|there|a|line)\b)([A-Za-z_][\w.]*)(?:\[\S*)? (?:is|has|holds|lacks) ")
+_LEADING_FIELD = re.compile(
+    r"(?!(?:the|this|it|there|a|line)\b)([A-Za-z_][\w.]*)(?:\[\S*)? (?:is|has|holds|lacks|must|leads) "
+)
 
 
 class ApiError(Exception):

@@ -49,19 +49,16 @@ class LongTable:
         """The number of rows, if no cell is itself a list."""
         return self.data.count(b"[", self.start, self.end) - 1
 
-    def parts(self, field: str) -> Iterator[list[Any]]:
-        """Some rows at a time. A NaN comes through, so that the reader can name its cell."""
-        position, row = self.start + 1, 0
+    def parts(self, field: str) -> Iterator[bytes]:
+        """The text of some rows at a time, with commas between them."""
+        position = self.start + 1
         while position < self.end:
             cut = self.data.find(b"]", position + PART_BYTES, self.end - 1) + 1 or self.end - 1
-            if cut - position > _LONGEST_ROW_BYTES:
-                raise InputError(f"{field} has a row of more than {_LONGEST_ROW_BYTES} bytes; give a list of rows")
             separator = _NEXT_ROW.match(self.data, cut, self.end)
-            rows = _rows(b"[%b]" % self.data[position:cut])
-            if separator is None or rows is None:
-                raise InputError(f"{field} is malformed in or soon after row {row}; give rows of numbers")
-            yield rows
-            position, row = separator.end(), row + len(rows)
+            if separator is None or cut - position > _LONGEST_ROW_BYTES:
+                raise InputError(f"{field} is malformed near byte {cut} of the body; give a list of rows of numbers")
+            yield self.data[position:cut]
+            position = separator.end()
 
 
 def parse(data: bytes, limits: JsonLimits, *, nan_as_null: bool = False) -> Any:
@@ -94,16 +91,6 @@ def _lift_table(data: bytes) -> tuple[bytes, tuple[str, str, LongTable] | None]:
     mark = secrets.token_hex(16)
     text = b'%b"%b"%b' % (data[:start], mark.encode(), data[end:])
     return text, (opening[1].decode(), mark, LongTable(data, start, end))
-
-
-def _rows(text: bytes) -> list[Any] | None:
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError:
-        try:
-            return json.loads(text)
-        except (ValueError, RecursionError):
-            return None
 
 
 def _check_limits(text: bytes, limits: JsonLimits) -> None:

@@ -1,16 +1,19 @@
 """JSON tables of numbers as arrays, with errors that name the cell."""
 
+import json
 import struct
-from itertools import chain
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
+import orjson
 from scipy import sparse
 
 from bitpeak import _checks
 from bitpeak._arrays import Floats
 from bitpeak._errors import InputError
 from service.intake.strict_json import LongTable
+
+_BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
 
 
 def row_count(field: str, table: Any) -> int:
@@ -39,35 +42,44 @@ def sparse_matrix(field: str, table: Any, size: int) -> sparse.coo_array:
 
 def _numbers(field: str, table: list[Any] | LongTable, width: int, mend: str) -> Floats:
     # The buffer grows with rows that were checked, so a million empty rows never reserve a million squared cells.
-    cells, first_row = bytearray(), 0
-    for rows in table.parts(field) if isinstance(table, LongTable) else [table]:
-        is_even = set(map(type, rows)) == {list} and set(map(len, rows)) == {width}
-        flat = list(chain.from_iterable(rows)) if is_even else []
-        packed = _doubles(flat) if is_even else None
-        if packed is None:
-            raise _first_fault(field, rows, first_row, width, mend)
-        cells += packed
-        first_row += len(rows)
+    cells = bytearray()
+    for text in table.parts(field) if isinstance(table, LongTable) else [orjson.dumps(table)[1:-1]]:
+        numbers = _flat_numbers(text, width)
+        if numbers is None:
+            _raise_fault(field, text, len(cells) // (8 * width), width, mend)
+        cells += struct.pack(f"{len(numbers)}d", *numbers)
     return np.frombuffer(cells, np.float64).reshape(-1, width)
 
 
-def _doubles(numbers: list[Any]) -> bytes | None:
-    try:
-        packed = struct.pack(f"{len(numbers)}d", *numbers)
-    except struct.error:
+def _flat_numbers(text: bytes, width: int) -> list[float] | None:
+    """The cells of rows that each hold `width` finite numbers, or None.
+
+    The shape is checked on the text. Making a list for each row would take several times as long.
+    """
+    compact = text.translate(None, b" \t\r\n")
+    rows = compact.count(b"],[") + 1
+    signs = compact.translate(None, b"0123456789+-.eE") + b","
+    if len(signs) != rows * (width + 2) or signs != (b"[%b]," % (b"," * (width - 1))) * rows:
         return None
-    return packed if bool not in set(map(type, numbers)) and np.isfinite(np.frombuffer(packed)).all() else None
+    if not (compact.startswith(b"[") and compact.endswith(b"]")):
+        return None
+    try:
+        numbers = orjson.loads(b"[%b]" % text.translate(_BRACKETS_AS_SPACES))
+    except orjson.JSONDecodeError:
+        return None
+    return numbers or None
 
 
-def _first_fault(field: str, rows: list[Any], first_row: int, width: int, mend: str) -> InputError:
+def _raise_fault(field: str, text: bytes, first_row: int, width: int, mend: str) -> NoReturn:
+    try:
+        rows = json.loads(b"[%b]" % text)  # Unlike orjson it reads NaN, whose cell can then be named.
+    except (ValueError, RecursionError):
+        rows = []
     for number, row in enumerate(rows, first_row):
         if not isinstance(row, list):
-            return InputError(f"{field}[{number}] is {_checks.shown(row)}; {mend}")
-        try:
-            for column, cell in enumerate(row):
-                _checks.number(f"{field}[{number}][{column}]", cell)
-        except InputError as error:
-            return error
+            raise InputError(f"{field}[{number}] is {_checks.shown(row)}; {mend}")
+        for column, cell in enumerate(row):
+            _checks.number(f"{field}[{number}][{column}]", cell)
         if len(row) != width:
-            return InputError(f"{field} has {len(row)} numbers in row {number}; {mend}")
-    raise AssertionError("the rows have no fault")
+            raise InputError(f"{field} has {len(row)} numbers in row {number}; {mend}")
+    raise InputError(f"{field} is malformed in or soon after row {first_row}; {mend}")

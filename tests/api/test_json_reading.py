@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from bitpeak import InputError
@@ -77,6 +77,7 @@ def test_nesting_counts_brackets_outside_strings_only():
         strict_json.parse(b"[" * 9 + b"]" * 9, LIMITS)
 
 
+@example(36, 4, ",]4")
 @given(st.integers(0, 90), st.integers(0, 2), st.sampled_from(["", ",", "[", "]", "[]", ",[1]", '"', "}", " ", "1"]))
 def test_a_damaged_table_reads_as_the_standard_parser_reads_it_or_is_refused(position, cut, inserted):
     whole = with_matrix([[1, 2, 3, 4], [5, 6, 7, 8], [9, 1, 2, 3], [4, 5, 6, 7]])
