@@ -1,6 +1,7 @@
 """The `bitpeak` command. Each subcommand is imported only when it is used."""
 
 import sys
+from difflib import get_close_matches
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,10 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in _OWN:
             return getattr(import_module(f"bitpeak._cli.{cmd_name}"), cmd_name)
-        return _server_command(cmd_name)
+        command = _server_command(cmd_name)
+        if not command and not ctx.resilient_parsing and (close := get_close_matches(cmd_name, _SUMMARIES, 1)):
+            ctx.fail(f"No such command {cmd_name!r}. Did you mean {close[0]!r}?")
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -10,7 +10,6 @@ import click
 import bitpeak
 from bitpeak._cli import options, output
 from bitpeak._cli.exits import INTERRUPTED, printable
-from bitpeak._cli.solve import _in_terms_of_options, _params
 from bitpeak._errors import InputError
 
 if TYPE_CHECKING:
@@ -25,10 +24,7 @@ _DEFAULT_SECONDS = 1.0
 
 
 @click.command()
-@click.argument("file", type=click.Path(allow_dash=True, readable=False))
-@click.option("--format", metavar="NAME", help="The file's format, where its ending and content do not settle it.")
-@click.option("--sense", type=click.Choice(["min", "max"]), help="Overrides the format's; needed for csv, npy, mtx.")
-@click.option("--index", type=int, metavar="N", help="The instance, counted from 1, in a file that has several.")
+@options.problem_file
 @click.option(
     "--algorithm",
     "--algorithms",
@@ -65,12 +61,12 @@ def compare(file: str, plot: str | None, as_json: bool, **given: Any) -> None:
         given["time_limit"] = _DEFAULT_SECONDS
     try:
         best_known = None if given["best_known"] is None else _checks.number("--best-known", given["best_known"])
-        data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
+        data = options.bytes_of(file)
         problem, reading = _formats.parse(data, name=file, **{key: given[key] for key in ("format", "sense", "index")})
         hidden = bitpeak.BlackBox(problem._values, problem.size, problem.sense)
         outcomes, is_complete = _run(hidden if given["black_box"] else problem, given)
     except InputError as error:
-        raise InputError(_in_terms_of_options(str(error), file)) from None
+        raise InputError(options.in_terms_of_options(str(error), file)) from None
     rows = _compare.summary(outcomes, problem.sense, best_known)
     if as_json:
         output.print_json({**vars(reading), "seed": given["seed"], "algorithms": rows})
@@ -100,7 +96,7 @@ def _contenders(texts: list[str]) -> "dict[str, Contender]":
     contenders = {}
     for text in map(str.strip, ",".join(texts).split(",")):
         algorithm, *pairs = text.split(":")
-        contenders[text] = Contender(algorithm, _params(None, None, tuple(pairs)))  # type: ignore[arg-type]
+        contenders[text] = Contender(algorithm, options.parsed_params(pairs))
     return contenders
 
 

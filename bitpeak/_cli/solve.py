@@ -1,10 +1,7 @@
 """`bitpeak solve`."""
 
-import json
-import re
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,19 +18,6 @@ if TYPE_CHECKING:
 _READING = ("format", "sense", "size", "entries", "offset", "index", "instances")
 
 
-def _params(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
-    params: dict[str, Any] = {}
-    for pair in pairs:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise click.BadParameter(f"{pair!r} has no value; write it as in particles=2000.")
-        params[key] = text
-        for convert in (float, json.loads):  # JSON keeps whole numbers whole, and float reads ".5".
-            with suppress(ValueError, RecursionError):
-                params[key] = convert(text)
-    return params
-
-
 def _bits(_context: click.Context, _option: click.Parameter, points: tuple[str, ...]) -> list[list[int]] | None:
     if any(point.strip("01") for point in points):
         raise click.BadParameter("give one digit for each variable, as in 0110.")
@@ -41,12 +25,9 @@ def _bits(_context: click.Context, _option: click.Parameter, points: tuple[str, 
 
 
 @click.command()
-@click.argument("file", type=click.Path(allow_dash=True, readable=False))
-@click.option("--format", metavar="NAME", help="The file's format, where its ending and content do not settle it.")
-@click.option("--sense", type=click.Choice(["min", "max"]), help="Overrides the format's; needed for csv, npy, mtx.")
-@click.option("--index", type=int, metavar="N", help="The instance, counted from 1, in a file that has several.")
+@options.problem_file
 @click.option("--algorithm", default="auto", metavar="NAME", show_default=True, help="The search to run.")
-@click.option("--param", "params", multiple=True, metavar="K=V", callback=_params, help="One of its parameters.")
+@click.option("--param", "params", multiple=True, metavar="K=V", help="One of its parameters.")
 @click.option("--seed", type=int, metavar="N", help="Repeats a run that is limited by evaluations.")
 @options.limits
 @click.option("--initial", multiple=True, metavar="BITS", callback=_bits, help="A point to start from, such as 0110.")
@@ -66,6 +47,8 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
     FILE may be compressed, and - is standard input. Without a limit the search runs for 10 seconds, or until an
     algorithm that can finish does. Ctrl-C stops it and prints the best so far.
 
+    A wrong --format, --algorithm or --param is answered with a list of the right ones.
+
     \b
     Examples:
       bitpeak solve matrix.csv --sense max --time-limit 5
@@ -73,6 +56,7 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
       bitpeak solve bqp250.txt --index 3 --algorithm smc --param particles=2000
       bitpeak solve big.qs.xz --time-limit 3600 --url http://127.0.0.1:8000 --detach
     """
+    given["params"] = options.parsed_params(given["params"])
     reading = {option: given.pop(option) for option in ("format", "sense", "index")}
     name, detach, checkpoint = (given.pop(option) for option in ("name", "detach", "checkpoint"))
     if url and checkpoint:
@@ -86,25 +70,14 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
         else:
             _solve_here(file, reading, given | {"checkpoint": checkpoint}, as_json=as_json)
     except InputError as error:
-        raise InputError(_in_terms_of_options(str(error), file)) from None
-
-
-def _in_terms_of_options(message: str, file: str) -> str:
-    """The library names its arguments, as in "time_limit is -1", and lines without their file."""
-    if re.match(r"line \d+:|the (compressed )?file ", message):
-        return f"{file}: {message}"
-    field = message.partition(" ")[0]
-    flags = {option.name: option.opts[0] for option in solve.params if isinstance(option, click.Option)}
-    return flags.get(field, field) + message.removeprefix(field)
+        raise InputError(options.in_terms_of_options(str(error), file)) from None
 
 
 def _solve_here(file: str, reading: dict[str, Any], settings: dict[str, Any], *, as_json: bool) -> None:
     with live_progress() as progress:
         from bitpeak._formats import parse
 
-        problem, understood = parse(
-            sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes(), name=file, **reading
-        )
+        problem, understood = parse(options.bytes_of(file), name=file, **reading)
         result = bitpeak.solve(problem, **settings, progress=progress)
     output.print_result(result, vars(understood), as_json)
     if result.stop_reason == "interrupted":

@@ -13,6 +13,8 @@ from bitpeak._formats.entries import Entries
 from bitpeak._formats.source import Source
 
 _LARGEST_WHOLE = 2**53
+_COMMA_SEPARATED = re.compile(rb"\n[ \t]*+[0-9]++, *+[0-9]++,")
+_BLANK_SEPARATED = re.compile(rb"[0-9][ \t]++[-+0-9]")
 _NUMBERS_ONLY = re.compile(rb"""^[ \t"';,]*+(?:%s[ \t"';,]*+)++$""" % scanner.NUMBER.encode(), re.MULTILINE)
 
 
@@ -135,7 +137,8 @@ def _blank_separated(text: bytes, first_line: int) -> bytes:
     if b'"' in text:
         text = text.replace(b'"', b"")
     if b"," in text:
-        if b";" not in text and not re.search(rb"[0-9][ \t]++[-+0-9]", text[-4096:]):
+        tail = text[-4096:]
+        if b";" not in text and (_COMMA_SEPARATED.search(tail) or not _BLANK_SEPARATED.search(tail)):
             return text.replace(b",", b" ")
         text = spelling.with_decimal_points(text, b";" in text, first_line)
     return text.replace(b";", b" ")

@@ -61,8 +61,9 @@ class Source:
     @cached_property
     def head(self) -> bytes:
         """The first lines, in which formats look for their marks."""
-        end = self.text.find(b"\n", _HEAD_BYTES)
-        return self.text if end < 0 else self.text[: end + 1]
+        if len(self.text) <= _HEAD_BYTES:
+            return self.text
+        return self.text[: self.text.rfind(b"\n", 0, _HEAD_BYTES) + 1 or _HEAD_BYTES]
 
     def check_size(self, size: int) -> None:
         if size > self._max_variables:

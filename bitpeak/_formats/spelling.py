@@ -6,15 +6,11 @@ from bitpeak._formats.definition import line_error
 from bitpeak._formats.source import line_at
 
 _MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]
-_IN_WORD = rb"[^\s;]"
-# A comma that cannot be a separator of thousands, as in 0,125 or 2,5 or 1234,567.
-_DECIMAL_COMMA = re.compile(rb",(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}),|(?<![0-9]),|(?<![0-9])0,")
-_GROUPED = {
-    mark: re.compile(
-        rb"(?<!%s)[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?!%s)" % (_IN_WORD, mark, other, _IN_WORD)
-    )
-    for mark, other in ((b".", b","), (b",", b"."))
-}
+# For each mark: where it cannot separate thousands, as in 0,125 or 2,5 or 1234,567, and a number in which it does.
+_DECIMAL = rb"\%s(?:(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}.)|(?<![0-9].)|(?<=(?<![0-9])0.))"
+_IN_THOUSANDS = rb"(?<![^\s;])[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?![^\s;])"
+_DECIMAL_COMMA, _DECIMAL_POINT = re.compile(_DECIMAL % b","), re.compile(_DECIMAL % b".")
+_GROUPED = {b",": re.compile(_IN_THOUSANDS % (b",", b".")), b".": re.compile(_IN_THOUSANDS % (b".", b","))}
 
 
 def plain_signs(text: bytes) -> bytes:
@@ -34,13 +30,14 @@ def with_decimal_points(text: bytes, semicolons: bool, first_line: int = 1) -> b
     """Rewrite text whose commas all stand inside numbers. `semicolons` between numbers speak for decimal commas."""
     if b"," not in text:
         return text
-    if re.search(rb",[0-9]{3}[.,]", text) or (b"." in text and not _DECIMAL_COMMA.search(text)):
+    has_points, is_decimal = b"." in text, bool(_DECIMAL_COMMA.search(text))
+    if not is_decimal and (_DECIMAL_POINT.search(text) or re.search(rb",[0-9]{3}[.,]", text)):
         return _ungrouped(text, b",", first_line)
-    if not semicolons and not _DECIMAL_COMMA.search(text):
+    if not is_decimal and (has_points or not semicolons) and not re.search(rb"\.[0-9]{3}[.,]", text):
         line, word = _word_at(text, text.index(b","), first_line)
         mend = "write decimal points, and no separators of thousands"
         raise line_error(line, f"the comma in {word!r} may mark decimals or thousands; {mend}")
-    return (_ungrouped(text, b".", first_line) if b"." in text else text).replace(b",", b".")
+    return (_ungrouped(text, b".", first_line) if has_points else text).replace(b",", b".")
 
 
 def _ungrouped(text: bytes, mark: bytes, first_line: int) -> bytes:

@@ -67,6 +67,7 @@ MTX = "%%MatrixMarket matrix coordinate real"
         ("csv", "nan,1\n1,2\n", "line 1: 'nan' is not a number"),
         ("csv", "1,2\n3,1e999\n", "line 2: .*too large"),
         ("csv", "1\t1,234\n3\t4\n", "line 1: .*decimals or thousands"),
+        ("csv", "1.234;1\n3;2,500\n", "line 2: .*decimals or thousands"),
         ("csv", "a,b,c\n1,2\n3,4\n", "line 1: the header has 3 names for 2 rows"),
         ("csv", "a,a\n1,2\n3,4\n", "line 1: the name 'a' is used 2 times"),
         ("csv", ",a,b\na,1,2\nc,3,4\n", "line 3: the row 'c' has no column"),

@@ -39,6 +39,7 @@ SPELLINGS = {
     "doubled tabs": lambda text: between_numbers("\t\t", text),
     "no-break spaces": lambda text: between_numbers("\u00a0", text),
     "commas": lambda text: between_numbers(",", text),
+    "commas below counts with spaces": lambda text: re.sub(r"(?m)^(\d+) (\d+) (?=\S+$)", r"\1,\2,", text),
     "commas and spaces": lambda text: between_numbers(", ", text),
     "semicolons and decimal commas": lambda text: decimal_commas(between_numbers(";", text)),
     "tabs and decimal commas": lambda text: decimal_commas(between_numbers("\t", text)),

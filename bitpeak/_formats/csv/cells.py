@@ -78,7 +78,7 @@ def _score(line: bytes, delimiter: bytes) -> int:
 
 def split(text: bytes, delimiter: bytes) -> list[Row]:
     """The rows that are not blank. A comment counts as one, because `numpy.savetxt` puts the header there."""
-    rows = []
+    rows: list[Row] = []
     # A triangle of n rows takes n * n bytes, so a longer file is given up before it costs time and memory.
     most_rows = math.isqrt(len(text)) + _MOST_NOTES
     lines = enumerate((line.removesuffix(b"\n") for line in io.BytesIO(text)), 1)
