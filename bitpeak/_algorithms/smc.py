@@ -36,7 +36,11 @@ class SequentialMonteCarlo(ParticleSearch):
         self.independent = Independent(self.system, self.sequence, self.rng, family)
         self._symmetric = Symmetric(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
         local: list[Kernel] = [self._symmetric] * params.get("local_moves", 10)
-        batches = {"independent": [self.independent], "local": local, "alternating": [self.independent, *local]}
+        batches: dict[str, list[Kernel]] = {
+            "independent": [self.independent],
+            "local": local,
+            "alternating": [self.independent, *local],
+        }
         self._batch = batches[params.get("kernel", "independent")]
         self._stages["move"] = self.moving = Moving(self.system, self._batch, self.pace)
         self.ess = 1.0

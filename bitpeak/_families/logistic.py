@@ -46,15 +46,16 @@ def _regressions(sample: Sample, rows: slice, old_centres: Floats, old_slopes: L
     Newton's method starts from the last fit. Where it fails, it starts afresh with a stronger prior and half as many
     predictors. Where that fails too, the component becomes independent, so that at least its mean is right.
     """
-    components = np.arange(rows.start, rows.stop)
+    components, predictors = np.arange(rows.start, rows.stop), sample.correlations(rows).partners
     centres, slopes = logit(sample.inner_means[rows]), Links(len(components))
-    predictors = sample.correlations(rows).partners
     left = np.flatnonzero(predictors[:, 0] >= 0)
-    starts = np.column_stack([old_centres, old_slopes.values_at(predictors)])
+    kept = Links.of(predictors, old_slopes.values_at(predictors))
+    starts = np.column_stack([old_centres - kept.times(sample.means), kept.values])
     for variance in (_PRIOR_VARIANCE, _CAUTIOUS_VARIANCE):
         fits, converged = regress(sample, components[left], predictors[left], starts[left], variance)
         done, left = left[converged], left[~converged]
-        centres[done], slopes[done] = fits[converged, 0], Links.of(predictors[done], fits[converged, 1:])
+        slopes[done] = Links.of(predictors[done], fits[converged, 1:])
+        centres[done] = fits[converged, 0] + slopes[done].times(sample.means)
         starts[left, 0], starts[left, 1:] = centres[left], 0
         predictors[left, MOST_LINKS // 2 :] = -1
     return centres, slopes

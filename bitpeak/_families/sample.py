@@ -1,13 +1,13 @@
 """The particles that a family is fitted to, and their moments."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from bitpeak._arrays import Array, Floats, Indices, Words
-from bitpeak._families.lanes import Lanes, lanes_of, mask_of, means_of, ones_in
+from bitpeak._families.columns import columns_of, means_of
 from bitpeak._families.links import MOST_LINKS, Links
+from bitpeak._families.vector_math import ones_in
 from bitpeak._kernels.jit import kernel
 
 # A component is free while both of its values have at least this share.
@@ -24,8 +24,10 @@ class Sample:
 
     def __init__(self, words: Words, size: int) -> None:
         self.count = min(len(words), _MOST_PARTICLES, max(64, _MOST_BITS // size))
-        self.lanes = lanes_of(words[np.arange(self.count) * len(words) // self.count])
-        self.means = means_of(self.lanes, size)
+        columns = columns_of(words.take(np.arange(self.count) * len(words) // self.count, axis=0))
+        self.means = means_of(columns, self.count, size)
+        # One row for each component, with one bit for each particle.
+        self.bits: Words = columns.T.copy()
         self.free: Indices = np.flatnonzero(np.minimum(self.means, 1 - self.means) >= FREE_SHARE)
 
     @property
@@ -48,30 +50,11 @@ class Sample:
             noise = math.sqrt(2 * math.log(window + 1) / self.count)
             threshold = max(_WEAKEST_CORRELATION, noise)
             places, values = _strongest(
-                self._columns, self.means[self.free], self.count, first, last, window, threshold
+                self.bits[self.free], self.means[self.free], self.count, first, last, window, threshold
             )
             rows = self.free[first:last] - components.start
             links.partners[rows], links.values[rows] = np.where(places < 0, -1, self.free[places]), values
         return links
-
-    @cached_property
-    def _columns(self) -> Words:
-        return _packed_columns(self.lanes, self.free)
-
-
-@kernel
-def _packed_columns(lanes: Lanes, components: Indices) -> Words:
-    """One row for each of the components, with one bit for each particle."""
-    count = lanes.shape[1]
-    columns = np.empty((len(components), (count + 63) // 64), np.uint64)
-    for row in range(len(components)):
-        mask = mask_of(components[row])
-        for w in range(columns.shape[1]):
-            lane, word = lanes[components[row] >> 5, 64 * w : 64 * w + 64], np.uint64(0)
-            for k in range(len(lane)):
-                word |= np.uint64((lane[k] & mask) != 0) << np.uint64(k)
-            columns[row, w] = word
-    return columns
 
 
 @kernel
@@ -85,7 +68,7 @@ def _strongest(
         for slot in range(MOST_LINKS):
             places[row, slot], values[row, slot] = -1, 0.0
         for j in range(max(0, i - window), i):
-            both = np.uint64(0)
+            both = 0
             for w in range(len(column)):
                 both += ones_in(column[w] & columns[j, w])
             covariance = both / count - means[i] * means[j]

@@ -22,15 +22,17 @@ def effective_sample_size(weights: Floats) -> float:
 def step_length(log_weights: Callable[[float], Floats], ratio: float, shortest: float, longest: float) -> float:
     """The step whose weights have the effective sample size `ratio`, or the end of the range that comes closest.
 
-    Steps span many orders of magnitude, so the search runs over their logarithm.
+    Steps span many orders of magnitude, so the search runs over their logarithm. The loss of sample size grows as the
+    square of a short step, so its logarithm is all but a straight line, on which the root takes few tries.
     """
 
     def excess(log_step: float) -> float:
-        return effective_sample_size(normalized(log_weights(math.exp(log_step)))) - ratio
+        loss = -math.log(effective_sample_size(normalized(log_weights(math.exp(log_step)))))
+        return math.log(-math.log(ratio) / max(loss, 1e-300))
 
     low, high = math.log(shortest), math.log(longest)
     if excess(high) >= 0:
         return longest
     if excess(low) <= 0:
         return shortest
-    return math.exp(brentq(excess, low, high, xtol=1e-6))
+    return math.exp(brentq(excess, low, high, xtol=1e-7))

@@ -25,9 +25,7 @@ class Kernel(Stateful, ABC):
         """Put each proposal in its particle's place or drop it, and return which ones were accepted."""
         log_ratios = self._target.log_ratio(scores, self._system.scores[rows]) + self._log_proposal_ratio(rows)
         accepted = -self._rng.standard_exponential(len(scores)) < log_ratios
-        winners = np.flatnonzero(accepted)
-        self._system.words[rows.start + winners] = words.take(winners, axis=0)
-        self._system.scores[rows.start + winners] = scores[winners]
+        self._system.replace(rows, accepted, words, scores)
         return accepted
 
     def _log_proposal_ratio(self, rows: slice) -> Floats | float:
@@ -54,7 +52,7 @@ class Independent(Kernel):
 
     def decide(self, rows: slice, words: Words, scores: Floats) -> Array:
         accepted = super().decide(rows, words, scores)
-        np.copyto(self.current[rows], self.proposed, where=accepted)
+        self.current[rows] = np.where(accepted, self.proposed, self.current[rows])
         return accepted
 
     def _log_proposal_ratio(self, rows: slice) -> Floats:

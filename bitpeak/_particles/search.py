@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from bitpeak._algorithms.definition import Params
 from bitpeak._arrays import Floats, Words, pack, unpack
 from bitpeak._families import Family
-from bitpeak._families.lanes import lanes_of, means_of
+from bitpeak._families.columns import columns_of, means_of
 from bitpeak._families.sample import FREE_SHARE, Sample
 from bitpeak._particles import sizes
 from bitpeak._particles.drawing import Drawing
@@ -24,12 +24,13 @@ from bitpeak._search import Ask, Budget, Done, Found, Search, Step, Task
 
 _COLLAPSED_DIVERSITY = 0.01
 _MOST_FLAT_ROUNDS = 3
+_COPIES_A_LEADER = 32
 
 
 class ParticleSearch(Search):
     """A loop over phases. A phase either thinks for one short step, or is a stage that proposes points.
 
-    A subclass names its stages in `_stages`, and says in `_advance` what each other phase does and what follows a stage.
+    A subclass names its stages in `_stages`. Its `_advance` does the other phases, and says what follows a stage.
     """
 
     def __init__(self, task: Task, params: Params, family: Family) -> None:
@@ -74,13 +75,18 @@ class ParticleSearch(Search):
 
     def tell(self, scores: Floats) -> None:
         words, self.proposed = self.proposed, self.proposed[:0]
-        self.leaders.offer(words, scores)
+        # Late blocks hold thousands of copies of the leaders, and sorting those out would cost more than scoring them.
+        best = np.flatnonzero(scores > self.leaders.threshold)
+        if len(best) > (most := _COPIES_A_LEADER * self._task.top_k):
+            best = np.sort(best[np.argpartition(-scores[best], most)[:most]])
+        self.leaders.offer(words[best], scores[best])
         self._stages[self.phase].take(words, scores)
 
     def marginals(self) -> Floats | None:
         if len(self.system):
             return self.system.marginals()
-        return means_of(lanes_of(np.concatenate(self.drawing.blocks)), self._size) if self.drawing.blocks else None
+        drawn = self.drawing.blocks
+        return means_of(columns_of(np.concatenate(drawn)), self.drawing.drawn, self._size) if drawn else None
 
     def _restart(self) -> None:
         self.family.load(type(self.family)(self._size).save())

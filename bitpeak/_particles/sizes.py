@@ -2,6 +2,7 @@
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._errors import InputError
+from bitpeak._kernels.vectors import LANES
 from bitpeak._particles.pace import Pace
 from bitpeak._particles.scoring import Scorer
 from bitpeak._problems.base import Algebraic, Problem
@@ -47,7 +48,9 @@ def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:
         return max(1, 4 * _BITS_A_STEP // task.problem.size // width) * width
     if is_local:
         return max(16, min(16384, 16 * _BITS_A_STEP // task.problem.size))
-    return max(32, min(4096, 8 * _BITS_A_STEP // task.problem.size, int(_NANOSECONDS_A_STEP / scorer.nanoseconds)))
+    return LANES * max(
+        1, int(min(8192, 8 * _BITS_A_STEP / task.problem.size, _NANOSECONDS_A_STEP / scorer.nanoseconds)) // LANES
+    )
 
 
 def stretch(task: Task) -> int:

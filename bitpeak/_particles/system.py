@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitpeak._arrays import Floats, Indices, Words
-from bitpeak._families.lanes import lanes_of, means_of
+from bitpeak._arrays import Array, Floats, Indices, Words
+from bitpeak._families.columns import columns_of, means_of
 from bitpeak._kernels.jit import kernel
 from bitpeak._state import Stateful
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Packed points that need scores. Where each is a few flips from a scored origin, a matrix scores only the flips."""
+    """Packed points that need scores. Given scored origins nearby, a matrix scores only the flips."""
 
     words: Words
     origins: Words | None = None
@@ -42,13 +42,26 @@ class System(Stateful):
     def select(self, rows: Indices) -> None:
         self.words, self.scores = self.words.take(rows, axis=0), self.scores[rows]
 
+    def replace(self, rows: slice, chosen: Array, words: Words, scores: Floats) -> None:
+        """Put the chosen ones of the points in the places of their particles."""
+        _copy_chosen(words, chosen, self.words[rows])
+        self.scores[rows] = np.where(chosen, scores, self.scores[rows])
+
     def diversity(self) -> float:
         """The share of the particles that are distinct."""
         digests = np.sort(_digests(self.words))
         return (1 + int(np.count_nonzero(digests[1:] != digests[:-1]))) / len(self)
 
     def marginals(self) -> Floats:
-        return means_of(lanes_of(self.words), self._size)
+        return means_of(columns_of(self.words), len(self), self._size)
+
+
+@kernel
+def _copy_chosen(source: Words, chosen: Array, target: Words) -> None:
+    for k in range(len(source)):
+        if chosen[k]:
+            for w in range(source.shape[1]):
+                target[k, w] = source[k, w]
 
 
 @kernel

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
-from bitpeak._families.lanes import Lanes, lanes_of, means_of, ones_in
+from bitpeak._families.columns import columns_of, means_of
+from bitpeak._families.vector_math import ones_in
 from bitpeak._kernels.jit import kernel
 from bitpeak._particles.system import Proposal
 
 # Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all.
-_BUSY_SHARE = 0.03
+_BUSY_SHARE = 0.04
 # Whole numbers add up exactly below these totals.
 EXACT_IN_SINGLES, EXACT_IN_DOUBLES = 2.0**24, 2.0**53
 
@@ -25,19 +26,18 @@ class Scorer(ABC):
     def scores(self, proposal: Proposal) -> Floats:
         if proposal.origins is not None and proposal.origin_scores is not None:
             return proposal.origin_scores + self._gains(proposal.origins, *_flips(proposal.origins, proposal.words))
-        lanes = lanes_of(proposal.words)
-        means = means_of(lanes, self.size)
-        is_busy = self._busy(np.minimum(means, 1 - means) > _BUSY_SHARE, len(proposal.words))
+        words, columns = proposal.words, columns_of(proposal.words)
+        means = means_of(columns, len(words), self.size)
+        is_busy = np.minimum(means, 1 - means) > _BUSY_SHARE
         centre = ((means > 0.5) & ~is_busy).view(np.uint8)
-        folded = proposal.words & pack(is_busy.view(np.uint8)[None]) | pack(centre[None])
-        return self._folded_scores(lanes, is_busy, centre) + self._gains(folded, *_flips(folded, proposal.words))
-
-    def _busy(self, is_disputed: Array, count: int) -> Array:
-        """Which components are scored for all `count` particles."""
-        return is_disputed
+        scores = self._folded_scores(columns, is_busy, centre)[: len(words)]
+        if is_busy.all():
+            return scores
+        folded = words & pack(is_busy.view(np.uint8)[None]) | pack(centre[None])
+        return scores + self._gains(folded, *_flips(folded, words))
 
     @abstractmethod
-    def _folded_scores(self, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
+    def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
         """The scores of particles that keep their busy components and take all others from `centre`."""
 
     @abstractmethod
@@ -65,13 +65,13 @@ def _flips(origins: Words, words: Words) -> tuple[Indices, Indices]:
     total = 0
     for k in range(len(words)):
         for w in range(words.shape[1]):
-            total += np.int64(ones_in(origins[k, w] ^ words[k, w]))  # type: ignore[assignment]
+            total += ones_in(origins[k, w] ^ words[k, w])
     rows, components, total = np.empty(total, np.int64), np.empty(total, np.int64), 0
     for k in range(len(words)):
         for w in range(words.shape[1]):
             difference = origins[k, w] ^ words[k, w]
             while difference:
                 below = difference - np.uint64(1)
-                rows[total], components[total] = k, 64 * w + np.int64(ones_in(below & ~difference))
+                rows[total], components[total] = k, 64 * w + ones_in(below & ~difference)
                 difference, total = difference & below, total + 1
     return rows, components

@@ -1,18 +1,17 @@
-"""Scores on a dense matrix: one triangular BLAS product for a whole block."""
+"""Scores on a dense matrix: each coupling is applied to 64 particles at once."""
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
-from bitpeak._arrays import Array, Bits, Floats, Indices, Words, unpack
-from bitpeak._families.lanes import Lanes, mask_of
+from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
+from bitpeak._families.vector_math import add_where, as_doubles, total
 from bitpeak._kernels.jit import kernel
-from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, EXACT_IN_SINGLES, Scorer
+from bitpeak._kernels.vectors import LANES, add, load, padded, repeat, store
+from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, EXACT_IN_SINGLES, Scorer, bit_of, flip_bit
 from bitpeak._problems import matrices
 from bitpeak._problems.qubo import Qubo
 
 _TILE = 256
-# Copying a cell into the folded matrix costs as much as multiplying it with this many particles.
-_COPYING_COST = 150
+_ROWS = 4
 
 
 class DenseScorer(Scorer):
@@ -20,96 +19,91 @@ class DenseScorer(Scorer):
 
     def __init__(self, problem: Qubo) -> None:
         matrix = problem._matrix
-        self.size, self.nanoseconds = problem.size, problem.size**2 / 50 + problem.size
-        magnitude = matrices.magnitude(matrix)
-        self._is_whole, self._largest = matrix.dtype.kind == "i", 2 * magnitude / matrix.size
-        self.is_exact = (
-            self._is_whole and problem.offset % 1 == 0 and magnitude + abs(problem.offset) < EXACT_IN_DOUBLES
-        )
+        self.size, self.nanoseconds = problem.size, problem.size**2 / 80 + problem.size
+        magnitude, is_whole = matrices.magnitude(matrix), matrix.dtype.kind == "i"
+        self.is_exact = is_whole and problem.offset % 1 == 0 and magnitude + abs(problem.offset) < EXACT_IN_DOUBLES
         self._constant = problem._sign * problem.offset
         self._linear = problem._sign * matrix.diagonal().astype(np.float64)
-        fits_singles = self._is_whole and self._largest < EXACT_IN_SINGLES
-        self._couplings = _symmetric(matrix, problem._sign, np.float32 if fits_singles else np.float64)
+        self._couplings = _symmetric(matrix, int(problem._sign), 2 * magnitude / matrix.size)
+        self._fits_singles = np.full(self.size, is_whole)
+        if is_whole and 2 * magnitude / self.size >= EXACT_IN_SINGLES:
+            self._fits_singles = np.array([np.abs(row).sum() < EXACT_IN_SINGLES for row in self._couplings])
 
-    def _busy(self, is_disputed: Array, count: int) -> Array:
-        pays = np.count_nonzero(is_disputed) ** 2 * (count + _COPYING_COST) < self.size**2 * count
-        return is_disputed if pays else np.ones(self.size, bool)
-
-    def _folded_scores(self, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
+    def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
         busy = np.flatnonzero(is_busy)
-        fields = _fields(self._couplings, self._linear, centre) if centre.any() else self._linear
-        constant = self._constant + centre @ (self._linear + fields) / 2
-        if not len(busy):
-            return np.full(lanes.shape[1], constant)
-        couplings = self._narrowest(self._couplings if is_busy.all() else self._couplings[busy].take(busy, axis=1))
-        points = np.empty((len(busy), lanes.shape[1]), couplings.dtype)
-        _expand(lanes, busy, points)
-        products = get_blas_funcs("trmm", (couplings,))(1, couplings.T, points.T, side=1, overwrite_b=True).T
-        return constant + _collect(lanes, busy, fields, products)
-
-    def _narrowest(self, couplings: Array) -> Array:
-        """Single precision, which is twice as fast, wherever it is exact."""
-        if not self._is_whole or self._largest * self.size < EXACT_IN_SINGLES:
-            return couplings
-        is_exact = np.abs(couplings).sum(axis=1).max() < EXACT_IN_SINGLES
-        return couplings.astype(np.float32 if is_exact else np.float64, copy=False)
+        fields = _fields(self._couplings, self._linear, pack(centre[None])) if centre.any() else self._linear
+        # Single precision is twice as fast, and is used wherever it is exact.
+        room = np.zeros((len(busy), _ROWS), np.float32 if self._fits_singles[busy].all() else np.float64)
+        varying = _busy_part(self._couplings, fields, columns.take(busy, axis=1), busy, room)
+        return self._constant + (centre * (self._linear + fields)).sum() / 2 + varying
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
-        return _gains(self._couplings, self._linear, unpack(origins, self.size), rows, components)
+        return _gains(self._couplings, self._linear, origins.copy(), rows, components)
 
 
-def _symmetric(matrix: Array, sign: float, dtype: type) -> Array:
-    """The matrix plus its transpose, in tiles that stay in the cache."""
-    couplings: Array = np.empty(matrix.shape, dtype)
-    for i in range(0, len(matrix), _TILE):
-        for j in range(0, len(matrix), _TILE):
-            rows, columns = slice(i, i + _TILE), slice(j, j + _TILE)
-            couplings[rows, columns] = sign * np.add(matrix[rows, columns], matrix[columns, rows].T, dtype=dtype)
-    np.fill_diagonal(couplings, 0)
+def _symmetric(matrix: Array, sign: int, largest: float) -> Array:
+    """The matrix plus its transpose in a narrow type, with rows padded to whole words. Tiles stay in the cache."""
+    size = len(matrix)
+    fitting = [dtype for dtype in (np.int16, np.int32) if matrix.dtype.kind == "i" and largest <= np.iinfo(dtype).max]
+    couplings = np.zeros((size, padded(size)), fitting[0] if fitting else np.float64)
+    for i in range(0, size, _TILE):
+        for j in range(0, size, _TILE):
+            rows, columns = slice(i, min(i + _TILE, size)), slice(j, min(j + _TILE, size))
+            couplings[rows, columns] = sign * np.add(
+                matrix[rows, columns], matrix[columns, rows].T, dtype=couplings.dtype
+            )
+    couplings[np.diag_indices(size)] = 0
     return couplings
 
 
 @kernel(inline="always")
-def _row_sum(row: Array, point: Bits) -> float:
-    total = 0.0
-    for j in range(len(row)):
-        total += np.float64(row[j]) * point[j]
-    return total
+def _field(couplings: Array, linear: Floats, words: Words, row: int, i: int) -> float:
+    """What the point in that row gains when its component i goes from 0 to 1."""
+    sums = repeat(0, linear)
+    for w in range(words.shape[1]):
+        sums = add_where(words[row, w], sums, as_doubles(load(couplings, i * couplings.shape[1] + w * LANES)))
+    return linear[i] + total(sums)
 
 
-@kernel(fastmath=True)
-def _fields(couplings: Array, linear: Floats, point: Bits) -> Floats:
-    """What setting each component to 1 gains at the point."""
+@kernel
+def _fields(couplings: Array, linear: Floats, point: Words) -> Floats:
     fields = np.empty(len(linear))
     for i in range(len(linear)):
-        fields[i] = linear[i] + _row_sum(couplings[i], point)
+        fields[i] = _field(couplings, linear, point, 0, i)
     return fields
 
 
-@kernel(fastmath=True)
-def _gains(couplings: Array, linear: Floats, points: Bits, rows: Indices, components: Indices) -> Floats:
-    gains = np.zeros(len(points))
+@kernel
+def _gains(couplings: Array, linear: Floats, words: Words, rows: Indices, components: Indices) -> Floats:
+    gains = np.zeros(len(words))
     for f in range(len(rows)):
-        point, i = points[rows[f]], components[f]
-        gains[rows[f]] += (1 - 2 * np.int64(point[i])) * (linear[i] + _row_sum(couplings[i], point))
-        point[i] ^= 1
+        row, i = rows[f], components[f]
+        gains[row] += (1 - 2 * bit_of(words, row, i)) * _field(couplings, linear, words, row, i)
+        flip_bit(words, row, i)
     return gains
 
 
 @kernel
-def _expand(lanes: Lanes, components: Indices, points: Array) -> None:
-    for row in range(len(components)):
-        lane, mask = lanes[components[row] >> 5], mask_of(components[row])
-        for k in range(len(lane)):
-            points[row, k] = np.uint32(lane[k] & mask) != 0
-
-
-@kernel(fastmath=True)
-def _collect(lanes: Lanes, components: Indices, fields: Floats, products: Array) -> Floats:
-    totals = np.zeros(lanes.shape[1])
-    for row in range(len(components)):
-        lane, mask, field = lanes[components[row] >> 5], mask_of(components[row]), fields[components[row]]
-        for k in range(len(lane)):
-            gain = field + products[row, k]
-            totals[k] += gain if np.uint32(lane[k] & mask) else 0.0
+def _busy_part(couplings: Array, fields: Floats, columns: Words, busy: Indices, weights: Array) -> Floats:
+    """Four rows at a time share each mask. `weights` is room for them, in the precision that their sums need."""
+    totals = np.zeros(len(columns) * LANES)
+    for first in range(0, len(busy), _ROWS):
+        end = min(first + _ROWS, len(busy))
+        for row in range(first, end):
+            for b in range(end):
+                weights[b, row - first] = couplings[busy[row], busy[b]] if b < row else 0
+        for tile in range(len(columns)):
+            one = two = three = four = repeat(0, weights)
+            for b in range(end):
+                mask = columns[tile, b]
+                one = add_where(mask, one, repeat(weights[b, 0], one))
+                two = add_where(mask, two, repeat(weights[b, 1], one))
+                three = add_where(mask, three, repeat(weights[b, 2], one))
+                four = add_where(mask, four, repeat(weights[b, 3], one))
+            sums = load(totals, tile * LANES)
+            for row in range(first, end):
+                gains = add(as_doubles(one), repeat(fields[busy[row]], totals))
+                sums = add_where(columns[tile, row], sums, gains)
+                one, two, three = two, three, four
+            store(totals, tile * LANES, sums)
     return totals

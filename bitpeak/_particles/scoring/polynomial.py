@@ -1,11 +1,12 @@
-"""Scores on a polynomial: each term is applied to all particles of a block at once."""
+"""Scores on a polynomial: each term is applied to 64 particles at once."""
 
 import numpy as np
 from scipy import sparse
 
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words
-from bitpeak._families.lanes import Lanes, mask_of
+from bitpeak._families.vector_math import add_where
 from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.vectors import LANES, load, repeat, store
 from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, Scorer, bit_of, flip_bit, is_whole
 from bitpeak._problems.polynomial import Polynomial
 
@@ -17,39 +18,37 @@ class PolynomialScorer(Scorer):
     def __init__(self, problem: Polynomial) -> None:
         starts, members, weights = problem._starts, problem._members, problem._sign * problem._weights
         self._terms, self._constant = (starts, members, weights), problem._sign * problem.offset
-        self.size, self.nanoseconds = problem.size, len(members) / 3 + problem.size
+        self.size, self.nanoseconds = problem.size, len(members) / 16 + problem.size
         everything = np.append(weights, problem.offset)
         self.is_exact = is_whole(everything) and np.abs(everything).sum() < EXACT_IN_DOUBLES
         uses = sparse.csr_array((np.ones(len(members), bool), members, starts), (len(weights), self.size)).tocsc()
         self._uses = uses.indptr.astype(np.int64), uses.indices.astype(np.int64)
 
-    def _folded_scores(self, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
-        return self._constant + _folded_scores(self._terms, lanes, is_busy, centre)
+    def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
+        return self._constant + _folded_scores(self._terms, columns, is_busy, centre)
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
         return _gains(self._terms, self._uses, origins.copy(), rows, components)
 
 
 @kernel
-def _folded_scores(terms: Terms, lanes: Lanes, is_busy: Array, centre: Bits) -> Floats:
+def _folded_scores(terms: Terms, columns: Words, is_busy: Array, centre: Bits) -> Floats:
     starts, members, weights = terms
-    totals, zeros, constant = np.zeros(lanes.shape[1]), np.zeros(lanes.shape[1], np.uint32), 0.0
+    totals, factors, constant = np.zeros(len(columns) * LANES), np.empty(len(centre), np.uint32), 0.0
     for term in range(len(weights)):
-        weight, varies = weights[term], False
+        weight, count = weights[term], 0
         for entry in range(starts[term], starts[term + 1]):
-            varies |= is_busy[members[entry]]
-            weight *= is_busy[members[entry]] | centre[members[entry]]
-        if weight == 0 or not varies:
+            factors[count] = member = members[entry]
+            count += is_busy[member]
+            weight *= is_busy[member] | centre[member]
+        if weight == 0 or count == 0:
             constant += weight
             continue
-        for entry in range(starts[term], starts[term + 1]):
-            if is_busy[members[entry]]:
-                lane, mask = lanes[members[entry] >> 5], mask_of(members[entry])
-                for k in range(len(lane)):
-                    zeros[k] |= np.uint32(~lane[k] & mask)
-        for k in range(len(totals)):
-            totals[k] += 0.0 if zeros[k] else weight
-            zeros[k] = 0
+        for tile in range(len(columns)):
+            mask = columns[tile, factors[0]]
+            for k in range(1, count):
+                mask &= columns[tile, factors[k]]
+            store(totals, tile * LANES, add_where(mask, load(totals, tile * LANES), repeat(weight, totals)))
     for k in range(len(totals)):
         totals[k] += constant
     return totals
