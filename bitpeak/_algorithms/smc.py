@@ -22,9 +22,10 @@ from bitpeak._search import Task
 
 _PAPER_PARTICLES = 8000
 _MOST_FLIPS = 64
-# Under a tight budget the ratio falls, but not below this, and moves are cut short so that it seldom falls below that.
-_LOWEST_RATIO, _BRISK_RATIO = 0.1, 0.5
+_LOWEST_RATIO = 0.1
 _SWEEPS_A_STEP = 1.5
+# Moves are cut short once a round has cost this many times its part of the budget.
+_SLACK = 2
 
 
 class SequentialMonteCarlo(ParticleSearch):
@@ -51,8 +52,9 @@ class SequentialMonteCarlo(ParticleSearch):
             case "draw":
                 return "reweight" if np.isfinite(self.system.scores).any() else self._draw_again()
             case "reweight":
-                weights = self.sequence.reweight(self.system.scores, self._paced_ratio())
-                self.system.select(self._resample(self.rng, weights))
+                count, ratio = self._plan()
+                weights = self.sequence.reweight(self.system.scores, ratio)
+                self.system.select(self._resample(self.rng, weights, count))
                 self.ess, self._sample = effective_sample_size(weights), None
                 return "fit"
             case "fit":
@@ -77,14 +79,19 @@ class SequentialMonteCarlo(ParticleSearch):
     def _usual_ratio(self) -> float:
         return self._params.get("ess_ratio", self.sequence.usual_ratio)
 
-    def _paced_ratio(self) -> float:
-        """Begin a round. Unless the user chose the ratio, lower it as far as it takes to converge within the budget."""
+    def _plan(self) -> tuple[int, float]:
+        """The particles and the ratio of the next round. What the user left open is chosen to converge in the budget."""
+        count = len(self.system)
         if not self.pace.is_limited:
-            return self._usual_ratio
-        marginals = Sample(self.system.words, self._size).means
-        needed = self.sequence.ratio_for(marginals, self.pace.rounds_left())
-        self.pace.begin_round(self.sequence.steps_left(marginals, self._params.get("ess_ratio", _BRISK_RATIO)))
-        return self._params.get("ess_ratio", min(self._usual_ratio, max(needed, _LOWEST_RATIO)))
+            return count, self._usual_ratio
+        self.pace.end_round(count)
+        marginals, affordable = Sample(self.system.words, self._size).means, self.pace.particle_rounds_left()
+        fewest, most = sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES)
+        steps = self.sequence.steps_left(marginals, self._usual_ratio)
+        count = max(fewest, int(min(affordable / steps, 2 * count, most)))
+        needed = self.sequence.ratio_for(marginals, max(1.0, affordable / count))
+        self.pace.begin_round(max(1, steps / _SLACK))
+        return count, self._params.get("ess_ratio", min(self._usual_ratio, max(needed, _LOWEST_RATIO)))
 
     @property
     def _is_local(self) -> bool:

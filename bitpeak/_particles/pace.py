@@ -9,6 +9,7 @@ from bitpeak._state import Stateful
 _PASSES = 3
 _SMALLEST_RESERVE, _LARGEST_RESERVE = 0.05, 0.3
 _FIRST_POINTS = 8
+_LATEST_WEIGHT = 0.3
 
 
 class Pace(Stateful):
@@ -19,6 +20,7 @@ class Pace(Stateful):
         self._budget: Budget
         self.round_began = 0.0
         self.deadline = math.inf
+        self.particle_cost = 0.0
         self.reserve_used_under: list[float | None] = []
 
     def observe(self, budget: Budget) -> None:
@@ -38,10 +40,14 @@ class Pace(Stateful):
     def is_overdue(self) -> bool:
         return self._share >= self.deadline
 
-    def rounds_left(self) -> float:
-        """How many more rounds like the last one fit before the reserve."""
-        cost = self._share - self.round_began
-        return max(1.0, self._share_left / cost) if cost > 0 else math.inf
+    def end_round(self, particles: int) -> None:
+        """Learn what a particle costs in a round. The average keeps one stall of the machine from upsetting the plan."""
+        if (cost := (self._share - self.round_began) / particles) > 0:
+            self.particle_cost += (cost - self.particle_cost) * (_LATEST_WEIGHT if self.particle_cost else 1)
+
+    def particle_rounds_left(self) -> float:
+        """How many rounds fit before the reserve, times their number of particles."""
+        return self._share_left / self.particle_cost if self.particle_cost else math.inf
 
     def points_left(self) -> float:
         return self._share_left * self._points if self.is_limited else math.inf
