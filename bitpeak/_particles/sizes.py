@@ -8,7 +8,7 @@ from bitpeak._particles.scoring import Scorer
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._search import Task
 
-_FEWEST_PARTICLES = 16
+_FEWEST_PARTICLES = 12
 _PARTICLES_A_VARIABLE = 48
 _MOST_DEFAULT_BITS = 2**28
 _MOST_BYTES = 2**34
