@@ -63,7 +63,7 @@ class CrossEntropy(ParticleSearch):
         affordable = max(1.0, self.pace.points_left() / fewest)
         self.lag = self._params.get("lag", min(_PAPER_LAG, max(0.0, 1 - generations / affordable)))
         self.pace.begin_round(max(1.0, generations / (1 - self.lag)))
-        self.drawing.start(fewest, most, given)
+        self._draw(fewest, most, given)
 
     def _report(self, level: float, diversity: float, free_components: int) -> None:
         self._task.reports.append(

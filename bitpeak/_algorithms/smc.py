@@ -15,6 +15,7 @@ from bitpeak._particles.ess import effective_sample_size
 from bitpeak._particles.kernels import Independent, Kernel, Symmetric
 from bitpeak._particles.moving import Moving
 from bitpeak._particles.resampling import RESAMPLINGS
+from bitpeak._particles.rescoring import Rescoring
 from bitpeak._particles.search import ParticleSearch
 from bitpeak._particles.sequences import SEQUENCES
 from bitpeak._problems.base import Problem
@@ -44,6 +45,10 @@ class SequentialMonteCarlo(ParticleSearch):
         }
         self._batch = batches[params.get("kernel", "independent")]
         self._stages["move"] = self.moving = Moving(self.system, self._batch, self.pace)
+        self._stages["rescore"] = self.rescoring = Rescoring(self.system)
+        self._gains_are_rounded = (
+            self._symmetric in self._batch and self._scorer is not None and not self._scorer.is_exact
+        )
         self.ess = 1.0
         self.free_components = self._size
 
@@ -64,6 +69,8 @@ class SequentialMonteCarlo(ParticleSearch):
                 self.free_components = len(self._sample.free)
                 self.moving.start()
                 return "move"
+            case "move" if self._gains_are_rounded:
+                return "rescore"
             case _:
                 self._report()
                 has_converged = self._has_converged(self.moving.diversity, self.free_components)
@@ -73,14 +80,14 @@ class SequentialMonteCarlo(ParticleSearch):
         self.sequence.load(type(self.sequence)().save())
         steps = self.sequence.steps_left(np.full(self._size, 0.5), self._usual_ratio)
         self.pace.begin_round(steps * _SWEEPS_A_STEP * len(self._batch))
-        self.drawing.start(*sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES), given)
+        self._draw(*sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES), given)
 
     @property
     def _usual_ratio(self) -> float:
         return self._params.get("ess_ratio", self.sequence.usual_ratio)
 
     def _plan(self) -> tuple[int, float]:
-        """The particles and the ratio of the next round. What the user left open is chosen to converge in the budget."""
+        """The particles and the ratio of the next round. What the user left open is fitted to the budget."""
         count = len(self.system)
         if not self.pace.is_limited:
             return count, self._usual_ratio

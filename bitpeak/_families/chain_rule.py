@@ -13,7 +13,7 @@ from bitpeak._arrays import Array, Floats, Words
 from bitpeak._families.columns import columns_of, words_of
 from bitpeak._families.links import Links
 from bitpeak._families.vector_math import LARGEST_LOGIT, add_where, magnitudes, multiply, rare_odds, shift_right, xor
-from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import LANES, add, at_most, convert, load, padded, repeat, store
 
 # Each component adds a factor of at most 2 to a product, and single precision ends at 2^128.
@@ -32,7 +32,7 @@ def log_probability(intercepts: Floats, slopes: Links, words: Words) -> Floats:
     return _walk(intercepts, slopes.partners, slopes.values, columns_of(words), _NO_SEEDS)[: len(words)]
 
 
-@kernel(inline="always")
+@subkernel
 def _uniform(keys: Any, like: Any) -> Any:
     """Numbers in (0, 1] from a hash of the keys. The constants are those of Chris Wellons's lowbias32."""
     keys = multiply(xor(keys, shift_right(keys, repeat(16, keys))), repeat(0x7FEB352D, keys))

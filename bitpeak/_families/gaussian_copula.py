@@ -4,9 +4,10 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logit, ndtr, ndtri
 
-from bitpeak._arrays import Array, Floats, Indices, Words, pack, unpack
+from bitpeak._arrays import Array, Floats, Indices, Words, pack
 from bitpeak._families import bivariate_normal, chain_rule
 from bitpeak._families.base import Family
+from bitpeak._families.columns import columns_of, words_of
 from bitpeak._families.links import Links
 from bitpeak._families.sample import Sample
 
@@ -37,11 +38,12 @@ class GaussianCopula(Family):
         return True
 
     def sample(self, rng: np.random.Generator, count: int) -> Words:
-        words, _ = chain_rule.draw(logit(ndtr(self.thresholds)), self._no_slopes, rng, count)
-        normals = rng.standard_normal((count, len(self.coupled)), np.float32) @ self.factor.T
-        points = unpack(words, self._size)
-        points[:, self.coupled] = normals <= self.thresholds[self.coupled].astype(np.float32)
-        return pack(points)
+        columns = columns_of(chain_rule.draw(logit(ndtr(self.thresholds)), self._no_slopes, rng, count)[0])
+        normals = self.factor @ rng.standard_normal((len(self.coupled), count), np.float32)
+        columns[:, self.coupled] = pack(
+            (normals <= self.thresholds[self.coupled, None].astype(np.float32)).view(np.uint8)
+        ).T
+        return words_of(columns, count)
 
 
 def repaired(matrix: Floats) -> Floats:

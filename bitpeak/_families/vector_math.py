@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.jit import subkernel
 from bitpeak._kernels.vectors import LANES, Vector, at_most, minimum, repeat, select, subtract
 
 # Log-odds are cut off here, in sampling, in probabilities and in fitting alike.
@@ -83,13 +83,13 @@ def ones_in(typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
-@kernel(inline="always")
+@subkernel
 def magnitudes(logits: Any) -> Any:
     zeros = repeat(0, logits)
     return minimum(select(at_most(logits, zeros), subtract(zeros, logits), logits), repeat(LARGEST_LOGIT, logits))
 
 
-@kernel(inline="always")
+@subkernel
 def rare_odds(magnitude: Any) -> Any:
     """exp(-magnitude), the odds of the less likely value: a Taylor series for its 32nd root, squared five times."""
     t = multiply(magnitude, repeat(-1 / 32, magnitude))

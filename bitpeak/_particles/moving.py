@@ -33,17 +33,17 @@ class Moving(Stage):
         self.diversity = self._system.diversity()
 
     def propose(self, most: int) -> Proposal | None:
-        if self.moved == len(self._system):
-            self.sweeps, self.moved = self.sweeps + 1, 0
-            if self._is_complete():
-                return None
+        if self.sweeps and not self.moved and self._is_complete():
+            return None
+        rows = slice(self.moved, min(self.moved + most, len(self._system)))
         again = self.sweeps > 0 and self.kernel is self._batch[(self.sweeps - 1) % len(self._batch)]
-        return self.kernel.propose(slice(self.moved, min(self.moved + most, len(self._system))), again=again)
+        return self.kernel.propose(rows, again=again)
 
     def take(self, words: Words, scores: Floats) -> None:
         rows = slice(self.moved, self.moved + len(scores))
         self.accepted += int(self.kernel.decide(rows, words, scores).sum())
-        self.moved = rows.stop
+        self.moved = rows.stop % len(self._system)
+        self.sweeps += not self.moved
 
     def _is_complete(self) -> bool:
         if self.sweeps % len(self._batch) and not self._pace.is_overdue:

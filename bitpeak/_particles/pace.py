@@ -19,12 +19,17 @@ class Pace(Stateful):
         self._size, self._width = size, width or 1
         self._budget: Budget
         self.round_began = 0.0
-        self.deadline = math.inf
+        self.deadline = 0.0
         self.particle_cost = 0.0
-        self.reserve_used_under: list[float | None] = []
+        self.limits: list[float | None] = []
+        self.has_used_reserve = False
 
     def observe(self, budget: Budget) -> None:
         self._budget = budget
+        if (limits := [budget.max_evaluations, budget.time_limit, self.is_timed]) != self.limits:
+            # Shares of other limits mean nothing now.
+            self.limits, self.has_used_reserve, self.particle_cost = limits, False, 0.0
+            self.round_began = self.deadline = self._share
 
     @property
     def is_limited(self) -> bool:
@@ -38,10 +43,10 @@ class Pace(Stateful):
 
     @property
     def is_overdue(self) -> bool:
-        return self._share >= self.deadline
+        return self.is_limited and self._share >= self.deadline
 
     def end_round(self, particles: int) -> None:
-        """Learn what a particle costs in a round. The average keeps one stall of the machine from upsetting the plan."""
+        """Learn what a particle costs in a round. Averaging keeps one stall from upsetting the plan."""
         if (cost := (self._share - self.round_began) / particles) > 0:
             self.particle_cost += (cost - self.particle_cost) * (_LATEST_WEIGHT if self.particle_cost else 1)
 
@@ -55,7 +60,7 @@ class Pace(Stateful):
     def begin_round(self, rounds: float) -> None:
         """Give the next round its part of what is left, if that many are to come."""
         self.round_began = self._share
-        self.deadline = self._share + self._share_left / rounds if self.is_limited else math.inf
+        self.deadline = self._share + self._share_left / rounds
 
     def affordable(self, fewest: int, most: int) -> int:
         """How many points, within these bounds, the round still has room for. Full batches are preferred."""
@@ -73,10 +78,9 @@ class Pace(Stateful):
 
     def enters_reserve(self) -> bool:
         """True once for each set of limits, when only the reserve is left."""
-        limits = [self._budget.max_evaluations, self._budget.time_limit]
-        if not self.is_limited or self._share_left > 0 or limits == self.reserve_used_under:
+        if not self.is_limited or self._share_left > 0 or self.has_used_reserve:
             return False
-        self.reserve_used_under = limits
+        self.has_used_reserve = True
         return True
 
     def points_to_the_end(self) -> float:

@@ -35,7 +35,7 @@ class ParticleSearch(Search):
 
     def __init__(self, task: Task, params: Params, family: Family) -> None:
         self._task, self._params, self._size = task, params, task.problem.size
-        self._scorer = scorer_for(task.problem)
+        self._scorer = scorer_for(task.problem, task.threads)
         self._sample: Sample | None = None
         self.rng = task.rng
         self.phase = "start"
@@ -62,6 +62,9 @@ class ParticleSearch(Search):
     def step(self, budget: Budget) -> Step:
         self.pace.observe(budget)
         with _blas().limit(limits=self._task.threads):
+            if self.phase == "done":
+                self.phase = "start"
+                return Done()
             if self.phase == "start":
                 self._restart()
             if self.phase != "finish" and len(self.leaders.scores) and self.pace.enters_reserve():
@@ -111,8 +114,13 @@ class ParticleSearch(Search):
         self.tell(self._scorer.scores(proposal))
         if self.leaders.scores is before:
             return Found(evaluations=len(proposal.words))
-        count = self._task.top_k if self.phase == "finish" else sizes.candidates(self._scorer)
-        return Found(unpack(self.leaders.words[:count], self._size), len(proposal.words), self.leaders.scores[:count])
+        return self._best_points(sizes.candidates(self._scorer), len(proposal.words))
+
+    def _best_points(self, count: int, evaluations: int = 0) -> Found:
+        if self._scorer is None:
+            return Found()
+        estimates = self.leaders.scores[:count] if self._scorer.is_exact else None
+        return Found(unpack(self.leaders.words[:count], self._size), evaluations, estimates)
 
     def _has_converged(self, diversity: float, free_components: int) -> bool:
         """Whether the system has collapsed, the family has degenerated, or the scores have long shown no direction."""
@@ -123,6 +131,13 @@ class ParticleSearch(Search):
             or free_components < min(MOST_ENUMERATED, self._size / 4)
             or self.flat_rounds >= _MOST_FLAT_ROUNDS
         )
+
+    def _draw(self, fewest: int, most: int, given: Words) -> None:
+        """Under a time limit, one stall of the machine must not starve the draw."""
+        if self.pace.is_timed:
+            first = 0 if self._scorer is None else sizes.block(self._task, self._scorer, is_local=False) // 16
+            fewest = min(most, max(fewest, len(self.system) // 2 or first))
+        self.drawing.start(fewest, most, given)
 
     def _draw_again(self) -> str:
         """No point of the draw had a value. Under a limit the search goes on trying; without one it gives up soon."""
@@ -142,11 +157,11 @@ class ParticleSearch(Search):
         self.finishing.start(self.leaders.words[:1], self.leaders.best, free)
         return "finish"
 
-    def _end(self) -> Step:
+    def _end(self) -> Found:
         """A system that the end of the budget interrupted has not converged, so it goes on."""
-        was_interrupted = self.interrupted_phase is not None
-        self.phase, self.interrupted_phase = self.interrupted_phase or "start", None
-        return Found() if was_interrupted or (self._params.get("restart") and self.pace.is_limited) else Done()
+        restarts = self._params.get("restart") and self.pace.is_limited
+        self.phase, self.interrupted_phase = self.interrupted_phase or ("start" if restarts else "done"), None
+        return self._best_points(self._task.top_k)
 
 
 @cache

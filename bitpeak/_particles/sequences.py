@@ -130,7 +130,7 @@ class LevelSet(Sequence):
 
     def _advance(self, scores: Floats, ratio: float) -> Floats:
         dropped = len(scores) - math.ceil(ratio * len(scores))
-        if (level := float(np.partition(scores, dropped)[dropped])) > self.level:
+        if (level := float(np.partition(scores, dropped)[dropped])) != self.level:
             self.level, self.log_mass_on_level = level, 0.0
         cut, is_tied = np.where(scores < level, -np.inf, 0), scores == level
         fading = step_length(lambda step: cut - step * is_tied, ratio, 1e-9, _NEGLIGIBLE) if level < scores.max() else 0

@@ -1,7 +1,6 @@
 """Fast scores for blocks of particles, from a problem's coefficients."""
 
-import numpy as np
-
+from bitpeak._algorithms.quadratic.form import form_of
 from bitpeak._particles.scoring.base import Scorer
 from bitpeak._particles.scoring.dense import DenseScorer
 from bitpeak._particles.scoring.polynomial import PolynomialScorer
@@ -12,10 +11,9 @@ from bitpeak._problems.polynomial import Polynomial
 from bitpeak._problems.qubo import Qubo
 
 
-def scorer_for(problem: Problem) -> Scorer | None:
+def scorer_for(problem: Problem, threads: int = 1) -> Scorer | None:
     """None for a black box."""
-    if isinstance(problem, Ising):
-        problem = problem._as_qubo()
-    if isinstance(problem, Qubo):
-        return DenseScorer(problem) if isinstance(problem._matrix, np.ndarray) else SparseScorer(problem)
-    return PolynomialScorer(problem) if isinstance(problem, Polynomial) else None
+    if isinstance(problem, Qubo | Ising):
+        form = form_of(problem)
+        return (DenseScorer if form.is_dense else SparseScorer)(problem, form, threads)
+    return PolynomialScorer(problem, threads) if isinstance(problem, Polynomial) else None

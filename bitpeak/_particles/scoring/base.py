@@ -7,54 +7,73 @@ import numpy as np
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._families.columns import columns_of, means_of
 from bitpeak._families.vector_math import ones_in
-from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.jit import kernel, subkernel
+from bitpeak._kernels.threads import side_by_side
+from bitpeak._kernels.vectors import LANES
 from bitpeak._particles.system import Proposal
+from bitpeak._problems.base import Algebraic
 
 # Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all.
 _BUSY_SHARE = 0.04
+_NANOSECONDS_A_THREAD = 5e5
 # Whole numbers add up exactly below these totals.
-EXACT_IN_SINGLES, EXACT_IN_DOUBLES = 2.0**24, 2.0**53
+EXACT_IN_SINGLES, _EXACT_IN_DOUBLES = 2.0**24, 2.0**53
 
 
 class Scorer(ABC):
-    size: int
     nanoseconds: float
-    """Roughly what the score of one unrelated point takes."""
+    """Roughly what the score of one point takes."""
     is_exact: bool
     """Whether gains add up without rounding."""
 
+    def __init__(self, problem: Algebraic, threads: int) -> None:
+        self._size, self._threads = problem.size, threads
+        self._constant = problem._sign * float(problem._values(np.zeros((1, problem.size), np.uint8))[0])
+
     def scores(self, proposal: Proposal) -> Floats:
+        words = proposal.words
         if proposal.origins is not None and proposal.origin_scores is not None:
-            return proposal.origin_scores + self._gains(proposal.origins, *_flips(proposal.origins, proposal.words))
-        words, columns = proposal.words, columns_of(proposal.words)
-        means = means_of(columns, len(words), self.size)
+            return proposal.origin_scores + self._gains(proposal.origins, *_flips(proposal.origins, words))
+        parts = min(self._threads, len(words) // LANES, int(len(words) * self.nanoseconds / _NANOSECONDS_A_THREAD))
+        if parts < 2:
+            return self._scores(words)
+        return np.concatenate(side_by_side(self._scores, np.array_split(words, parts)))
+
+    def _scores(self, words: Words) -> Floats:
+        columns = columns_of(words)
+        means = means_of(columns, len(words), self._size)
         is_busy = np.minimum(means, 1 - means) > _BUSY_SHARE
         centre = ((means > 0.5) & ~is_busy).view(np.uint8)
-        scores = self._folded_scores(columns, is_busy, centre)[: len(words)]
+        scores = self._constant + self._folded_scores(columns, is_busy, centre)[: len(words)]
         if is_busy.all():
             return scores
         folded = words & pack(is_busy.view(np.uint8)[None]) | pack(centre[None])
         return scores + self._gains(folded, *_flips(folded, words))
 
+    def _adds_exactly(self, weights: Floats, rest: float = 0) -> bool:
+        """Whether these weights and the constant do, together with other whole numbers of the magnitude `rest`."""
+        weights = np.append(weights, self._constant)
+        return is_whole(weights) and bool(np.abs(weights).sum() + rest < _EXACT_IN_DOUBLES)
+
     @abstractmethod
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
-        """The scores of particles that keep their busy components and take all others from `centre`."""
+        """The scores, less the constant, of particles that keep their busy components and take all others from `centre`."""
 
     @abstractmethod
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
-        """What each origin gains by its flips. Flip f changes the component `components[f]` of the row `rows[f]`."""
+        """What each origin gains by its flips. Flip f changes `components[f]` in the row `rows[f]`."""
 
 
 def is_whole(weights: Array) -> bool:
-    return weights.dtype.kind == "i" or bool((weights == np.rint(weights)).all())
+    return bool((weights == np.rint(weights)).all())
 
 
-@kernel(inline="always")
+@subkernel
 def bit_of(words: Words, row: int, component: int) -> int:
     return np.int64(words[row, component >> 6] >> np.uint64(component & 63)) & 1  # type: ignore[return-value]
 
 
-@kernel(inline="always")
+@subkernel
 def flip_bit(words: Words, row: int, component: int) -> None:
     words[row, component >> 6] ^= np.uint64(1) << np.uint64(component & 63)
 

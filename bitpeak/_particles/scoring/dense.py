@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._families.vector_math import add_where, as_doubles, total
-from bitpeak._kernels.jit import kernel
+from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import LANES, add, load, padded, repeat, store
-from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, EXACT_IN_SINGLES, Scorer, bit_of, flip_bit
+from bitpeak._particles.scoring.base import EXACT_IN_SINGLES, Scorer, bit_of, flip_bit
 from bitpeak._problems import matrices
-from bitpeak._problems.qubo import Qubo
+from bitpeak._problems.base import Algebraic
 
 _TILE = 256
 _ROWS = 4
@@ -17,16 +18,15 @@ _ROWS = 4
 class DenseScorer(Scorer):
     """The score is constant + linear'x + x'Wx / 2, where the couplings W are symmetric and have no diagonal."""
 
-    def __init__(self, problem: Qubo) -> None:
-        matrix = problem._matrix
-        self.size, self.nanoseconds = problem.size, problem.size**2 / 80 + problem.size
-        magnitude, is_whole = matrices.magnitude(matrix), matrix.dtype.kind == "i"
-        self.is_exact = is_whole and problem.offset % 1 == 0 and magnitude + abs(problem.offset) < EXACT_IN_DOUBLES
-        self._constant = problem._sign * problem.offset
-        self._linear = problem._sign * matrix.diagonal().astype(np.float64)
-        self._couplings = _symmetric(matrix, int(problem._sign), 2 * magnitude / matrix.size)
-        self._fits_singles = np.full(self.size, is_whole)
-        if is_whole and 2 * magnitude / self.size >= EXACT_IN_SINGLES:
+    def __init__(self, problem: Algebraic, form: Form, threads: int) -> None:
+        super().__init__(problem, threads)
+        size, is_whole = form.size, form.matrix.dtype.kind == "i"
+        largest = 2 * abs(form.factor) * matrices.magnitude(form.matrix) / size**2
+        self.nanoseconds = size**2 / 80 + size
+        self.is_exact = is_whole and self._adds_exactly(form.linear, largest * size**2)
+        self._linear, self._couplings = form.linear, _symmetric(form.matrix, int(form.factor), largest)
+        self._fits_singles = np.full(size, is_whole)
+        if is_whole and largest * size >= EXACT_IN_SINGLES:
             self._fits_singles = np.array([np.abs(row).sum() < EXACT_IN_SINGLES for row in self._couplings])
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
@@ -35,28 +35,28 @@ class DenseScorer(Scorer):
         # Single precision is twice as fast, and is used wherever it is exact.
         room = np.zeros((len(busy), _ROWS), np.float32 if self._fits_singles[busy].all() else np.float64)
         varying = _busy_part(self._couplings, fields, columns.take(busy, axis=1), busy, room)
-        return self._constant + (centre * (self._linear + fields)).sum() / 2 + varying
+        return (centre * (self._linear + fields)).sum() / 2 + varying
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
         return _gains(self._couplings, self._linear, origins.copy(), rows, components)
 
 
-def _symmetric(matrix: Array, sign: int, largest: float) -> Array:
-    """The matrix plus its transpose in a narrow type, with rows padded to whole words. Tiles stay in the cache."""
+def _symmetric(matrix: Array, factor: int, largest: float) -> Array:
+    """`factor` times M + M' in a narrow type, with rows padded to whole words. The tiles stay in the cache."""
     size = len(matrix)
     fitting = [dtype for dtype in (np.int16, np.int32) if matrix.dtype.kind == "i" and largest <= np.iinfo(dtype).max]
     couplings = np.zeros((size, padded(size)), fitting[0] if fitting else np.float64)
     for i in range(0, size, _TILE):
         for j in range(0, size, _TILE):
             rows, columns = slice(i, min(i + _TILE, size)), slice(j, min(j + _TILE, size))
-            couplings[rows, columns] = sign * np.add(
+            couplings[rows, columns] = factor * np.add(
                 matrix[rows, columns], matrix[columns, rows].T, dtype=couplings.dtype
             )
     couplings[np.diag_indices(size)] = 0
     return couplings
 
 
-@kernel(inline="always")
+@subkernel
 def _field(couplings: Array, linear: Floats, words: Words, row: int, i: int) -> float:
     """What the point in that row gains when its component i goes from 0 to 1."""
     sums = repeat(0, linear)

@@ -7,7 +7,7 @@ from bitpeak._arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._families.vector_math import add_where
 from bitpeak._kernels.jit import kernel
 from bitpeak._kernels.vectors import LANES, load, repeat, store
-from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, Scorer, bit_of, flip_bit, is_whole
+from bitpeak._particles.scoring.base import Scorer, bit_of, flip_bit
 from bitpeak._problems.polynomial import Polynomial
 
 Terms = tuple[Indices, Array, Floats]
@@ -15,17 +15,15 @@ Terms = tuple[Indices, Array, Floats]
 
 
 class PolynomialScorer(Scorer):
-    def __init__(self, problem: Polynomial) -> None:
-        starts, members, weights = problem._starts, problem._members, problem._sign * problem._weights
-        self._terms, self._constant = (starts, members, weights), problem._sign * problem.offset
-        self.size, self.nanoseconds = problem.size, len(members) / 16 + problem.size
-        everything = np.append(weights, problem.offset)
-        self.is_exact = is_whole(everything) and np.abs(everything).sum() < EXACT_IN_DOUBLES
-        uses = sparse.csr_array((np.ones(len(members), bool), members, starts), (len(weights), self.size)).tocsc()
+    def __init__(self, problem: Polynomial, threads: int) -> None:
+        super().__init__(problem, threads)
+        self._terms = starts, members, weights = problem._starts, problem._members, problem._sign * problem._weights
+        self.nanoseconds, self.is_exact = len(members) / 16 + problem.size, self._adds_exactly(weights)
+        uses = sparse.csr_array((np.ones(len(members), bool), members, starts), (len(weights), problem.size)).tocsc()
         self._uses = uses.indptr.astype(np.int64), uses.indices.astype(np.int64)
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
-        return self._constant + _folded_scores(self._terms, columns, is_busy, centre)
+        return _folded_scores(self._terms, columns, is_busy, centre)
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
         return _gains(self._terms, self._uses, origins.copy(), rows, components)

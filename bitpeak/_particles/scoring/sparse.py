@@ -3,35 +3,33 @@
 import numpy as np
 from scipy import sparse
 
+from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._families.vector_math import add_where, as_doubles
 from bitpeak._kernels.jit import kernel
 from bitpeak._kernels.vectors import LANES, add, load, repeat, store
-from bitpeak._particles.scoring.base import EXACT_IN_DOUBLES, EXACT_IN_SINGLES, Scorer, bit_of, flip_bit, is_whole
-from bitpeak._problems.qubo import Qubo
+from bitpeak._particles.scoring.base import EXACT_IN_SINGLES, Scorer, bit_of, flip_bit, is_whole
+from bitpeak._problems.base import Algebraic
 
 
 class SparseScorer(Scorer):
     """The score is constant + linear'x + x'Wx / 2, where the couplings W are symmetric and have no diagonal."""
 
-    def __init__(self, problem: Qubo) -> None:
-        matrix = problem._sign * problem._matrix
-        self._constant, self._linear = problem._sign * problem.offset, matrix.diagonal()
-        self._couplings = couplings = sparse.csr_array(matrix + matrix.T - sparse.diags_array(2 * self._linear))
-        self.size, self.nanoseconds = problem.size, couplings.nnz / 40 + problem.size
-        whole, totals = is_whole(np.asarray(matrix.data)), abs(couplings).sum(axis=1)
-        total = np.abs(matrix.data).sum() + abs(problem.offset)
-        self.is_exact = whole and problem.offset % 1 == 0 and total < EXACT_IN_DOUBLES
-        weights = couplings.data.astype(np.float32) if whole and totals.max() < EXACT_IN_SINGLES else couplings.data
+    def __init__(self, problem: Algebraic, form: Form, threads: int) -> None:
+        super().__init__(problem, threads)
+        halves = form.matrix - sparse.diags_array(form.matrix.diagonal())
+        couplings = form.factor * sparse.csr_array(halves + halves.T)
+        weights = couplings.data
+        self.nanoseconds = len(weights) / 40 + form.size
+        self.is_exact = is_whole(weights) and self._adds_exactly(form.linear, np.abs(weights).sum())
+        if self.is_exact and abs(couplings).sum(axis=1).max() < EXACT_IN_SINGLES:
+            weights = weights.astype(np.float32)
+        self._linear, self._couplings = form.linear, couplings
         self._rows = couplings.indptr.astype(np.int64), couplings.indices.astype(np.int32, copy=False), weights
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
         fields = self._linear + self._couplings @ centre if centre.any() else self._linear
-        return (
-            self._constant
-            + (centre * (self._linear + fields)).sum() / 2
-            + _busy_part(*self._rows, fields, columns, is_busy)
-        )
+        return (centre * (self._linear + fields)).sum() / 2 + _busy_part(*self._rows, fields, columns, is_busy)
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
         return _gains(*self._rows, self._linear, origins.copy(), rows, components)
