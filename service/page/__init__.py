@@ -1,5 +1,6 @@
 """The web page: static files that talk to the HTTP API like any other client, and so need no key themselves."""
 
+import mimetypes
 from importlib.metadata import distribution
 
 from flask import Blueprint, Response, render_template, send_file
@@ -14,6 +15,9 @@ CONTENT_SECURITY_POLICY = (
     "require-trusted-types-for 'script'; trusted-types 'none'"
 )
 UPLOT_FILES = {"js": "youplot/vendor/uplot.iife.min.js", "css": "youplot/vendor/uplot.min.css"}
+
+# Some Windows registries call scripts plain text, which browsers refuse to run as modules.
+mimetypes.add_type("text/javascript", ".js")
 
 blueprint = Blueprint("page", __name__, static_folder="static", static_url_path="/static", template_folder="templates")
 

@@ -1,6 +1,6 @@
 // Building and updating elements. A string only ever becomes a text node, never markup.
 
-const HANDLERS = ["onclick", "onchange", "oninput", "onsubmit", "onclose"];
+const HANDLERS = ["onclick", "onchange", "onsubmit"];
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 

@@ -2,6 +2,7 @@
 
 import { apiKey } from "./api.js";
 import { h } from "./dom.js";
+import { capitalized } from "./format.js";
 import { jobView } from "./views/job.js";
 import { jobsView } from "./views/jobs.js";
 import { problemView } from "./views/problem.js";
@@ -43,9 +44,12 @@ function showFailure(error) {
 }
 
 function failureView({ error, setTitle }) {
-  const title = error.status === 404 ? "Not found" : "This cannot be shown";
+  const [title, text] =
+    error.status === 404
+      ? ["Not found", "There is nothing at this address. It may have been deleted, or belong to another key."]
+      : ["This cannot be shown", capitalized(error.message)];
   setTitle(title);
-  return h("div.card.narrow", h("h1", title), h("p.muted", error.message), h("a", { href: "#/jobs" }, "See all jobs"));
+  return h("div.card.narrow", h("h1", title), h("p.muted", text), h("a", { href: "#/jobs" }, "See all jobs"));
 }
 
 function route() {
@@ -55,7 +59,7 @@ function route() {
   }
   const [pattern, view] = ROUTES.find(([candidate]) => candidate.test(path)) ?? [];
   if (view) show(view, { id: path.match(pattern)[1], query: Object.fromEntries(new URLSearchParams(search)) });
-  else showFailure({ status: 404, message: "There is nothing at this address." });
+  else showFailure({ status: 404 });
 }
 
 document.getElementById("skip").onclick = () => main.focus();

@@ -1,5 +1,6 @@
 // Keeping a view current. Polling, unlike a stream, can carry the API key and holds no thread of the service.
 
+import { Refusal } from "./api.js";
 import { update } from "./dom.js";
 
 export const BUSY = 1000;
@@ -17,11 +18,12 @@ export function poll({ signal, fail }, refresh) {
   async function attempt() {
     try {
       const pause = await refresh();
-      report("");
+      showTrouble("");
       return pause;
     } catch (error) {
+      if (!(error instanceof Refusal)) reportError(error);
       if (error.status < 500 && error.status !== 429) fail(error);
-      else if (!signal.aborted) report(`${error.message} Trying again…`);
+      else if (!signal.aborted) showTrouble(`${error.message} Trying again…`);
       return 2 * BUSY;
     }
   }
@@ -39,6 +41,6 @@ export function poll({ signal, fail }, refresh) {
   return hurry;
 }
 
-function report(trouble) {
+function showTrouble(trouble) {
   update(document.getElementById("connection"), trouble);
 }

@@ -11,6 +11,10 @@ export function field(label, control, hint) {
   control.id = id;
   control.setAttribute("aria-describedby", `${id}-error ${id}-hint`);
   const error = h("p.error", { id: `${id}-error` });
+  control.oninput = () => {
+    control.ariaInvalid = null;
+    error.replaceChildren();
+  };
   return h("div.field", h("label", { for: id }, label), control, error, h("small", { id: `${id}-hint` }, hint));
 }
 

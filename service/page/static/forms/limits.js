@@ -8,6 +8,7 @@ export function limitFields(values = {}, hints = {}) {
   return Object.entries(LABELS).map(([name, label]) => field(label, input(name, { value: values[name] }), hints[name]));
 }
 
+/** An empty field is null, which lifts a limit of a job that is resumed. */
 export function limitsOf(values) {
-  return Object.fromEntries(Object.keys(LABELS).map((name) => [name, numeric(values[name])]));
+  return Object.fromEntries(Object.keys(LABELS).map((name) => [name, numeric(values[name]) ?? null]));
 }

@@ -35,7 +35,7 @@ const matrix = {
       textarea("matrix", 8, "    a   b\na   1   2\nb   2  -3"),
       "The value of x is x′Qx, with Q as given. Paste rows from a spreadsheet, CSV or JSON; names are optional.",
     ),
-    h("div.columns.small", senseField(), h("div"), h("div")),
+    h("div.columns.small", senseField()),
   ],
   async read(values) {
     const text = required(values, "matrix", "Paste a square matrix, one row a line.");
@@ -48,7 +48,7 @@ const matrix = {
 const callback = {
   label: "Callback",
   fields: () => [
-    field("URL", input("url", { type: "url" }), 'It is posted batches of points as {"x": [[0, 1, …], …]}, and answers {"values": […]}.'),
+    field("URL", input("url", { type: "url" }), 'Workers post {"x": [[0, 1, …], …]} to it, and it answers {"values": [1.5, …]}.'),
     h(
       "div.columns.small",
       field("Variables", input("size", { inputmode: "numeric" }), "How many bits a point has."),
@@ -61,7 +61,7 @@ const callback = {
       h(
         "div.stack",
         h(
-          "div.columns.small",
+          "div.columns.cards",
           field("Variable names", textarea("variables", 3), "One a line."),
           field("Headers", textarea("headers", 3, "Authorization: Bearer …"), "One a line. They are never shown again."),
         ),

@@ -9,32 +9,35 @@ const colour = (name) => () => getComputedStyle(document.documentElement).getPro
 const SHAPES = {
   line: () => ({ width: 2, spanGaps: true }),
   steps: () => ({ width: 2, paths: uPlot.paths.stepped({ align: 1 }) }),
-  bars: (stroke) => ({ width: 0, fill: stroke, paths: uPlot.paths.bars({ size: [0.8, 40] }) }),
+  // Bars show shares, and grow up or down from one half.
+  bars: (stroke) => ({ width: 0, fill: stroke, fillTo: 0.5, paths: uPlot.paths.bars({ size: [0.7, 24] }) }),
 };
 
 /**
  * `draw(data, look)` takes uPlot's columns: the positions, then the values of each series. `look` has
- * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `splits`, and `whole` (numbers);
+ * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `space`, `splits`, and `whole` (numbers);
  * - `y`: `format`, and optionally `tick` and `range`;
  * - `series`, their labels; `shape`, a key of SHAPES; and `hue`, the index of the first colour.
  */
 export function chart({ title, height, signal }) {
   const area = h("div", { role: "group", "aria-label": `Chart: ${title}` });
+  const element = h("figure.chart.stack.tight", h("h3", title), area);
+  const size = () => ({ width: element.clientWidth, height });
   let plot;
+  let latest;
   let builtFor;
-  const observer = new ResizeObserver(() => area.clientWidth && plot?.setSize({ width: area.clientWidth, height }));
-  observer.observe(area);
+  const observer = new ResizeObserver(() => element.clientWidth && plot?.setSize(size()));
+  observer.observe(element);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", rebuild, { signal });
   signal.addEventListener("abort", () => {
     observer.disconnect();
     plot?.destroy();
   });
 
-  let latest;
   function rebuild() {
     if (!latest || signal.aborted) return;
     plot?.destroy();
-    plot = new uPlot({ width: area.clientWidth || 300, height, ...options(latest.look) }, latest.data, area);
+    plot = new uPlot({ ...size(), ...options(latest.look) }, latest.data, area);
   }
 
   function draw(data, look) {
@@ -45,7 +48,7 @@ export function chart({ title, height, signal }) {
     builtFor = identity;
   }
 
-  return { element: h("figure.chart.stack.tight", h("h3", title), area), draw };
+  return { element, draw };
 }
 
 function keepingZoom(plot, data) {
@@ -68,7 +71,7 @@ function options({ x, y, series, shape, hue = 0 }) {
   };
   const margin = shape === "bars" ? 0.5 : 0;
   return {
-    padding: [8, 18, 0, 0],
+    padding: [8, 22, 0, 0],
     cursor: { y: false },
     legend: { markers: { width: 0, fill: (plot, column) => plot.series[column].stroke?.() } },
     scales: {
@@ -76,7 +79,7 @@ function options({ x, y, series, shape, hue = 0 }) {
       y: { range: y.range ?? paddedRange },
     },
     axes: [
-      { ...axis(x), size: 26, space: 64, splits: x.splits, grid: { show: false } },
+      { ...axis(x), size: 28, gap: 9, space: x.space ?? 50, splits: x.splits, grid: { show: false } },
       { ...axis(y), size: (_, labels) => 14 + 6.5 * Math.max(2, ...(labels ?? []).map((label) => label.length)) },
     ],
     series: [{ label: x.label, value: reading(x.format) }, ...series.map(drawn)],

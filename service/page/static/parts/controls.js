@@ -66,8 +66,8 @@ export function controls({ changed }) {
   return { element, show };
 }
 
-/** The job's limits, with those that it has used up doubled. */
-function suggestedLimits({ time_limit, max_evaluations, target, seconds, evaluations }) {
+/** The job's limits: doubled where it has used them up, and without a target that it has reached. */
+function suggestedLimits({ time_limit, max_evaluations, target, seconds, evaluations, stop_reason }) {
   const raised = (limit, used) => limit && (used >= limit ? 2 * Math.max(limit, Math.floor(used)) : limit);
-  return { time_limit: raised(time_limit, seconds), max_evaluations: raised(max_evaluations, evaluations), target };
+  return { time_limit: raised(time_limit, seconds), max_evaluations: raised(max_evaluations, evaluations), target: stop_reason === "target" ? null : target };
 }

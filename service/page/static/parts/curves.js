@@ -7,7 +7,7 @@ import { chart } from "./chart.js";
 import { card } from "./pieces.js";
 
 const AXES = [
-  { key: "seconds", title: "Against time", label: "Time", format: duration, tick: duration },
+  { key: "seconds", title: "Against time", label: "Time", format: duration, tick: duration, space: 72 },
   {
     key: "evaluations",
     title: "Against evaluations",

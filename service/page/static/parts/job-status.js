@@ -23,11 +23,12 @@ export function progressBar(share, label) {
   return h("progress", { value: Math.min(share, 1).toFixed(3), "aria-label": label });
 }
 
-/** A bar towards whichever limit is nearer. */
+/** How the job ended, or a bar towards whichever limit is nearer. */
 function progress(job) {
   const ofTime = job.time_limit ? job.seconds / job.time_limit : 0;
   const ofEvaluations = job.max_evaluations ? job.evaluations / job.max_evaluations : 0;
   if (job.status === "succeeded") return [stopReason(job), h("small", `after ${duration(job.seconds)}`)];
+  if (job.status === "failed") return h("small.excerpt", { title: job.error }, capitalized(job.error));
   if (!job.time_limit && !job.max_evaluations) return [duration(job.seconds), h("small", "no limit")];
   const spent =
     job.time_limit && ofTime >= ofEvaluations
@@ -42,11 +43,12 @@ export function jobTable(jobs, { withProblem }) {
     [
       ["Job", (job) => [jobLink(job), h("small", about(job))], "name"],
       ["Status", statusBadge],
-      ["Progress", progress, "wide-only"],
+      ["Progress", progress],
       ["Best value", (job) => number(job.best?.value), "number"],
       ["Evaluations", (job) => count(job.evaluations), "number widest-only"],
       ["Created", (job) => time(job.created_at), "number muted widest-only"],
     ],
     jobs,
+    "jobs",
   );
 }

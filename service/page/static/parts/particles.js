@@ -29,7 +29,7 @@ export function diagnostics({ signal }) {
     columns.forEach((steps, index) => (charts[index].element.hidden = !steps.length));
     DIAGNOSTICS.forEach(({ key, y }, index) => {
       const steps = columns[index];
-      const look = { x: { label: "Step", format: number, whole: true }, y, series: ["Value"], shape: "line", hue: 2 };
+      const look = { x: { label: "Step", format: number, space: 32, whole: true }, y, series: ["Value"], shape: "line", hue: 2 };
       if (steps.length) charts[index].draw([steps.map((entry) => entry.step + 1), steps.map((entry) => entry[key])], look);
     });
   }
@@ -59,7 +59,7 @@ export function marginals({ signal }) {
 function byVariable(shares, names) {
   const name = (index) => (index in shares ? variableName(names, index) : "");
   const tick = (index) => name(index).replace(/^(.{9}).{2,}/su, "$1…");
-  return { positions: [...shares.keys()], values: shares, x: { label: "Variable", format: name, tick, whole: true } };
+  return { positions: [...shares.keys()], values: shares, x: { label: "Variable", format: name, tick, space: 80, whole: true } };
 }
 
 /** With more variables than pixels, an even sample of the sorted shares keeps the picture true; means would blur it. */

@@ -16,7 +16,7 @@ export function smallButton(label, onclick, enabled = true) {
 /** Large figures, from [label, value, ...what stands beneath]. */
 export function figures(...entries) {
   const figure = ([label, value, ...beneath]) => h("div", h("dt", label), h("dd", h("strong", value), beneath));
-  return h("dl.figures", entries.filter(Boolean).map(figure));
+  return h("dl.figures", entries.map(figure));
 }
 
 /** A list of [label, value], without those that have no value. */
@@ -26,10 +26,10 @@ export function facts(...entries) {
 }
 
 /** A table of items. A column is [heading, the cell of an item and its index, class names]. */
-export function table(columns, items) {
+export function table(columns, items, kind = "") {
   const shown = columns.filter(Boolean);
-  const heading = ([title, , kind]) => h("th", { scope: "col", class: kind }, title);
+  const heading = ([title, , classes]) => h("th", { scope: "col", class: classes }, title);
   const row = (item, index) =>
-    h("tr", { "data-key": item.id }, shown.map(([, cell, kind]) => h("td", { class: kind }, cell(item, index))));
-  return h("table.table", h("thead", h("tr", shown.map(heading))), h("tbody", items.map(row)));
+    h("tr", { "data-key": item.id }, shown.map(([, cell, classes]) => h("td", { class: classes }, cell(item, index))));
+  return h("table", { class: `table ${kind}` }, h("thead", h("tr", shown.map(heading))), h("tbody", items.map(row)));
 }

@@ -52,7 +52,7 @@ export function solutions({ title, path, withJobs, fail }) {
     const finder = ({ job_id: id }) => (id ? h("a", { href: `#/jobs/${id}` }, jobName(problem.jobs?.get(id) ?? { id })) : NONE);
     const columns = [
       ["Rank and value", choice],
-      ["Ones", ({ point }) => number(ones(point)), "number"],
+      ["Ones", ({ point }) => number(ones(point)), "number wide-only"],
       ["Flips from best", ({ point }) => number(distance(point, best)), "number"],
       withJobs && ["Found by", finder, "name"],
     ];

@@ -6,6 +6,7 @@ import { number, variableName } from "../format.js";
 import { nothing, smallButton } from "./pieces.js";
 import { bit } from "./points.js";
 
+const ROWS = 10;
 const KINDS = { all: "All", ones: "Ones", flipped: "Flipped" };
 
 export function variables() {
@@ -19,6 +20,7 @@ export function variables() {
     turnTo(0);
   });
   const results = h("div.stack");
+  const element = h("div.stack", h("div.row.spread", tabs, search), results);
 
   function turnTo(position) {
     start = position;
@@ -30,7 +32,7 @@ export function variables() {
     if (start >= found.length) start = 0;
     const width = nameWidth(solution);
     results.style.setProperty("--name-width", `${width}px`);
-    const room = 10 * Math.max(1, Math.floor((results.clientWidth + 4) / (width + 4)));
+    const room = ROWS * Math.max(1, Math.floor((element.clientWidth + 4) / (width + 4)));
     const shown = [...found.subarray(start, start + room)];
     const end = start + shown.length;
     const pages = h(
@@ -50,7 +52,7 @@ export function variables() {
     draw();
   }
 
-  return { element: h("div.stack", h("div.row.spread", tabs, search), results), show };
+  return { element, show };
 }
 
 function matching({ point, best, names, size }, kind, text) {

@@ -6,7 +6,7 @@ import { jobName, problemName, problemSummary } from "../format.js";
 import { controls } from "../parts/controls.js";
 import { curves } from "../parts/curves.js";
 import { download } from "../parts/download.js";
-import { alert, callbackCard, checkpointsCard, headline, settingsCard } from "../parts/job-facts.js";
+import { advice, callbackCard, checkpointsCard, headline, settingsCard } from "../parts/job-facts.js";
 import { isActive, statusBadge, stopReason } from "../parts/job-status.js";
 import { diagnostics, marginals } from "../parts/particles.js";
 import { smallButton } from "../parts/pieces.js";
@@ -33,27 +33,27 @@ export function jobView(context) {
     const state = h("span.row", { role: "status" }, statusBadge(job), stopReason(job) && h("span.muted", stopReason(job)));
     const link = h("a", { href: `#/problems/${problem.id}` }, problemName(problem));
     update(heading, h("div.row", h("h1", jobName(job)), state), h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job)}`));
-    update(summary, alert(job), h("section.card", headline(job)), callbackCard(job, problem));
+    update(summary, advice(job), h("section.card", headline(job)), callbackCard(job, problem));
     buttons.show(job);
   }
 
   async function showFindings(job) {
-    const [history, checkpoints, particles] = await Promise.all([collect(`${path}/history`), get(`${path}/checkpoints`), get(`${path}/marginals`)]);
+    const [history, particles] = await Promise.all([collect(`${path}/history`), get(`${path}/marginals`)]);
     best.show([{ label: "Best value", job, history: history.items }]);
     steps.show(history.items);
-    update(footer, settingsCard(job, exportButton(job, fail)), checkpointsCard(checkpoints.items));
     names ??= await get(`problems/${problem.id}/variables`);
     shares.show(particles.marginals, names.variables);
     await top.refresh({ size: job.size, names: names.variables });
   }
 
   const refresh = poll(context, async () => {
-    const job = await get(path, { brief: true });
+    const [job, checkpoints] = await Promise.all([get(path, { brief: true }), get(`${path}/checkpoints`)]);
     problem ??= await get(`problems/${job.problem_id}`, { brief: true });
     showState(job);
     const version = JSON.stringify(job);
     if (version !== drawnFor) await showFindings(job);
     drawnFor = version;
+    update(footer, settingsCard(job, problem, exportButton(job, fail)), checkpointsCard(checkpoints.items));
     return isActive(job) ? BUSY : IDLE;
   });
 

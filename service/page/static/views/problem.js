@@ -2,7 +2,7 @@
 
 import { get, collect } from "../api.js";
 import { h, update } from "../dom.js";
-import { count, jobName, number, problemName, problemType, sense } from "../format.js";
+import { jobName, number, problemName, problemType, sense } from "../format.js";
 import { curves } from "../parts/curves.js";
 import { isActive, jobTable } from "../parts/job-status.js";
 import { paging } from "../parts/paging.js";
@@ -69,9 +69,10 @@ function heading(problem) {
 function headline(problem) {
   return figures(
     ["Best known value", number(problem.best?.value), h("small", sense(problem.sense))],
-    ["Type", problemType(problem.type)],
+    ["Type", problemType(problem.type), problem.format && h("small", `read as ${problem.format}`)],
     ["Variables", number(problem.size)],
-    problem.entries != null && ["Entries", count(problem.entries)],
-    Boolean(problem.offset) && ["Offset", number(problem.offset)],
+    problem.entries == null
+      ? ["Evaluations", number(problem.evaluations), h("small", "stored, over all jobs")]
+      : ["Entries", number(problem.entries), h("small", `offset ${number(problem.offset)}`)],
   );
 }
