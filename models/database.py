@@ -34,6 +34,7 @@ class Database:
         self.url = _checked_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
+        self._reader = self.engine if self.is_sqlite else self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self.signals = Signals(self.engine, poll_seconds)
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
         self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
@@ -45,7 +46,7 @@ class Database:
 
     def read(self) -> Session:
         """A session for a `with` block that only reads. Each statement sees all that was committed before it."""
-        return Session(self.engine, expire_on_commit=False)
+        return Session(self._reader, expire_on_commit=False)
 
     @contextmanager
     def write(self) -> Iterator[Session]:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from email.utils import mktime_tz, parsedate_tz
 from functools import cache
 from urllib.parse import unquote
@@ -16,8 +17,8 @@ from urllib.parse import unquote
 from urllib3.util import wait_for_read
 
 import bitpeak
+from bitpeak._client.signatures import webhook_for
 from workers.addresses import AddressGuard, RefusedAddressError, Target
-from workers.signing import signed_headers
 
 _MAY_PASS = (408, 425, 429)
 _LONGEST_RETRY_AFTER = 3600.0
@@ -63,7 +64,7 @@ class Endpoint:
     def post(self, message_id: str, body: bytes) -> tuple[int, bytes]:
         """The status and body of a 2xx reply. Anything else raises DeliveryError."""
         deadline = time.monotonic() + self._timeout
-        headers = self._headers | signed_headers(self._address.secret, message_id, body)
+        headers = self._headers | _signature(self._address.secret, message_id, body)
         try:
             connection = self._open_connection() or self._connect(deadline)
             with _cut_off(connection, deadline):
@@ -151,6 +152,15 @@ def seconds_after(retry_after: str) -> float:
     except (ValueError, OverflowError):
         return 0.0
     return min(seconds, _LONGEST_RETRY_AFTER) if seconds > 0 else 0.0
+
+
+def _signature(secret: str | None, message_id: str, body: bytes) -> dict[str, str]:
+    """The headers of the Standard Webhooks specification."""
+    if not secret:
+        return {}
+    now = datetime.now(UTC)
+    signature = webhook_for(secret).sign(message_id, now, body.decode())
+    return {"webhook-id": message_id, "webhook-timestamp": str(int(now.timestamp())), "webhook-signature": signature}
 
 
 def _reach(addresses: list[str], port: int, deadline: float) -> socket.socket:

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, joinedload
 
 from bitpeak import _container
 from bitpeak._errors import CheckpointError
 from bitpeak._problems.base import Problem
-from bitpeak._problems.black_box import Opaque
-from bitpeak._problems.codec import hashable_label, load_problem
 from bitpeak._run.checkpoint import load_run
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
@@ -18,7 +16,8 @@ from models import batches, counters
 from models.checkpoints import newest_checkpoint, remove_checkpoint
 from models.jobs import limits_of
 from models.leases import LeaseLostError
-from models.tables import REMOTE_TYPES, JobDetails, ProblemContent, StoredBatch
+from models.problems import load_problem
+from models.tables import JobDetails, ProblemContent, StoredBatch, StoredProblem
 from workers.lease import Lease
 from workers.shelf import Shelf
 
@@ -54,16 +53,11 @@ class Loader:
 
 
 def _problem(lease: Lease) -> Problem:
-    stored = lease.job.problem
-    is_remote = stored.type in REMOTE_TYPES
-    query = select(ProblemContent.variables if is_remote else ProblemContent.data)
-    row = lease.read(lambda session: session.execute(query.where(ProblemContent.problem_id == stored.id)).first())
+    whole = joinedload(StoredProblem.content).undefer(ProblemContent.data)
+    row = lease.read(lambda session: session.get(StoredProblem, lease.job.problem_id, options=[whole]))
     if row is None:
         raise LeaseLostError
-    if not is_remote:
-        return load_problem(row.data)
-    variables = row.variables and [hashable_label(name) for name in row.variables]
-    return Opaque(stored.size, stored.sense, stored.cache, variables, stored.concurrency)
+    return load_problem(row)
 
 
 def _restored(lease: Lease, problem: Problem) -> State | None:

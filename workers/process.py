@@ -62,14 +62,15 @@ class Termination:
             signal.signal(number, self._note)
 
     def wait(self, worker: Worker | None) -> NoReturn:
-        while not self._is_asked:
+        """Also ends the process if its worker breaks down, so that a supervisor starts a new one."""
+        while not self._is_asked and (worker is None or worker.is_sound):
             time.sleep(0.05)
         _log.info("Stopping. Unfinished jobs go on from their checkpoints.")
         if worker is not None:
             worker.stop()
         logging.shutdown()
         # All that matters is stored. A normal exit would wait for threads that compile, or that a callback keeps.
-        os._exit(0)
+        os._exit(0 if self._is_asked else 1)
 
     def _note(self, number: int, _: object) -> None:
         self._is_asked = True

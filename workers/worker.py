@@ -45,11 +45,18 @@ class Worker:
         self._claiming = threading.Lock()
         self._held: dict[str, Lease] = {}
         self._ring_again_at = 0.0
+        self._threads: list[threading.Thread] = []
+
+    @property
+    def is_sound(self) -> bool:
+        return all(thread.is_alive() for thread in self._threads)
 
     def start(self) -> None:
-        _start_thread("celery", lambda: consume(self._backend.celery, self.work, self._settings.slots))
-        _start_thread("heartbeat", lambda: _repeat(self._beat, self._settings.lease_seconds / 4))
-        _start_thread("sweep", lambda: _repeat(self._sweep, _SWEEP_SECONDS))
+        self._threads = [
+            _start_thread("celery", lambda: consume(self._backend.celery, self.work, self._settings.slots)),
+            _start_thread("heartbeat", lambda: _repeat(self._beat, self._settings.lease_seconds / 4)),
+            _start_thread("sweep", lambda: _repeat(self._sweep, _SWEEP_SECONDS)),
+        ]
         _log.info("Worker %s has %d slots", self.name, self._settings.slots)
 
     def stop(self) -> None:

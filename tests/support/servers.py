@@ -18,7 +18,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import urllib3
@@ -105,10 +105,13 @@ class Redis(Process):
         self.url = f"redis://127.0.0.1:{port}/0"
 
     def flush(self):
+        """Returns how many keys there were."""
         import redis
 
         with redis.Redis.from_url(self.url) as client:
+            count = client.dbsize()
             client.flushall()
+        return count
 
 
 class Postgres:
@@ -174,6 +177,16 @@ class Service:
         self.workers.append(Process([*BITPEAK, "worker"], log, self.environment).start())
         return self.workers[-1]
 
+    def spare_worker(self):
+        """One more process that runs this service's jobs, not yet started."""
+        arguments = ["worker"] if self.redis else ["serve", "--port", "0"]
+        return Process([*BITPEAK, *arguments], self.folder / "spare.log", self.environment)
+
+    def database(self):
+        from models.database import Database
+
+        return closing(Database(self.database_url))
+
     def command(self, *arguments):
         """Run `bitpeak ARGUMENTS` with the service's settings, and return what it printed."""
         done = subprocess.run([*BITPEAK, *arguments], env=self.environment, cwd=ROOT, capture_output=True, text=True)
@@ -213,6 +226,15 @@ class Service:
         for process in [self.api, *self.workers]:
             process.kill()
         self._http.clear()
+
+
+def sql(service, statement, **values):
+    """Run a statement on a service's database, behind its back. Returns the rows, if it has any."""
+    from sqlalchemy import text
+
+    with service.database() as database, database.write() as session:
+        result = session.connection().execute(text(statement), values)
+        return [tuple(row) for row in result] if result.returns_rows else None
 
 
 def _checked(response):

@@ -1,0 +1,1 @@
+"""The commands of the server. They join the command line through entry points."""
