@@ -31,7 +31,7 @@ class Totals:
 
 def add(session: Session, amounts: Mapping[str, float]) -> None:
     """Call this last in a transaction: all workers share these rows."""
-    if rows := [{"name": name, "value": amount} for name, amount in sorted(amounts.items()) if amount]:
+    if rows := [{"name": name, "value": float(amount)} for name, amount in sorted(amounts.items()) if amount]:
         insert = upsert(session, Counter)
         total = {"value": Counter.value + insert.excluded.value}
         session.connection().execute(insert.on_conflict_do_update(index_elements=["name"], set_=total), rows)

@@ -127,8 +127,8 @@ def test_a_watcher_is_woken_by_a_commit(database):
         assert watch.wait(0)
 
 
-def test_postgresql_wakes_a_watcher_in_another_process(postgres):
-    url = postgres.new_database()
+def test_postgresql_wakes_a_watcher_in_another_process(postgres_url):
+    url = postgres_url
     with closing(Database(url)) as here, closing(Database(url)) as there, here.signals.watch("job") as watch:
         eventually(lambda: watch.wait(1))  # The listener has connected.
         with there.write() as session:
@@ -136,8 +136,8 @@ def test_postgresql_wakes_a_watcher_in_another_process(postgres):
         eventually(lambda: watch.wait(1), seconds=20)
 
 
-def test_postgresql_frees_a_job_that_a_frozen_process_has_locked(postgres):
-    url = postgres.new_database()
+def test_postgresql_frees_a_job_that_a_frozen_process_has_locked(postgres_url):
+    url = postgres_url
     with closing(Database(url)) as database, closing(Database(url, stall_seconds=0.3)) as frozen:
         migrations.upgrade(database)
         job_id = add_job(database)
