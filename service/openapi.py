@@ -85,9 +85,10 @@ def _parameters(route: Route) -> list[Node]:
     fields = route.query.model_json_schema(schema_generator=_WithoutFieldTitles)["properties"] if route.query else {}
     for name, schema in fields.items():
         description = schema.pop("description", "")
-        # A query has no null: a parameter is given or left out.
+        # A query has no null: a parameter is given, or else empty or left out.
         given = schema["anyOf"][0] if "anyOf" in schema else schema
-        parameters.append({"name": name, "in": "query", "description": description, "schema": given})
+        parameter = {"name": name, "in": "query", "allowEmptyValue": True, "description": description}
+        parameters.append(parameter | {"schema": given})
     return parameters
 
 
