@@ -43,7 +43,8 @@ class Dispenser:
                 self._stopgaps = 0
                 return batch.points[0]
         self._stopgaps += bool(batches)
-        return self._stopgap(out)
+        # Answers that wait behind a missing one are not in the archive yet.
+        return self._stopgap(out | {batch["points"].tobytes() for batch in run.round.batches})
 
     def record(self, points: Bits, values: Floats) -> None:
         """Take values, NaN for a failure, whether or not the run asked for them."""

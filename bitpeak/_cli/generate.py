@@ -52,6 +52,8 @@ def _dense(problem: "Qubo") -> Any:
 
 def _orlib(problem: "Qubo") -> bytes:
     entries = _triangle(problem)[:, [1, 0, 2]]
+    if not len(entries):  # Without a line of three numbers, a reader could not tell the format.
+        return f"1\n{problem.size} 1\n1 1 0\n".encode()
     return f"1\n{problem.size} {len(entries)}\n".encode() + _lines(entries)
 
 

@@ -2,6 +2,7 @@
 
 from bitpeak._algorithms.annealing.black_box import Chains
 from bitpeak._algorithms.definition import Algorithm, Params, one_of, whole
+from bitpeak._algorithms.loading import part
 from bitpeak._errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._search import Search, Task
@@ -13,13 +14,9 @@ _MOST_BITS_IN_CHAINS = 2**24
 def _create(task: Task, params: Params) -> Search:
     if task.problem._kind == "black_box":
         return Chains(task, params)
-    if task.problem._kind == "polynomial":
-        from bitpeak._algorithms.polynomial import annealing as for_polynomials
-
-        return for_polynomials.create(task, params)
-    from bitpeak._algorithms.quadratic import annealing as for_quadratics
-
-    return for_quadratics.create(task, params)
+    return part("polynomial.annealing" if task.problem._kind == "polynomial" else "quadratic.annealing").create(
+        task, params
+    )
 
 
 def _check(problem: Problem, params: Params) -> None:

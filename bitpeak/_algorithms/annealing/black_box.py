@@ -7,7 +7,8 @@ import numpy as np
 from bitpeak._algorithms.annealing.thermostat import Thermostat
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.forecast import expected_evaluations, widest_ask
-from bitpeak._arrays import Bits, Floats, Indices, random_points
+from bitpeak._arrays import Bits, Floats, Indices, pack, random_points
+from bitpeak._problems.black_box import Opaque
 from bitpeak._search import Ask, Budget, Search, Step, Task
 
 _SWEEPS_A_CHAIN = 100
@@ -15,6 +16,7 @@ _STEPS_A_VARIABLE = 8
 _NARROWEST, _WIDEST = 8, 256
 _PLANNING_SHARE = 0.1
 _REMEMBERED_GAINS = 256
+_MOST_EXTRA_FLIPS = 3
 
 
 class Chains(Search):
@@ -28,6 +30,8 @@ class Chains(Search):
         self._size = task.problem.size
         self._is_geometric = params.get("schedule") == "geometric"
         self._given_chains: int | None = params.get("chains")
+        is_cached = isinstance(task.problem, Opaque) and task.problem.cache
+        self._fills_batches = is_cached and (task.width is not None or self._given_chains is None)
         self.rng = task.rng
         self.thermostat = Thermostat(task.rng, _REMEMBERED_GAINS)
         self.points: Bits = np.empty((0, self._size), np.uint8)
@@ -35,33 +39,38 @@ class Chains(Search):
         self.width = 0
         self.order: Indices = np.arange(self._size)
         self.swept = self._size
-        self.flips: Indices | None = None
+        self.proposals: Bits | None = None
         self.progress = 0.0
 
     def step(self, budget: Budget) -> Step:
         if not len(self.points):
             return self._start(budget)
-        if self.flips is None or (budget.timed and budget.share < _PLANNING_SHARE):
+        if self.proposals is None or (budget.timed and budget.share < _PLANNING_SHARE):
             self._resize(self._plan(budget))
         # A full heat would forget the user's starting point.
         self.progress = (1 + budget.share) / 2 if len(self._task.initial) else budget.share
-        self.flips = self._next_flips()
-        proposals = np.repeat(self.points, self.flips.shape[1], axis=0)
-        proposals[np.arange(len(proposals)), self.flips.ravel()] ^= 1
-        return Ask(proposals)
+        flips = self._next_flips()
+        self.proposals = np.repeat(self.points, flips.shape[1], axis=0)
+        self.proposals[np.arange(flips.size), flips.ravel()] ^= 1
+        for _ in range(_MOST_EXTRA_FLIPS if self._fills_batches else 0):
+            # A known point would leave a gap in the batch, so it gets another flip.
+            if not len(stale := self._stale(self.proposals)):
+                break
+            self.proposals[stale, self.rng.integers(self._size, size=len(stale))] ^= 1
+        return Ask(self.proposals)
 
     def tell(self, scores: Floats) -> None:
-        if self.flips is None:
+        if self.proposals is None:
             self.scores = scores.copy()
             return
-        scores = scores.reshape(self.flips.shape)
+        scores = scores.reshape(len(self.points), -1)
         with np.errstate(over="ignore", invalid="ignore"):
             # From one failed point to another is a neutral move, so that a chain can wander out of such a region.
             gains = np.where(scores == self.scores[:, None], 0.0, scores - self.scores[:, None])
             margins = gains + self._temperature(gains.ravel()) * self.rng.standard_exponential(gains.shape)
         movers = np.flatnonzero(margins.max(axis=1) >= 0)
         choices = margins[movers].argmax(axis=1)
-        self.points[movers, self.flips[movers, choices]] ^= 1
+        self.points[movers] = self.proposals[movers * scores.shape[1] + choices]
         self.scores[movers] = scores[movers, choices]
 
     def _start(self, budget: Budget) -> Step:
@@ -95,6 +104,17 @@ class Chains(Search):
         places = np.arange(chains)[:, None] * max(1, self._size // chains) + self.swept + np.arange(each)
         self.swept += each
         return self.order[places % self._size]
+
+    def _stale(self, proposals: Bits) -> Indices:
+        """The proposals that are repeats, unless they are known to be a step up."""
+        archive = self._task.archive
+        assert archive is not None
+        words = pack(proposals)
+        is_kept = np.zeros(len(words), bool)
+        is_kept[archive.unseen(words)] = True
+        rows = archive.find(words)
+        is_kept |= (rows >= 0) & (archive.scores[rows] > np.repeat(self.scores, len(words) // len(self.scores)))
+        return np.flatnonzero(~is_kept)
 
     def _temperature(self, gains: Floats) -> float:
         if not self._is_geometric:

@@ -2,6 +2,7 @@
 
 from bitpeak._algorithms.definition import Algorithm, Params
 from bitpeak._algorithms.exact.proof import Proof
+from bitpeak._algorithms.loading import part
 from bitpeak._search import Search, Task
 
 
@@ -11,12 +12,8 @@ def _create(task: Task, params: Params) -> Search:
 
 def _heuristic(task: Task) -> Search:
     if task.problem._kind == "polynomial":
-        from bitpeak._algorithms.polynomial.portfolio import Race
-
-        return Race(task)
-    from bitpeak._algorithms.quadratic import portfolio
-
-    return portfolio.create(task)
+        return part("polynomial.portfolio").Race(task)
+    return part("quadratic.portfolio").create(task)
 
 
 ALGORITHM = Algorithm(_create, ends_by_itself=True, needs_coefficients=True)

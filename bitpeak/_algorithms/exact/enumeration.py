@@ -118,7 +118,7 @@ def _enumerate(
             codes[worst], scores[worst] = passed ^ swaps, outer
             worst = _lowest(scores)
             work += len(scores)
-        scored += 1
+        scored += passed > 0  # The first point scores the constant. So 2^size evaluations leave room to end.
         passed += 1 << level
         while not passed >> level & 1:
             level += 1

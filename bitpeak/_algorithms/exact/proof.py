@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from bitpeak._algorithms import loading
 from bitpeak._algorithms.exact import enumeration
 from bitpeak._algorithms.exact.terms import plain_bound
 from bitpeak._problems.base import Algebraic
@@ -19,9 +20,7 @@ _HEAD_START_STEPS = {"heuristic": 8, "enumeration": 6, "tree": 0}
 
 
 def _tree(task: Task) -> Search:
-    from bitpeak._algorithms.exact.tree import Tree  # scipy.optimize takes a while to import.
-
-    return Tree(task)
+    return loading.part("exact.tree").Tree(task)
 
 
 class Proof(Search):

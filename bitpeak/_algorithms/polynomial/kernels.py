@@ -204,11 +204,13 @@ def tabu(
     scored, size = 0, len(walk.x)
     while scored < moves and now.work < work and now.stalled < patience:
         count = min(size, WINDOW, moves - scored)
-        i, _ = _best_in_ring(walk, now, free_at, _below(now, size), count)  # A random start breaks ties.
+        now.origin = (now.origin + count) % size if count < size else _below(now, size)  # A random start breaks ties.
+        i, gain = _best_in_ring(walk, now, free_at, now.origin, count)
         scored += count
         now.moves += 1
         now.stalled += 1
-        if i >= 0:
+        # From a new best, the way leads down only after every window was searched for a way up.
+        if i >= 0 and (gain >= 0 or now.stalled * WINDOW >= size):
             _flip(terms, walk, now, i)
             free_at[i] = now.moves + tenure + _below(now, tenure + 1)
         if now.score > now.round_best:

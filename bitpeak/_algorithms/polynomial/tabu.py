@@ -43,7 +43,7 @@ class TabuWalker(Walker):
 
     def _reset(self) -> None:
         size = self._ground.size
-        drawn = int(2 + size * np.exp(self.rng.uniform(np.log(1 / 100), np.log(1 / 10))))
+        drawn = int(2 + min(size, 4 * kernels.WINDOW) * np.exp(self.rng.uniform(np.log(1 / 100), np.log(1 / 10))))
         self.tenure = min(self._given_tenure or drawn, size)
         self.free_at[:] = 0
         self._now["stalled"], self._now["round_best"] = 0, -np.inf
