@@ -16,8 +16,8 @@ from bitpeak._errors import InputError
 from models.signals import CHANNEL, Signals
 from models.tables import Base
 
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-"""What is raised while the database cannot be reached. The same transaction may work later."""
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+"""What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
 
 _BUSY_SECONDS = 60
 _POSTGRESQL_OPTIONS = {
