@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -62,21 +63,29 @@ def dense_files(count: int, rng: np.random.Generator, path: Path) -> Iterator[tu
     yield "npy", "", path.read_bytes()
 
 
+def write_files(folder: Path, count: int) -> None:
+    rng, scratch = np.random.default_rng(0), folder / "matrix"
+    for position, (format, kind, data) in enumerate(chain(sparse_files(count, rng), dense_files(count, rng, scratch))):
+        (folder / f"{position:02}-{format}-{kind}").write_bytes(data)
+    scratch.unlink()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--entries", type=int, default=5_000_000)
-    count, rng = parser.parse_args().entries, np.random.default_rng(0)
-    print("| Format | File | Variables | MB | Seconds |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "problem"
-        for files in (sparse_files(count, rng), dense_files(count, rng, path)):
-            for format, kind, data in files:
-                path.write_bytes(data)
-                seconds, size = subprocess.check_output([sys.executable, "-c", _READ, path, format], text=True).split()
-                print(
-                    f"| `{format}` | {kind} | {int(size):,} | {len(data) / 1e6:.0f} | {float(seconds):.2f} |",
-                    flush=True,
-                )
+    parser.add_argument("--folder", type=Path, help="keep the files here, and use them again if they are there")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = options.folder or Path(temporary)
+        folder.mkdir(exist_ok=True)
+        if not any(folder.iterdir()):
+            write_files(folder, options.entries)
+        print("| Format | File | Variables | MB | Seconds |\n|---|---|---|---|---|")
+        for path in sorted(folder.iterdir()):
+            _, format, kind = path.name.split("-")
+            seconds, size = subprocess.check_output([sys.executable, "-c", _READ, path, format], text=True).split()
+            megabytes = path.stat().st_size / 1e6
+            print(f"| `{format}` | {kind} | {int(size):,} | {megabytes:.0f} | {float(seconds):.2f} |", flush=True)
 
 
 if __name__ == "__main__":
