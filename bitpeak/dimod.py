@@ -67,7 +67,7 @@ class Sampler(dimod.Sampler):
         rows = np.array([solution.x for solution in result.solutions], np.int8)
         rows = rows[np.maximum(np.arange(reads) - (reads - len(rows)), 0)]
         states = 2 * rows - 1 if bqm.vartype is dimod.SPIN else rows
-        info |= {name: getattr(result, name) for name in ("stop_reason", "bound", "evaluations", "seconds", "seed")}
+        info |= {name: getattr(result, name) for name in ("stop_reason", "bound", "evaluations", "seed")}
         return dimod.SampleSet.from_samples_bqm((states, labels), bqm, info=info)
 
     def _solve(self, problem: Any, options: dict[str, Any], name: str | None) -> tuple[bitpeak.Result, dict[str, Any]]:

@@ -6,7 +6,8 @@ from bitpeak._search import Search, Task
 
 
 def _create(task: Task, params: Params) -> Search:
-    return part("polynomial.tabu" if task.problem._kind == "polynomial" else "quadratic.tabu").create(task, params)
+    kind = "polynomial" if task.problem._kind == "polynomial" else "quadratic"
+    return part(f"{kind}.tabu").create(task, params)
 
 
 ALGORITHM = Algorithm(_create, {"tenure": whole(1)}, needs_coefficients=True)

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import bitpeak
-from bitpeak._algorithms.exact import proof, tree
+from bitpeak._algorithms.exact import tree
 from bitpeak._algorithms.exact.cycles import Cycles
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._generate import generate
@@ -115,11 +115,10 @@ def test_a_run_that_ends_early_has_a_true_bound_and_claims_no_proof():
 
 
 def test_a_problem_too_large_for_a_tree_still_gets_a_bound():
-    size = proof._MOST_TREE_COST // 2
-    problem = bitpeak.Ising(np.ones(size), sparse.eye_array(size, k=1), "min")
+    couplings = random_matrix(1100)
+    problem = bitpeak.Ising(np.ones(1100), couplings, "min", offset=5)
     result = bitpeak.solve(problem, "exact", seed=0, max_evaluations=1000)
-    assert result.stop_reason == "max_evaluations"
-    assert -2 * size < result.bound <= problem.evaluate(np.arange(size) % 2)
+    assert (result.stop_reason, result.bound) == ("max_evaluations", 5 - 1100 - np.abs(couplings).sum())
 
 
 @pytest.mark.parametrize(

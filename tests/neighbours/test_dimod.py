@@ -77,7 +77,7 @@ def test_the_manuals_examples_run_and_a_service_gives_the_same_samples(tmp_path)
         assert run_examples("docs/dimod.md", tmp_path, service.url)["samples"].first.energy == -2
         remote = Sampler(client).sample(model(12), num_reads=5, label="from ocean")
         assert client.job(remote.info["job_id"]).info()["name"] == "from ocean"
-    assert remote == Sampler().sample(model(12), num_reads=5)
+    assert list(remote.data()) == list(Sampler().sample(model(12), num_reads=5).data())
 
 
 @pytest.mark.parametrize("extra", ["dimod", "optuna"])

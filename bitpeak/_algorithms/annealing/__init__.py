@@ -14,9 +14,8 @@ _MOST_BITS_IN_CHAINS = 2**24
 def _create(task: Task, params: Params) -> Search:
     if task.problem._kind == "black_box":
         return Chains(task, params)
-    return part("polynomial.annealing" if task.problem._kind == "polynomial" else "quadratic.annealing").create(
-        task, params
-    )
+    kind = "polynomial" if task.problem._kind == "polynomial" else "quadratic"
+    return part(f"{kind}.annealing").create(task, params)
 
 
 def _check(problem: Problem, params: Params) -> None:

@@ -9,9 +9,8 @@ from bitpeak._search import Search, Task
 def _create(task: Task, params: Params) -> Search:
     if task.problem._kind == "black_box":
         return Climbers(task, params)
-    return part("polynomial.local_search" if task.problem._kind == "polynomial" else "quadratic.local_search").create(
-        task, params
-    )
+    kind = "polynomial" if task.problem._kind == "polynomial" else "quadratic"
+    return part(f"{kind}.local_search").create(task, params)
 
 
 ALGORITHM = Algorithm(_create, {"k": whole(1)})
