@@ -9,7 +9,7 @@ from bitpeak._search import Search, Task
 
 def _create(task: Task, params: Params) -> Search:
     board = Board(task)
-    return Portfolio(board, {"linkage": Pyramid(board)}, lambda outlook: {"linkage": 1})
+    return Portfolio(board, {"linkage": Pyramid(board)}, lambda outlook, accounts: {"linkage": 1})
 
 
 ALGORITHM = Algorithm(_create, needs_archive=True)

@@ -9,7 +9,9 @@ from bitpeak._search import Search, Task
 
 def _create(task: Task, params: Params) -> Search:
     board = Board(task)
-    return Portfolio(board, {"surrogate": TrustRegion(board, restarts=True)}, lambda outlook: {"surrogate": 1})
+    return Portfolio(
+        board, {"surrogate": TrustRegion(board, restarts=True)}, lambda outlook, accounts: {"surrogate": 1}
+    )
 
 
 ALGORITHM = Algorithm(_create, needs_archive=True)

@@ -1,5 +1,8 @@
-"""`auto` on a black box: which proposers take part, and how much each is given before its record counts."""
+"""`auto` on a black box: which proposers take part, and what share of the evaluations each gets."""
 
+from functools import partial
+
+from bitpeak._algorithms.portfolio.accounts import Accounts
 from bitpeak._algorithms.portfolio.climber import Climber
 from bitpeak._algorithms.portfolio.outlook import Outlook
 from bitpeak._algorithms.portfolio.particles import Particles
@@ -7,29 +10,77 @@ from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._algorithms.portfolio.pyramid import Pyramid
 from bitpeak._algorithms.portfolio.sharing import Portfolio
 from bitpeak._algorithms.portfolio.trust_region import TrustRegion
-from bitpeak._algorithms.portfolio.walker import Walker
+from bitpeak._algorithms.portfolio.walker import SMALL_SIZE, Walker
 from bitpeak._search import Search, Task
+
+# Beyond these sizes a member's state or a single step of it is too large.
+_LARGEST_SIZES = {"walker": 1024, "particles": 1024, "surrogate": 4096, "linkage": 4096}
+# The first climb is undisturbed for this long, if the budget allows as much again.
+_OPENING_PASSES = 1.5
 
 
 def create(task: Task) -> Search:
     board = Board(task)
-    members: dict[str, Proposer] = {
-        "climber": Climber(board, makes_passes=(task.width or 1) >= 4),
-        "surrogate": TrustRegion(board, restarts=False),
-        "linkage": Pyramid(board),
-        "walker": Walker(board),
-        "particles": Particles(board),
+    makers = {
+        "walker": Walker,
+        "particles": Particles,
+        "surrogate": partial(TrustRegion, restarts=False),
+        "linkage": Pyramid,
+    }
+    members: dict[str, Proposer] = {name: make(board) for name, make in makers.items() if _fits(board, name)}
+    members["climber"] = Climber(board, makes_passes=_climbs_by_passes(board))
+    return Portfolio(board, members, partial(_shares, board))
+
+
+def _fits(board: Board, name: str) -> bool:
+    return board.size <= _LARGEST_SIZES.get(name, board.size)
+
+
+def _climbs_by_passes(board: Board) -> bool:
+    """The walker finds the first local optimum with fewer evaluations, but only one at a time and on few bits."""
+    return board.width >= 4 or board.size > SMALL_SIZE
+
+
+def _shares(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, float]:
+    """Weights times merits. A member that would think too long is cut back, and the climber gets the rest."""
+    merits, costs = accounts.merits(), _seconds_a_point(board.size, outlook.count)
+    weights = {
+        name: weight * merits[name]
+        for name, weight in _weights(board, outlook, accounts).items()
+        if weight and _fits(board, name)
+    }
+    total = sum(weights.values())
+    shares = {name: min(weight / total, outlook.thinking / costs[name]) for name, weight in weights.items()}
+    shares["climber"] = shares.get("climber", 0) + max(0.0, 1 - sum(shares.values()))
+    return shares
+
+
+def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, float]:
+    """What each member deserves before its record counts. Time is measured in passes: evaluations for each bit."""
+    passes, expected_passes = outlook.known / board.size, outlook.expected / board.size
+    by_passes, is_noisy = _climbs_by_passes(board), board.archive.noise > 0
+    if passes < _OPENING_PASSES < expected_passes / 2 and not by_passes and not is_noisy:
+        return {"walker": 1}
+    # Searches that start afresh pay late, so they get more the longer the walker has been stuck.
+    stuck = 0.05 + accounts.drought("walker" if _fits(board, "walker") else "climber") ** 2
+    return {
+        "climber": max(0.15, 3 / (1 + passes)) if by_passes else 0.15,
+        "walker": 0.3 if is_noisy or (by_passes and passes < 3) else 1,
+        "surrogate": max(0.02, min(1, ((50 if is_noisy else 5) / passes) ** 1.5)),
+        "linkage": 1.5 * stuck if passes > 5 and expected_passes > 15 else 0,
+        "particles": (1 if is_noisy or board.width > 128 else 0.3 * stuck)
+        if passes > 5 and expected_passes > 150
+        else 0,
     }
 
-    def plan(o: Outlook) -> dict[str, float]:
-        n = board.size
-        w = {
-            "climber": 0.15,
-            "walker": 1,
-            "surrogate": 1 * min(1, (5 * n / o.known) ** 1),
-            "linkage": 0.7 * (o.known > 5 * n and o.expected > 15 * n),
-            "particles": 0 * (o.known > 20 * n),
-        }
-        return {k: v for k, v in w.items() if v}
 
-    return Portfolio(board, members, plan, lambda o: {"surrogate": o.seconds_a_point * min(o.count, 64) / 3e-3})
+def _seconds_a_point(size: int, count: int) -> dict[str, float]:
+    """Rough costs. They are fixed, not measured, so that a seed gives the same run on any day."""
+    words = max(1, size / 64)
+    return {
+        "climber": 1e-9,
+        "walker": 1e-5 * words**1.3,
+        "linkage": 2e-5 * words**0.5,
+        "particles": 4e-6 * words,
+        "surrogate": (5e-4 + 2e-3 / min(count, 16)) * words**0.5,
+    }

@@ -5,11 +5,12 @@ from scipy.special import ndtr
 
 from bitpeak._algorithms.portfolio.gaussian_process import GaussianProcess
 from bitpeak._algorithms.portfolio.proposer import Board
-from bitpeak._arrays import Floats, Words, pack
+from bitpeak._arrays import Floats, Indices, Words, pack
 
 _MOST_STEPS = 12
-_GREEDY_NEIGHBOURS, _RANDOM_NEIGHBOURS = 24, 8
-_POINTS_A_CLIMB = 8
+"""The radius of the trust region."""
+_GREEDY_FLIPS, _RANDOM_FLIPS, _SWAPS = 24, 8, 8
+_POINTS_A_CLIMB = 12
 _BITS_A_STRIDE = 128
 
 
@@ -45,28 +46,18 @@ class Acquisition:
             point, height = signs[promise.argmax()], promise.max()
 
     def _neighbours(self, point: Floats, rng: np.random.Generator) -> Floats:
-        """Flips with the highest mean, and a few others. With many bits each takes some more good flips along."""
-        size = len(point)
         ranked = np.argsort(-self._model.flip_gains(point), kind="stable")
-        bits = np.concatenate(
-            [ranked[:_GREEDY_NEIGHBOURS], rng.permutation(ranked[_GREEDY_NEIGHBOURS:])[:_RANDOM_NEIGHBOURS]]
-        )[:, None]
-        if along := size // _BITS_A_STRIDE:
-            companions = ranked[rng.integers(8 * along, size=(len(bits), along))]
-            bits = np.hstack([bits, np.where(rng.random(companions.shape) < rng.random(bits.shape), companions, bits)])
-        signs = np.repeat(point[None], len(bits), axis=0)
-        signs[np.arange(len(bits))[:, None], bits] = -point[bits]
-        return signs
+        return np.concatenate([_flipped(point, bits) for bits in (_flips(ranked, rng), _swaps(ranked, point, rng))])
 
     def _chances_of_a_value(self, signs: Floats) -> Floats:
         if self._validity is None:
             return np.ones(len(signs))
         means, explained = self._validity.predict(signs)
         variances = self._validity.variance * np.maximum(1 - np.einsum("ij,ij->i", explained, explained), 1e-9)
-        return ndtr(means / np.sqrt(variances)) ** 2
+        return ndtr(means / np.sqrt(variances)) ** 2  # Squared, since a failure also teaches nothing about scores.
 
     def _improvement(self, means: Floats, unexplained: Floats) -> Floats:
-        deviations = np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12)) * 1
+        deviations = np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12))
         z = np.maximum((means - self._best) / deviations, -30)
         return deviations * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
@@ -86,3 +77,27 @@ class Acquisition:
             factors[place] = shared / np.sqrt(max(unexplained[pick], 0) + self._model.noise)
             unexplained = unexplained - factors[place] ** 2
         return chosen
+
+
+def _flips(ranked: Indices, rng: np.random.Generator) -> Indices:
+    """A row for each of the best bits and for a few others. With many bits, each takes some good ones along."""
+    others = rng.permutation(ranked[_GREEDY_FLIPS:])[:_RANDOM_FLIPS]
+    bits = np.concatenate([ranked[:_GREEDY_FLIPS], others])[:, None]
+    if not (along := len(ranked) // _BITS_A_STRIDE):
+        return bits
+    companions = ranked[rng.integers(8 * along, size=(len(bits), along))]
+    return np.hstack([bits, np.where(rng.random(companions.shape) < rng.random(bits.shape), companions, bits)])
+
+
+def _swaps(ranked: Indices, point: Floats, rng: np.random.Generator) -> Indices:
+    """Pairs of a one and a zero, mostly well ranked. They cross the ridges that capacities make."""
+    sides = ranked[point[ranked] > 0], ranked[point[ranked] < 0]
+    if not all(len(side) for side in sides):
+        return np.empty((0, 2), np.int64)
+    return np.column_stack([side[(rng.random(_SWAPS) ** 3 * len(side)).astype(int)] for side in sides])
+
+
+def _flipped(point: Floats, bits: Indices) -> Floats:
+    signs = np.repeat(point[None], len(bits), axis=0)
+    signs[np.arange(len(bits))[:, None], bits] = -point[bits]
+    return signs

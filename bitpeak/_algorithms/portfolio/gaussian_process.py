@@ -6,6 +6,12 @@ from scipy.linalg import blas, lapack
 from bitpeak._arrays import Floats
 from bitpeak._state import Stateful
 
+# All four are logarithms. The priors are normal around zero, that of the total rate with a spread of 1.
+_RELEVANCE_SPREAD = 0.7
+_HIGHEST_TOTAL_RATE = np.log(8)
+_LEAST_NOISE = np.log(1e-5)
+_LONGEST_STEP = 0.3
+
 
 class GaussianProcess:
     """The posterior given `targets` at points written as signs (-1 or 1).
@@ -63,11 +69,10 @@ class Hyperparameters(Stateful):
 
     def learn(self, model: GaussianProcess) -> None:
         by_rate, by_noise = model.slopes()
-        spread = 0.7
-        self.total_rate = min(self.total_rate + _step(0.1 * (by_rate.sum() - self.total_rate)), np.log(8))
-        self.relevance = self.relevance + _step(0.15 * (by_rate - self.relevance / spread**2))
-        self.noise = min(max(self.noise + _step(0.1 * by_noise), np.log(1e-5)), 0.0)
+        self.total_rate = min(self.total_rate + _step(0.1 * (by_rate.sum() - self.total_rate)), _HIGHEST_TOTAL_RATE)
+        self.relevance = self.relevance + _step(0.15 * (by_rate - self.relevance / _RELEVANCE_SPREAD**2))
+        self.noise = min(max(self.noise + _step(0.1 * by_noise), _LEAST_NOISE), 0.0)
 
 
 def _step(proposed: Floats | float) -> Floats:
-    return np.minimum(np.maximum(proposed, -0.3), 0.3)
+    return np.minimum(np.maximum(proposed, -_LONGEST_STEP), _LONGEST_STEP)

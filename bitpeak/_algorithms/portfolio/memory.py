@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bitpeak._arrays import Floats, Indices, Words
+from bitpeak._arrays import Array, Floats, Indices, Words
 from bitpeak._kernels.jit import kernel
 
+_LINKS_OF_A_BIT = 4.0
 _LEARNING_RATE = 0.2
 _DECAY_IF_UNCHANGED = 0.5
 _WEAKEST_LINK, _STRONGEST_LINK = 1e-6, 1e30
 _TOLERANCE = 1e-7
 _UNIT_STEP = 1.02
+_NEVER_TRIED = 1e30
 
 inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 """For kernels that only other kernels call, and that allocate nothing."""
@@ -28,48 +30,42 @@ class Memory(NamedTuple):
     contexts: Words
     slopes: Floats
     counts: Indices
-    links: Floats
+    links: Array
     unit: Floats
     """One number: a running median of the size of a gain. Links are in its square, so any scale will do."""
-    knobs: Floats
 
 
-@inner
-def flip(point: Words, bit: int) -> None:
-    point[bit >> 6] ^= np.uint64(1) << np.uint64(bit & 63)
+def empty_memory(size: int, contexts: int) -> Memory:
+    return Memory(
+        contexts=np.zeros((size, contexts, (size + 63) // 64), np.uint64),
+        slopes=np.zeros((size, contexts)),
+        counts=np.zeros(size, np.int64),
+        links=(1 - np.eye(size, dtype=np.float32)) * (_LINKS_OF_A_BIT / size),
+        unit=np.zeros(1),
+    )
 
 
 @inner
 def value_of(point: Words, bit: int) -> int:
-    return np.int64(point[bit >> 6] >> np.uint64(bit & 63)) & 1
+    return np.int64(point[bit >> 6] >> np.uint64(bit & 63)) & 1  # type: ignore[return-value]
 
 
 @inner
-def _nearest(memory: Memory, point: Words, bit: int) -> tuple[int, int, float]:
-    move = 2 * bit + value_of(point, bit) * np.int64(memory.knobs[0])
-    nearest, least = -1, np.inf
-    for slot in range(min(memory.counts[move], memory.slopes.shape[1])):
-        distance = 0.0
-        for word in range(len(point)):
-            differing = memory.contexts[move, slot, word] ^ point[word]
-            while differing and distance < least:
-                distance += memory.links[move, 64 * word + np.int64(trailing_zeros(differing))]
-                differing &= differing - np.uint64(1)
-        if distance < least:
-            nearest, least = slot, distance
-    return move, nearest, least
+def copy(source: Words, target: Words) -> None:
+    for word in range(len(source)):
+        target[word] = source[word]
 
 
 @inner
 def forecast(memory: Memory, point: Words, bit: int) -> tuple[float, float]:
     """How urgent it is to try a flip, and the chance that it gains.
 
-    Flips that were never tried come first, then those that should gain, by their gain, then the rest.
+    Flips that were never tried come first. Those that should gain follow, with that gain in units as their urgency.
     """
-    move, slot, variance = _nearest(memory, point, bit)
+    slot, variance = _nearest(memory, point, bit)
     if slot < 0:
-        return 1e30, 0.5
-    gain = memory.slopes[move, slot] * (1 - 2 * value_of(point, bit)) / memory.unit[0]
+        return _NEVER_TRIED, 0.5
+    gain = memory.slopes[bit, slot] * (1 - 2 * value_of(point, bit)) / memory.unit[0]
     deviation = math.sqrt(variance + _WEAKEST_LINK)
     chance = 1 / (1 + math.exp(-1.7 * gain / deviation))  # Close to a normal distribution, with longer tails.
     return gain if gain >= 0 else -1 / (deviation * chance + 1e-30), chance
@@ -78,29 +74,43 @@ def forecast(memory: Memory, point: Words, bit: int) -> tuple[float, float]:
 @inner
 def remember(memory: Memory, point: Words, bit: int, gain: float) -> None:
     slope = gain * (1 - 2 * value_of(point, bit))
-    move, slot, variance = _nearest(memory, point, bit)
-    error = np.inf if slot < 0 else abs(slope - memory.slopes[move, slot]) / memory.unit[0]
+    slot, variance = _nearest(memory, point, bit)
+    error = np.inf if slot < 0 else abs(slope - memory.slopes[bit, slot]) / memory.unit[0]
     if slot >= 0 and variance > 0:
         factor = _DECAY_IF_UNCHANGED if error < _TOLERANCE else 1 + _LEARNING_RATE * (error * error / variance - 1)
-        for word in range(len(point)):
-            differing = memory.contexts[move, slot, word] ^ point[word]
-            while differing:
-                other = 64 * word + np.int64(trailing_zeros(differing))
-                differing &= differing - np.uint64(1)
-                if other != bit:
-                    link = min(_STRONGEST_LINK, max(_WEAKEST_LINK, memory.links[move, other] * factor))
-                    memory.links[move, other] = link
-                    back = 2 * other + value_of(point, other) * np.int64(memory.knobs[0])
-                    memory.links[back, bit] += memory.knobs[1] * (link - memory.links[back, bit])
+        _scale_links(memory.links, point, memory.contexts[bit, slot], bit, factor)
     if error >= _TOLERANCE:  # An unchanged slope takes the old one's place, so that the memory stays varied.
-        slot = memory.counts[move] % memory.slopes.shape[1]
-        memory.counts[move] += 1
-    for word in range(len(point)):
-        memory.contexts[move, slot, word] = point[word]
-    memory.slopes[move, slot] = slope
+        slot = memory.counts[bit] % memory.slopes.shape[1]
+        memory.counts[bit] += 1
+    copy(point, memory.contexts[bit, slot])
+    memory.slopes[bit, slot] = slope
+    if gain != 0:
+        memory.unit[0] *= _UNIT_STEP if abs(gain) > memory.unit[0] else 1 / _UNIT_STEP
 
 
 @inner
-def adapt_unit(memory: Memory, gain: float) -> None:
-    if gain != 0:
-        memory.unit[0] *= _UNIT_STEP if abs(gain) > memory.unit[0] else 1 / _UNIT_STEP
+def _nearest(memory: Memory, point: Words, bit: int) -> tuple[int, float]:
+    """The slot of the bit's nearest context, or -1, and the sum of the links to the bits that differ there."""
+    nearest, least = -1, np.inf
+    for slot in range(min(memory.counts[bit], memory.slopes.shape[1])):
+        distance = 0.0
+        for word in range(len(point)):
+            differing = memory.contexts[bit, slot, word] ^ point[word]
+            while differing and distance < least:
+                distance += memory.links[bit, 64 * word + np.int64(trailing_zeros(differing))]
+                differing &= differing - np.uint64(1)
+        if distance < least:
+            nearest, least = slot, distance
+    return nearest, least
+
+
+@inner
+def _scale_links(links: Array, point: Words, context: Words, bit: int, factor: float) -> None:
+    for word in range(len(point)):
+        differing = context[word] ^ point[word]
+        while differing:
+            other = 64 * word + np.int64(trailing_zeros(differing))
+            differing &= differing - np.uint64(1)
+            if other != bit:
+                links[bit, other] = min(_STRONGEST_LINK, max(_WEAKEST_LINK, links[bit, other] * factor))
+                links[other, bit] = (links[other, bit] + links[bit, other]) / 2

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from bitpeak._algorithms import algorithm_named
+from bitpeak._algorithms import smc
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._arrays import Words, pack
 from bitpeak._search import Ask, Budget, Done
@@ -19,7 +19,7 @@ class Particles(Proposer):
         self._archive = board.archive
         task = replace(board.task, time_limit=None, width=None, initial=board.task.initial[:0], threads=1, reports=[])
         self._reports = task.reports
-        self.search = algorithm_named("smc").create(task, {})
+        self.search = smc.ALGORITHM.create(task, {})
         self.allowance = _FIRST_ALLOWANCE_A_BIT * board.size
         self.spent = 0
         self.asked: Words = pack(task.initial)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._archive import Archive
-from bitpeak._arrays import Words
+from bitpeak._arrays import Words, pack
 from bitpeak._search import Task
 from bitpeak._state import Stateful
 
@@ -33,12 +33,25 @@ class Board(Stateful):
         return self._task.problem.size
 
     @property
+    def width(self) -> int:
+        return self._task.width or 1
+
+    @property
     def best_score(self) -> float:
         return float(self._archive.scores[self.best_row]) if self.best_row >= 0 else -np.inf
 
     @property
     def best_words(self) -> Words:
         return self._archive.words[self.best_row].copy()
+
+    @property
+    def best_is_extreme(self) -> bool:
+        """Whether the best point is all zeros or all ones."""
+        return int(np.bitwise_count(self.best_words).sum()) in (0, self.size)
+
+    def shaken_best(self, count: int, share: float) -> Words:
+        """Copies of the best point, each with about this share of its bits flipped."""
+        return self.best_words ^ pack((self.rng.random((count, self.size)) < share).view(np.uint8))
 
     def refresh(self) -> None:
         scores = self._archive.scores

@@ -23,7 +23,7 @@ class Pyramid(Proposer):
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        lanes = min(_MOST_LANES, -(-(board.task.width or 8 * _POINTS_A_LANE) // _POINTS_A_LANE))
+        lanes = min(_MOST_LANES, -(-max(board.width, 4 * _POINTS_A_LANE) // _POINTS_A_LANE))
         self.lanes = [Ascent(board.archive, board.size) for _ in range(lanes)]
         self.stages = [_IDLE] * lanes
         """For each lane, the level that it mixes with, unless it is idle or climbing."""

@@ -1,104 +1,74 @@
-"""A search that shares its evaluations among proposers, and gives more to those that have paid."""
+"""A search that shares its evaluations among proposers."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from bitpeak._algorithms.portfolio.accounts import Accounts
 from bitpeak._algorithms.portfolio.climber import Climber
 from bitpeak._algorithms.portfolio.outlook import Outlook, outlook_for
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._arrays import Floats, Words, pack, unpack
 from bitpeak._search import Ask, Budget, Search, Step
-from bitpeak._state import Stateful
 
-Plan = Callable[[Outlook], dict[str, float]]
-"""The weight of each member before its record counts. Members that it leaves out are not asked."""
+Plan = Callable[[Outlook, Accounts], dict[str, float]]
+"""Each member's share of the next evaluations. Members that it leaves out are not asked."""
 
 _PROBE_DENSITIES = (0.5, 0.0, 1.0, 0.5, 0.2, 0.8)
-_LARGEST_REWARD = 3.0
-
-
-class Account(Stateful):
-    """A member's record, which fades, and the points that are due to it."""
-
-    def __init__(self) -> None:
-        self.spent = 0.0
-        self.earned = 0.0
-        self.due = 0.0
+_PORTION = 16
 
 
 class Portfolio(Search):
-    def __init__(
-        self, board: Board, members: dict[str, Proposer], plan: Plan, ceilings: Plan = lambda outlook: {}
-    ) -> None:
+    """Opens with a few probes, then asks whichever members are due. A climber fills what they leave of a batch."""
+
+    def __init__(self, board: Board, members: dict[str, Proposer], plan: Plan) -> None:
         self._plan = plan
-        self._ceilings = ceilings
         self.board = board
-        self.members = {"climber": Climber(board, makes_passes=False)} | members
-        self.accounts = {name: Account() for name in self.members}
-        self.authors: list[str] = []
-        self.lengths: list[int] = []
-        self.typical_gain = 0.0
+        self.members = {"climber": Climber(board, makes_passes=False), **members}
+        self.accounts = Accounts(self.members)
+        self.due = dict.fromkeys(self.members, 0.0)
+        self.asked: dict[str, int] = {}
+        """How many points of the open ask came from each member, in their order."""
 
     def step(self, budget: Budget) -> Step:
         board = self.board
         board.refresh()
         outlook = outlook_for(board, budget)
-        self.authors, self.lengths = [], []
-        if board.best_row < 0 or outlook.known < len(_PROBE_DENSITIES):
-            return Ask(unpack(self._probes(outlook), board.size))
-        return Ask(unpack(self._proposals(outlook), board.size))
+        is_opening = board.best_row < 0 or outlook.known < len(_PROBE_DENSITIES)
+        return Ask(unpack(self._probes(outlook) if is_opening else self._proposals(outlook), board.size))
 
     def tell(self, scores: Floats) -> None:
-        best, start = self.board.best_score, 0
-        fading = np.exp(-len(scores) / max(40, len(self.board.archive) / 3))
-        for account in self.accounts.values():
-            account.spent *= fading
-            account.earned *= fading
-        for name, length in zip(self.authors, self.lengths, strict=True):
-            gain = float(scores[start : start + length].max()) - best
-            self.accounts[name].spent += length
-            if 0 < gain < np.inf:
-                self.typical_gain = gain**0.3 * self.typical_gain**0.7 or gain
-                self.accounts[name].earned += min(gain / self.typical_gain, _LARGEST_REWARD)
-            start += length
+        self.accounts.fade(len(scores), len(self.board.archive))
+        for name, count in self.asked.items():
+            self.accounts.enter(name, count, float(scores[:count].max()) - self.board.best_score)
+            scores = scores[count:]
+        self.asked = {}
 
     def _probes(self, outlook: Outlook) -> Words:
         """Random points of several densities. Under constraints, often only nearly empty or full ones are any good."""
         rng, count = self.board.rng, outlook.count
-        usual = _PROBE_DENSITIES[outlook.known : outlook.known + count]
+        usual = _PROBE_DENSITIES[outlook.known : outlook.known + count] if self.board.size > 4 else ()
         densities = np.concatenate([usual, rng.beta(0.7, 0.7, count - len(usual))])
         return pack((rng.random((count, self.board.size)) < densities[:, None]).view(np.uint8))
 
     def _proposals(self, outlook: Outlook) -> Words:
-        """Ask the member to which most is due. If it leaves room, ask the next, and in the end the climber."""
-        shares, accounts, missing = self._shares(outlook), self.accounts, outlook.count
+        shares, due, missing = self._plan(outlook, self.accounts), self.due, outlook.count
         for name, share in shares.items():
-            accounts[name].due = min(accounts[name].due + share * missing, 2 * missing + 16)
-        ranked = sorted(shares, key=lambda name: -accounts[name].due)
-        asked = [ranked[0], *(name for name in ranked[1:] if accounts[name].due > 0)]
+            due[name] = min(due[name] + share * missing, 2 * max(missing, _PORTION))
         parts = []
-        for name in asked if "climber" in asked else [*asked, "climber"]:
-            parts.append(points := self.members[name].propose(missing))
-            accounts[name].due = max(accounts[name].due - max(1, len(points)), -2 * outlook.count)
-            if len(points):
-                self.authors.append(name)
-                self.lengths.append(len(points))
-            missing -= len(points)
-            if not missing or ((self.board.task.width or 1) == 1 and self.authors):
+        for name in sorted(shares, key=lambda name: -due[name]):
+            if due[name] <= 0 or (name == "climber" and outlook.count <= _PORTION):
                 break
-        return np.concatenate(parts)
+            if name != "climber":
+                parts.append(self._ask(name, min(missing, max(_PORTION, int(due[name])))))
+                missing -= len(parts[-1])
+                if not missing or (self.asked and self.board.width == 1 and outlook.count <= _PORTION):
+                    return np.concatenate(parts)
+        return np.concatenate([*parts, self._ask("climber", missing)])
 
-    def _shares(self, outlook: Outlook) -> dict[str, float]:
-        """The plan's weights, raised or lowered by how much more or less each member earned than the average."""
-        weights, accounts = self._plan(outlook), self.accounts
-        rate = sum(accounts[name].earned for name in weights) / (1e-9 + sum(accounts[name].spent for name in weights))
-        k = 1
-        for name, weight in weights.items():
-            weights[name] = weight * max(0.15, ((accounts[name].earned + k) / (rate * accounts[name].spent + k)) ** 2)
-        total = sum(weights.values())
-        for name, ceiling in self._ceilings(outlook).items():
-            if name in weights and ceiling < 1 and total > weights[name]:
-                weights[name] = min(weights[name], (total - weights[name]) * ceiling / (1 - ceiling))
-        total = sum(weights.values())
-        return {name: weight / total for name, weight in weights.items()}
+    def _ask(self, name: str, count: int) -> Words:
+        points = self.members[name].propose(count)
+        self.due[name] = max(self.due[name] - max(1, len(points)), -_PORTION)
+        if len(points):
+            self.asked[name] = len(points)
+        return points

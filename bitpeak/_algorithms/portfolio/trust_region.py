@@ -9,9 +9,10 @@ from threadpoolctl import ThreadpoolController
 from bitpeak._algorithms.portfolio.acquisition import Acquisition
 from bitpeak._algorithms.portfolio.gaussian_process import GaussianProcess, Hyperparameters
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
-from bitpeak._arrays import Floats, Indices, Words, pack
+from bitpeak._arrays import Floats, Indices, Words
 
-MOST_POINTS = 64
+_MOST_POINTS = 64
+_MOST_MODELLED = 128
 _WINDOW = 4096
 _PATIENCE_A_BIT = 6
 
@@ -37,24 +38,24 @@ class TrustRegion(Proposer):
         if self._restarts and (is_stale or archive.scores[centre] == -np.inf):
             return self._restart(count)
         with _blas().limit(limits=1):  # More threads would change the rounding, and with it the run.
-            return self._from_model(self._rows_near(centre), min(count, MOST_POINTS))
+            return self._from_model(self._rows_near(centre), min(count, _MOST_POINTS))
 
     def _restart(self, count: int) -> Words:
         """Forget the evaluations so far, and begin again some way from the best point."""
         board = self._board
-        flips = board.rng.random((count, board.size)) < 0.25
-        points = board.best_words ^ pack(flips.view(np.uint8))
+        points = board.shaken_best(count, 0.25)
         points = points[board.archive.unseen(points)]
         if len(points):
             self.first_row = len(board.archive)
         return points
 
     def _rows_near(self, centre: int) -> Indices:
-        archive, most = self._board.archive, 160
+        archive = self._board.archive
         rows = np.arange(max(self.first_row, len(archive) - _WINDOW), len(archive))
-        if len(rows) > most:
+        if len(rows) > _MOST_MODELLED:
             distances = np.bitwise_count(archive.words[rows[0] :] ^ archive.words[centre]).sum(axis=1)
-            rows = rows[np.argsort(distances - rows / len(archive))[:most]]  # Among equals, the latest.
+            # The second term prefers the latest among equals.
+            rows = rows[np.argsort(distances - rows / len(archive))[:_MOST_MODELLED]]
         return rows if centre in rows else np.append(rows, centre)
 
     def _from_model(self, rows: Indices, count: int) -> Words:
@@ -65,7 +66,7 @@ class TrustRegion(Proposer):
         signs, scores = board.archive.points(rows) * 2.0 - 1, board.archive.scores[rows]
         has_value = scores > -np.inf
         model = GaussianProcess(signs[has_value], _WARPS[turn](scores[has_value]), *hyperparameters.values())
-        if count > 1 or self.rounds % 4 < 2:
+        if count > 1 or self.rounds % 4 < 2:  # Learning costs as much as the rest, and one point changes little.
             hyperparameters.learn(model)
         validity = None
         if not has_value.all():
@@ -80,9 +81,12 @@ def _normal_ranks(scores: Floats) -> Floats:
 
 
 def _log_gaps(scores: Floats) -> Floats:
+    """Nearly linear among the better half of the scores, and logarithmic below."""
     gaps = scores.max() / 2 - scores / 2
-    positive = np.sort(gaps[gaps > 0])
-    return np.log(typical := positive[int(len(positive) * 0.5)]) - np.log(gaps + typical) if len(positive) else gaps
+    if not gaps.any():
+        return gaps
+    usual = np.median(gaps[gaps > 0])
+    return np.log(usual) - np.log(gaps + usual)
 
 
 _WARPS = (_normal_ranks, _log_gaps)
