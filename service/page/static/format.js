@@ -23,7 +23,12 @@ export function duration(seconds) {
   if (seconds > 0 && seconds < 0.9995) return `${number(1000 * seconds, 3)} ms`;
   if (seconds < 60) return `${number(seconds, 3)} s`;
   const whole = Math.round(seconds);
-  const parts = [[whole / 86400, "d"], [(whole / 3600) % 24, "h"], [(whole / 60) % 60, "min"], [whole % 60, "s"]];
+  const parts = [
+    [whole / 86400, "d"],
+    [(whole / 3600) % 24, "h"],
+    [(whole / 60) % 60, "min"],
+    [whole % 60, "s"],
+  ];
   const largest = parts.findIndex(([amount]) => amount >= 1);
   const shown = parts.slice(largest, largest + 2).filter(([amount]) => amount >= 1);
   return shown.map(([amount, unit]) => `${Math.floor(amount)} ${unit}`).join(" ");

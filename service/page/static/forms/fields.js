@@ -18,9 +18,11 @@ export function field(label, control, hint) {
   return h("div.field", h("label", { for: id }, label), control, error, h("small", { id: `${id}-hint` }, hint));
 }
 
-export const input = (name, attributes) => h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes });
+export const input = (name, attributes) =>
+  h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes });
 export const textarea = (name, rows, placeholder) => h("textarea", { name, rows, placeholder, spellcheck: "false" });
-export const checkbox = (name, label, attributes) => h("label.check", h("input", { type: "checkbox", name, ...attributes }), label);
+export const checkbox = (name, label, attributes) =>
+  h("label.check", h("input", { type: "checkbox", name, ...attributes }), label);
 
 /** `options` maps each value to its label. */
 export function select(name, options, chosen) {

@@ -6,13 +6,22 @@ import { FORMATS } from "./choices.js";
 import { EXAMPLES, example } from "./examples.js";
 import { checkbox, field, input, numeric, select, textarea } from "./fields.js";
 
-const senseField = (unset = "Choose…") => field("Goal", select("sense", { "": unset, min: "Minimize", max: "Maximize" }));
-const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
+const senseField = (unset = "Choose…") =>
+  field("Goal", select("sense", { "": unset, min: "Minimize", max: "Maximize" }));
+const lines = (text) =>
+  text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
 
 const file = {
   label: "File",
   fields: () => [
-    field("Problem file", input("file", { type: "file" }), "A matrix, a graph or a benchmark instance, plain or compressed."),
+    field(
+      "Problem file",
+      input("file", { type: "file" }),
+      "A matrix, a graph or a benchmark instance, plain or compressed.",
+    ),
     h(
       "div.columns.small",
       field("Format", select("format", { "": "Detect", ...FORMATS })),
@@ -48,7 +57,11 @@ const matrix = {
 const callback = {
   label: "Callback",
   fields: () => [
-    field("URL", input("url", { type: "url" }), 'Workers post {"x": [[0, 1, …], …]} to it, and it answers {"values": [1.5, …]}.'),
+    field(
+      "URL",
+      input("url", { type: "url" }),
+      'Workers post {"x": [[0, 1, …], …]} to it, and it answers {"values": [1.5, …]}.',
+    ),
     h(
       "div.columns.small",
       field("Variables", input("size", { inputmode: "numeric" }), "How many bits a point has."),
@@ -63,7 +76,11 @@ const callback = {
         h(
           "div.columns.cards",
           field("Variable names", textarea("variables", 3), "One a line."),
-          field("Headers", textarea("headers", 3, "Authorization: Bearer …"), "One a line. They are never shown again."),
+          field(
+            "Headers",
+            textarea("headers", 3, "Authorization: Bearer …"),
+            "One a line. They are never shown again.",
+          ),
         ),
         h(
           "div.columns.small",
@@ -91,7 +108,8 @@ const callback = {
       concurrency: numeric(values.concurrency),
       cache: !values.noisy,
     };
-    if (!values.time_limit.trim()) required(values, "max_evaluations", "A callback needs a budget: give this or a time limit.");
+    if (!values.time_limit.trim())
+      required(values, "max_evaluations", "A callback needs a budget: give this or a time limit.");
     return { problem, batch_size: numeric(values.batch_size) };
   },
 };
@@ -99,7 +117,10 @@ const callback = {
 const generated = {
   label: "Example",
   fields: () => [
-    field("Kind", select("kind", Object.fromEntries(Object.entries(EXAMPLES).map(([kind, { label }]) => [kind, label])))),
+    field(
+      "Kind",
+      select("kind", Object.fromEntries(Object.entries(EXAMPLES).map(([kind, { label }]) => [kind, label]))),
+    ),
     h(
       "div.columns.small",
       field("Variables", input("size", { inputmode: "numeric", value: 250 })),

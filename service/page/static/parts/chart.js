@@ -101,7 +101,8 @@ function axis({ tick, whole }) {
 
 /** "12K" where that is exact for every tick, and all the digits otherwise. */
 function shortLabels(splits) {
-  const fits = (split) => split === 0 || (Math.abs(split) >= 1000 && Math.abs(split) < 1e15 && +split.toPrecision(3) === split);
+  const fits = (split) =>
+    split === 0 || (Math.abs(split) >= 1000 && Math.abs(split) < 1e15 && +split.toPrecision(3) === split);
   return splits.every(fits) ? splits.map(compact) : splits.map((split) => number(split, 15));
 }
 

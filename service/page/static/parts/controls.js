@@ -16,7 +16,9 @@ export function controls({ changed }) {
 
   async function act(job, action) {
     update(trouble);
-    await post(`jobs/${job.id}/${action}`, {}, { brief: true }).catch((error) => update(trouble, capitalized(error.message)));
+    await post(`jobs/${job.id}/${action}`, {}, { brief: true }).catch((error) =>
+      update(trouble, capitalized(error.message)),
+    );
     changed();
   }
 
@@ -69,5 +71,9 @@ export function controls({ changed }) {
 /** The job's limits: doubled where it has used them up, and without a target that it has reached. */
 function suggestedLimits({ time_limit, max_evaluations, target, seconds, evaluations, stop_reason }) {
   const raised = (limit, used) => limit && (used >= limit ? 2 * Math.max(limit, Math.floor(used)) : limit);
-  return { time_limit: raised(time_limit, seconds), max_evaluations: raised(max_evaluations, evaluations), target: stop_reason === "target" ? null : target };
+  return {
+    time_limit: raised(time_limit, seconds),
+    max_evaluations: raised(max_evaluations, evaluations),
+    target: stop_reason === "target" ? null : target,
+  };
 }

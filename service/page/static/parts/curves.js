@@ -30,7 +30,14 @@ export function curves({ signal, height }) {
     },
   });
   const logarithmic = toggle.querySelector("input");
-  const element = card("Best value", toggle, h("div.columns", charts.map((each) => each.element)));
+  const element = card(
+    "Best value",
+    toggle,
+    h(
+      "div.columns",
+      charts.map((each) => each.element),
+    ),
+  );
   element.hidden = true;
 
   function draw() {

@@ -6,11 +6,16 @@ import { ago, moment } from "../format.js";
 export const time = (at) => h("time", { datetime: at, title: moment(at) }, ago(at));
 export const nothing = (...text) => h("p.nothing", text);
 export const notice = (tone, title, ...text) => h(`div.notice.${tone}`, h("strong", title), text);
-export const card = (title, tools, ...content) => h("section.card", h("div.row.spread", h("h2", title), tools), content);
+export const card = (title, tools, ...content) =>
+  h("section.card", h("div.row.spread", h("h2", title), tools), content);
 
 /** A button that keeps the keyboard's focus when it is switched off, which a disabled one would lose. */
 export function smallButton(label, onclick, enabled = true) {
-  return h("button.button.small", { type: "button", "aria-disabled": !enabled && "true", onclick: enabled ? onclick : null }, label);
+  return h(
+    "button.button.small",
+    { type: "button", "aria-disabled": !enabled && "true", onclick: enabled ? onclick : null },
+    label,
+  );
 }
 
 /** Large figures, from [label, value, ...what stands beneath]. */
@@ -22,7 +27,10 @@ export function figures(...entries) {
 /** A list of [label, value], without those that have no value. */
 export function facts(...entries) {
   const known = entries.filter(([, value]) => value || value === 0);
-  return h("dl.facts", known.map(([label, value]) => [h("dt", label), h("dd", value)]));
+  return h(
+    "dl.facts",
+    known.map(([label, value]) => [h("dt", label), h("dd", value)]),
+  );
 }
 
 /** A table of items. A column is [heading, the cell of an item and its index, class names]. */
@@ -30,6 +38,10 @@ export function table(columns, items, kind = "") {
   const shown = columns.filter(Boolean);
   const heading = ([title, , classes]) => h("th", { scope: "col", class: classes }, title);
   const row = (item, index) =>
-    h("tr", { "data-key": item.id }, shown.map(([, cell, classes]) => h("td", { class: classes }, cell(item, index))));
+    h(
+      "tr",
+      { "data-key": item.id },
+      shown.map(([, cell, classes]) => h("td", { class: classes }, cell(item, index))),
+    );
   return h("table", { class: `table ${kind}` }, h("thead", h("tr", shown.map(heading))), h("tbody", items.map(row)));
 }

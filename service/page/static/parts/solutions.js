@@ -15,7 +15,11 @@ const MOST_SOLUTIONS = 1000;
 export function solutions({ title, path, withJobs, fail }) {
   const ranking = h("div.stack");
   const detail = variables();
-  const saving = h("div.row", smallButton("Download CSV", () => save("csv", csv)), smallButton("Download JSON", () => save("json", json)));
+  const saving = h(
+    "div.row",
+    smallButton("Download CSV", () => save("csv", csv)),
+    smallButton("Download JSON", () => save("json", json)),
+  );
   const element = card(title, saving, h("div.solutions", ranking, detail.element));
   element.hidden = true;
   let problem;
@@ -49,14 +53,19 @@ export function solutions({ title, path, withJobs, fail }) {
 
   function draw() {
     const best = page.items[0].point;
-    const finder = ({ job_id: id }) => (id ? h("a", { href: `#/jobs/${id}` }, jobName(problem.jobs?.get(id) ?? { id })) : NONE);
+    const finder = ({ job_id: id }) =>
+      id ? h("a", { href: `#/jobs/${id}` }, jobName(problem.jobs?.get(id) ?? { id })) : NONE;
     const columns = [
       ["Rank and value", choice],
       ["Ones", ({ point }) => number(ones(point)), "number wide-only"],
       ["Flips from best", ({ point }) => number(distance(point, best)), "number"],
       withJobs && ["Found by", finder, "name"],
     ];
-    update(ranking, table(columns, page.items), page.next && limit < MOST_SOLUTIONS && h("div", smallButton("Show more", showMore)));
+    update(
+      ranking,
+      table(columns, page.items),
+      page.next && limit < MOST_SOLUTIONS && h("div", smallButton("Show more", showMore)),
+    );
     detail.show({ point: page.items[chosen].point, best, names: problem.names, size: problem.size });
   }
 

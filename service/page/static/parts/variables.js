@@ -43,7 +43,15 @@ export function variables() {
       h("small", `${number(start + 1)}–${number(end)} of ${number(found.length)}`),
     );
     if (!shown.length) update(results, nothing("No variable matches."));
-    else update(results, h("ul.variables", shown.map((index) => chip(solution, index))), shown.length < found.length && pages);
+    else
+      update(
+        results,
+        h(
+          "ul.variables",
+          shown.map((index) => chip(solution, index)),
+        ),
+        shown.length < found.length && pages,
+      );
   }
 
   /** Takes the `point`, the `best` point to compare it with, and the problem's `size` and `names`. */

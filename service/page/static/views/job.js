@@ -30,9 +30,18 @@ export function jobView(context) {
 
   function showState(job) {
     setTitle(jobName(job));
-    const state = h("span.row", { role: "status" }, statusBadge(job), stopReason(job) && h("span.muted", stopReason(job)));
+    const state = h(
+      "span.row",
+      { role: "status" },
+      statusBadge(job),
+      stopReason(job) && h("span.muted", stopReason(job)),
+    );
     const link = h("a", { href: `#/problems/${problem.id}` }, problemName(problem));
-    update(heading, h("div.row", h("h1", jobName(job)), state), h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job)}`));
+    update(
+      heading,
+      h("div.row", h("h1", jobName(job)), state),
+      h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job)}`),
+    );
     update(summary, advice(job), h("section.card", headline(job)), callbackCard(job, problem));
     buttons.show(job);
   }
@@ -67,5 +76,9 @@ function exportButton({ id, type, evaluations }, fail) {
     const response = await request(`jobs/${id}/evaluations`, { query: { format: "csv" } });
     download(`job-${id}-evaluations.csv`, await response.blob());
   };
-  return ["callback", "external"].includes(type) && evaluations > 0 && smallButton("Download evaluations", () => save().catch(fail));
+  return (
+    ["callback", "external"].includes(type) &&
+    evaluations > 0 &&
+    smallButton("Download evaluations", () => save().catch(fail))
+  );
 }

@@ -16,7 +16,13 @@ const JOBS_AT_ONCE = 8;
 export function problemView(context) {
   const { id, query, signal, fail, setTitle } = context;
   const path = `problems/${id}`;
-  const pages = paging({ path: "jobs", query, fixed: { problem_id: id }, size: JOBS_AT_ONCE, changed: () => refresh() });
+  const pages = paging({
+    path: "jobs",
+    query,
+    fixed: { problem_id: id },
+    size: JOBS_AT_ONCE,
+    changed: () => refresh(),
+  });
   const summary = h("div.stack");
   const list = h("div");
   const chart = curves({ signal, height: 260 });
@@ -27,21 +33,31 @@ export function problemView(context) {
 
   async function runOf(job, _, jobs) {
     const before = runs.find((run) => run.job.id === job.id && run.job.updated_at === job.updated_at);
-    return { job, label: legend(job, jobs), history: before?.history ?? (await collect(`jobs/${job.id}/history`)).items };
+    return {
+      job,
+      label: legend(job, jobs),
+      history: before?.history ?? (await collect(`jobs/${job.id}/history`)).items,
+    };
   }
 
   const refresh = poll(context, async () => {
     const [problem, page] = await Promise.all([get(path, { brief: true }), pages.load()]);
     setTitle(problemName(problem));
     update(summary, heading(problem), h("section.card", headline(problem)));
-    const rows = page.items.length ? jobTable(page.items, { withProblem: false }) : nothing("No job has run on this problem.");
+    const rows = page.items.length
+      ? jobTable(page.items, { withProblem: false })
+      : nothing("No job has run on this problem.");
     update(list, card("Jobs", pages.buttons(page), rows));
     const version = JSON.stringify([problem, page]);
     if (version !== drawnFor) {
       runs = await Promise.all(page.items.toReversed().map(runOf));
       chart.show(runs);
       names ??= await get(`${path}/variables`);
-      await known.refresh({ size: problem.size, names: names.variables, jobs: new Map(page.items.map((job) => [job.id, job])) });
+      await known.refresh({
+        size: problem.size,
+        names: names.variables,
+        jobs: new Map(page.items.map((job) => [job.id, job])),
+      });
     }
     drawnFor = version;
     return page.items.some(isActive) ? BUSY : IDLE;
@@ -53,12 +69,20 @@ export function problemView(context) {
 /** A job's name, with as much more as tells it from the others. */
 function legend(job, jobs) {
   const labels = [(each) => each.name?.trim(), (each) => each.algorithm];
-  const telling = labels.find((label) => label(job) && jobs.filter((other) => label(other) === label(job)).length === 1);
+  const telling = labels.find(
+    (label) => label(job) && jobs.filter((other) => label(other) === label(job)).length === 1,
+  );
   return telling ? telling(job) : `${job.algorithm}, ${jobName({ id: job.id })}`;
 }
 
 function heading(problem) {
-  const about = h("p.muted", h("code", problem.id), " · created ", time(problem.created_at), problem.url && [" · ", h("code", problem.url)]);
+  const about = h(
+    "p.muted",
+    h("code", problem.id),
+    " · created ",
+    time(problem.created_at),
+    problem.url && [" · ", h("code", problem.url)],
+  );
   return h(
     "div.row.spread",
     h("div.stack.tight.heading", h("h1", problemName(problem)), about),
@@ -73,6 +97,6 @@ function headline(problem) {
     ["Variables", number(problem.size)],
     problem.entries == null
       ? ["Evaluations", number(problem.evaluations), h("small", "stored, over all jobs")]
-      : ["Entries", number(problem.entries), h("small", `offset ${number(problem.offset)}`)],
+      : ["Coefficients", number(problem.entries), h("small", `offset ${number(problem.offset)}`)],
   );
 }

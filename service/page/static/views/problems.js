@@ -21,7 +21,11 @@ export function problemsView(context) {
 
   const refresh = poll(context, async () => {
     const page = await pages.load();
-    const none = nothing("No problems yet. ", h("a", { href: "#/new" }, "Start a job"), ", and its problem is kept here.");
+    const none = nothing(
+      "No problems yet. ",
+      h("a", { href: "#/new" }, "Start a job"),
+      ", and its problem is kept here.",
+    );
     update(results, page.items.length ? table(COLUMNS, page.items) : none, pages.buttons(page));
     return IDLE;
   });

@@ -21,7 +21,11 @@ export function submitView({ query, signal, fail, setTitle }) {
     if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
   }
 
-  return h("div.stack.reading", h("h1", "New job"), form({ submit, label: "Start the job" }, source.element, searchCard()));
+  return h(
+    "div.stack.reading",
+    h("h1", "New job"),
+    form({ submit, label: "Start the job" }, source.element, searchCard()),
+  );
 }
 
 function chosenSource(initial) {
@@ -30,7 +34,9 @@ function chosenSource(initial) {
   const labels = Object.fromEntries(Object.entries(SOURCES).map(([name, source]) => [name, source.label]));
   let chosen = Object.hasOwn(SOURCES, initial) ? initial : "file";
   const shown = h("div.stack", fields[chosen]);
-  const tabs = segments("Source of the problem", labels, chosen, (name) => shown.replaceChildren(...fields[(chosen = name)]));
+  const tabs = segments("Source of the problem", labels, chosen, (name) =>
+    shown.replaceChildren(...fields[(chosen = name)]),
+  );
   return { element: card("Problem", tabs, shown), read: (values) => SOURCES[chosen].read(values) };
 }
 
@@ -39,7 +45,10 @@ function storedSource(id, fail) {
   get(`problems/${encodeURIComponent(id)}`, { brief: true }).then((problem) => {
     about.append(h("a", { href: `#/problems/${problem.id}` }, problemName(problem)), ` · ${problemSummary(problem)}`);
   }, fail);
-  return { element: card("Problem", h("a", { href: "#/new" }, "Use another"), about), read: () => ({ problem_id: id }) };
+  return {
+    element: card("Problem", h("a", { href: "#/new" }, "Use another"), about),
+    read: () => ({ problem_id: id }),
+  };
 }
 
 function searchCard() {
@@ -52,7 +61,10 @@ function searchCard() {
       field("Algorithm", select("algorithm", ALGORITHMS, "auto")),
     ),
     h("div.columns.small", limitFields()),
-    h("small", "The job stops at the first limit that it meets. With none, it runs for 10 s, or until the algorithm ends by itself."),
+    h(
+      "small",
+      "The job stops at the first limit that it meets. With none, it runs for 10 s, or until the algorithm ends by itself.",
+    ),
     h(
       "details",
       h("summary", "Parameters, seed and threads"),

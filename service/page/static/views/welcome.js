@@ -32,7 +32,10 @@ export function welcome({ signedIn }) {
       "section.card.hero",
       h("img", { src: "static/logo.svg", alt: "", width: 48, height: 48 }),
       h("h1", "Run your first job"),
-      h("p.muted", "Give bitpeak a matrix, or the address of any function of bits. It searches for the best point, and you can watch, pause and resume it here."),
+      h(
+        "p.muted",
+        "Give bitpeak a matrix, or the address of any function of bits. It searches for the best point, and you can watch, pause and resume it here.",
+      ),
       form({ submit: runExample, label: "Run an example", otherButton: own }),
     ),
     h(
