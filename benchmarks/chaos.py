@@ -1,0 +1,185 @@
+"""Run the same jobs on a calm cluster and on one that suffers random faults, and compare every result.
+
+    python -m benchmarks.chaos [--jobs 200 --faults 100 --workers 3]
+
+The cluster is real: PostgreSQL, Redis, `bitpeak serve` and the workers are processes that this script starts.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import urllib3
+
+from models.database import UNAVAILABLE
+from tests.support.faults import metric
+from tests.support.jobs import qubo
+from tests.support.objectives import Objective, Reply
+from tests.support.servers import cluster, eventually, sql
+from workers.queue import WORK_TASK, create_celery
+from workers.settings import ServerSettings
+
+# A job may meet many faults without getting further, which is not what the cap on attempts is for.
+SETTINGS = {"lease_seconds": 1.5, "checkpoint_seconds": 0.3, "max_attempts": 20, "callback_tries": 20, "slots": 1}
+MATRIX_BUDGETS = {"auto": 3e7, "annealing": 3e7, "tabu": 1e8, "local_search": 3e7, "smc": 3e4, "cross_entropy": 3e4}
+CALLBACK_ALGORITHMS = ["auto", "smc", "cross_entropy", "annealing", "local_search", "linkage"]
+CALLBACK_SECONDS = 0.1
+
+
+def job_request(number, objective):
+    """Matrix and callback jobs in turn, over the algorithms, with and without the cache and concurrency."""
+    if number % 2:
+        problem = objective.problem(40, concurrency=1 + number // 2 % 5 // 3, cache=number // 2 % 7 > 0)
+        algorithm = CALLBACK_ALGORITHMS[number // 2 % len(CALLBACK_ALGORITHMS)]
+        return {"problem": problem, "algorithm": algorithm, "max_evaluations": 240, "batch_size": 8, "seed": number}
+    algorithm, budget = list(MATRIX_BUDGETS.items())[number // 2 % len(MATRIX_BUDGETS)]
+    matrix = np.random.default_rng(number).integers(-100, 101, (80, 80))
+    return {"problem": qubo(matrix), "algorithm": algorithm, "max_evaluations": int(budget), "seed": number}
+
+
+def insist(service, method, path, body=None, headers=None):
+    """Repeat a request while the API or its database is down, as a client would."""
+
+    def attempt():
+        with suppress(urllib3.exceptions.HTTPError):
+            response = service.request(method, path, body, headers)
+            return response.status != 503 and response
+
+    response = eventually(attempt, pause=0.2)
+    assert response.status < 300, response.data
+    return response.json()
+
+
+class Faults:
+    """Each public method is one kind of fault."""
+
+    def __init__(self, service, objective, rng):
+        self._service, self._objective, self._rng = service, objective, rng
+
+    def worker_killed(self):
+        worker = self._busy_worker()
+        worker.kill()
+        worker.start()
+
+    def worker_terminated(self):
+        worker = self._busy_worker()
+        worker.terminate()
+        worker.start()
+
+    def worker_frozen(self):
+        worker = self._busy_worker()
+        worker.freeze()
+        time.sleep(1.5 * SETTINGS["lease_seconds"])
+        worker.thaw()
+
+    def api_killed(self):
+        self._service.api.kill()
+        self._service.api.start()
+
+    def broker_flushed(self):
+        self._service.redis.flush()
+
+    def broker_restarted(self):
+        self._service.redis.kill()
+        self._service.redis.start()
+
+    def messages_doubled(self):
+        with create_celery(ServerSettings(broker_url=self._service.redis.url)) as app:
+            for _ in range(20):
+                app.send_task(WORK_TASK)
+
+    def database_restarted(self):
+        self._service.postgres.stop()
+        self._service.postgres.start()
+
+    def checkpoints_damaged(self):
+        newest = "SELECT max(c.id) FROM checkpoints c JOIN jobs j ON j.id = c.job_id WHERE j.status = 'running' GROUP BY j.id"
+        damage = "UPDATE checkpoints SET data = set_byte(data, 50, 255 - get_byte(data, 50))"
+        worker = self._busy_worker()
+        worker.kill()  # Or sound checkpoints would soon take their place.
+        with suppress(*UNAVAILABLE):
+            sql(self._service, f"{damage} WHERE id IN ({newest})")
+        worker.start()
+
+    def objective_failing(self):
+        usual, self._objective.behaviour = self._objective.behaviour, lambda call: Reply(503)
+        time.sleep(0.3)
+        self._objective.behaviour = usual
+
+    def _busy_worker(self):
+        """One that holds a job, so that the fault costs something."""
+
+        def busy():
+            holders = "SELECT DISTINCT worker FROM jobs WHERE worker IS NOT NULL"
+            pids = {int(name.split(":")[-2]) for (name,) in sql(self._service, holders)}
+            return [worker for worker in self._service.workers if worker.popen.pid in pids]
+
+        with suppress(AssertionError):
+            return self._rng.choice(eventually(busy, seconds=3, pause=0.1))
+        return self._rng.choice(self._service.workers)
+
+
+def run(folder, arguments, fault_count):
+    """Jobs are submitted between the faults, so that every fault finds work under way."""
+    rng, job_ids, struck = random.Random(arguments.seed), [], Counter()
+    kinds = [name for name in vars(Faults) if not name.startswith("_")]
+    with Objective() as objective, cluster(folder, workers=arguments.workers, **SETTINGS) as service:
+        answered = Counter()
+
+        def answer_slowly(call):
+            time.sleep(CALLBACK_SECONDS)
+            answered[call.json["job_id"], call.json["batch_id"]] += 1
+
+        objective.behaviour, faults = answer_slowly, Faults(service, objective, rng)
+        for number in range(arguments.jobs):
+            key = {"Idempotency-Key": str(number)}
+            job_ids.append(insist(service, "POST", "/v1/jobs", job_request(number, objective), key)["id"])
+            while struck.total() < fault_count * (number + 1) // arguments.jobs:
+                time.sleep(rng.uniform(0.1, 0.5))
+                struck[kind := rng.choice(kinds)] += 1
+                getattr(faults, kind)()
+        jobs = [service.wait(job_id) for job_id in job_ids]
+        totals = {name: int(metric(service, f"bitpeak_{name}_total")) for name in ("recoveries", "damaged_checkpoints")}
+        paid_twice = _asked_after_stored(service, objective)
+    print(f"{fault_count} faults {dict(struck)}\n  {Counter(job['status'] for job in jobs)}, {totals}")
+    print(
+        f"  {len(answered)} batches, {answered.total() - len(answered)} sent again in flight, {paid_twice} once stored"
+    )
+    return [[job[name] for name in ("status", "solutions", "evaluations", "stop_reason")] for job in jobs], paid_twice
+
+
+def _asked_after_stored(service, objective):
+    """How many requests came after their batch's values were stored."""
+    stored = {
+        (job, batch): at.timestamp()
+        for job, batch, at in sql(service, "SELECT job_id, batch_id, answered_at FROM batches")
+    }
+    offset = time.time() - time.monotonic()
+    return sum(call.time + offset > stored[call.json["job_id"], call.json["batch_id"]] for call in objective.calls)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name, default in {"jobs": 200, "faults": 100, "workers": 3, "seed": 0}.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--logs", type=Path, help="a folder to keep the processes' logs in")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = arguments.logs or Path(temporary)
+        calm, _ = run(folder / "calm", arguments, 0)
+        stormy, paid_twice = run(folder / "stormy", arguments, arguments.faults)
+    equal = [one == other and one[0] == "succeeded" for one, other in zip(calm, stormy, strict=True)]
+    print(f"{sum(equal)} of {len(equal)} results equal the calm run's")
+    if not all(equal):
+        print("these differ:", [number for number, is_equal in enumerate(equal) if not is_equal])
+    sys.exit(0 if all(equal) and not paid_twice else 1)
+
+
+if __name__ == "__main__":
+    main()
