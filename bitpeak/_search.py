@@ -50,6 +50,8 @@ class Budget:
     best_score: float
     target_score: float
     """Infinite if there is no target."""
+    free_points: int = 1
+    """Ask for at least this many points at once: they take hardly longer than fewer. 1 unless the run is `timed`."""
 
     @property
     def timed(self) -> bool:

@@ -56,8 +56,6 @@ def first_of_each(keys: Words) -> Indices:
     if len(keys) < 2:
         return np.arange(len(keys))
     rows = np.empty(len(keys), np.int64)
-    insert(empty_slots(len(keys)), np.empty_like(keys), 0, keys, rows)
-    return np.flatnonzero(np.diff(np.maximum.accumulate(rows), prepend=-1))
-
-
-_slot_of = slot_of
+    count = insert(empty_slots(len(keys)), np.empty_like(keys), 0, keys, rows)
+    # Rows are handed out in order, so the highest row so far rises by one at each new key.
+    return np.arange(count) if count == len(keys) else np.maximum.accumulate(rows).searchsorted(np.arange(count))

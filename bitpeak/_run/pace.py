@@ -8,18 +8,40 @@ _LARGEST_DEFAULT = 1024
 _OPERATIONS_A_BATCH = 4_000_000
 _BITS_A_BATCH = 2**24
 _LONGEST_SECONDS = 10.0
+_TRIES = 3
+_NEARLY = 0.75
 
 
 class Pace(Stateful):
     """Batches are as large as the user's `batch_size`. Without one, they are small enough to stop on time."""
 
-    def __init__(self, problem: Problem, batch_size: int | None) -> None:
+    def __init__(self, problem: Problem, batch_size: int | None, concurrency: int) -> None:
         self._problem = problem
         self._batch_size = batch_size
+        self._concurrency = concurrency
         self.seconds_a_point = 0.0
+        # Entry k is about batches of up to 2^k points: the best speed seen, and how many there were.
+        self.points_a_second = [0.0] * _LARGEST_DEFAULT.bit_length()
+        self.tries = [0] * _LARGEST_DEFAULT.bit_length()
+        self.free_points = 1
 
     def observe(self, points: int, seconds: float) -> None:
         self.seconds_a_point = seconds / points
+        if self._batch_size is None and seconds > 0 and points <= _LARGEST_DEFAULT:
+            k = (points - 1).bit_length()
+            self.tries[k] += 1
+            if points > self.points_a_second[k] * seconds or self.tries[k] == _TRIES:
+                self.points_a_second[k] = max(self.points_a_second[k], points / seconds)
+                self.free_points = self._worthwhile_size()
+
+    def _worthwhile_size(self) -> int:
+        """The smallest size that is nearly as quick a point as any, or the next one up until that has been tried.
+
+        Behind a URL most of the time can be a fixed cost for each batch, and only trying larger batches shows it.
+        """
+        quick = _NEARLY * max(self.points_a_second)
+        k = next(k for k, speed in enumerate(self.points_a_second) if speed >= quick)
+        return self._concurrency * min(_LARGEST_DEFAULT, 2 ** (k if sum(self.tries[k + 1 :]) >= _TRIES else k + 1))
 
     def batch_size(self, budget: Budget) -> int:
         if isinstance(self._problem, Algebraic):

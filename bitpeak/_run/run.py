@@ -52,7 +52,7 @@ class Run(Stateful):
         self.request = Request()
         self.round = Round()
         self.round_began = 0.0
-        self.pace = Pace(problem, settings.batch_size)
+        self.pace = Pace(problem, settings.batch_size, self._concurrency)
         self.own = OwnPoints(self.ledger, settings.initial, settings.seed, self._width or 1)
 
     @property
@@ -204,6 +204,7 @@ class Run(Stateful):
 
     def _budget(self) -> Budget:
         ledger, limits = self.ledger, self._limits
+        is_timed = limits.max_evaluations is None and limits.time_limit is not None
         return Budget(
             evaluations=ledger.evaluations,
             max_evaluations=limits.max_evaluations,
@@ -212,6 +213,7 @@ class Run(Stateful):
             thinking_seconds=ledger.thinking_seconds,
             best_score=ledger.leaders.best,
             target_score=self._target_score,
+            free_points=self.pace.free_points if is_timed else 1,
         )
 
     @property

@@ -8,6 +8,7 @@ from bitpeak import _container
 from bitpeak._problems.black_box import Opaque
 from bitpeak._run.checkpoint import dump_run, load_run
 from bitpeak._run.history import MOST_ENTRIES, History
+from bitpeak._run.pace import Pace
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from tests.support.problems import Recorder, quadratic_values, random_matrix
@@ -135,6 +136,14 @@ def test_a_lucky_draw_does_not_reach_a_target():
     result = bitpeak.solve(problem, "annealing", seed=0, max_evaluations=1000, target=2)
     assert result.stop_reason == "max_evaluations"
     assert result.value < 1
+
+
+@pytest.mark.parametrize(("fixed", "each", "least", "most"), [(0, 60, 1, 1), (0.1, 0.01, 16, 64), (5, 0, 1024, 1024)])
+def test_batches_grow_only_while_that_saves_time(fixed, each, least, most):
+    pace = Pace(box(), batch_size=None, concurrency=1)
+    for _ in range(50):
+        pace.observe(pace.free_points, fixed + each * pace.free_points)
+    assert least <= pace.free_points <= most
 
 
 def test_progress_is_reported_up_to_the_final_state():
