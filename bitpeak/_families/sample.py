@@ -13,6 +13,7 @@ from bitpeak._kernels.jit import kernel
 # A component is free while both of its values have at least this share.
 FREE_SHARE = 0.02
 _WEAKEST_CORRELATION = 0.075
+_MOST_NOISE = 0.5
 # More particles than this hardly improve a fit, and each one costs time in every Newton step.
 _MOST_PARTICLES = 4096
 _MOST_BITS = 2**25
@@ -44,33 +45,32 @@ class Sample:
         """For each of the components, its strongest correlations with free components before it, strongest first."""
         links = Links(components.stop - components.start)
         first, last = np.searchsorted(self.free, (components.start, components.stop))
-        if first < last:
-            window = min(len(self.free), max(MOST_LINKS, _MOST_PAIRS // len(self.free)))
-            # Pure noise reaches about this many standard errors in the best of `window` candidates.
-            noise = math.sqrt(2 * math.log(window + 1) / self.count)
+        window = min(len(self.free), max(MOST_LINKS, _MOST_PAIRS // max(1, len(self.free))))
+        # Pure noise reaches about this correlation with the best of `window` candidates.
+        noise = math.sqrt(2 * math.log(window + 1) / self.count)
+        if first < last and noise < _MOST_NOISE:
+            near = self.free[max(0, first - window) : last]
             threshold = max(_WEAKEST_CORRELATION, noise)
-            places, values = _strongest(
-                self.bits[self.free], self.means[self.free], self.count, first, last, window, threshold
-            )
+            places, values = _strongest(self.bits[near], self.means[near], self.count, last - first, window, threshold)
             rows = self.free[first:last] - components.start
-            links.partners[rows], links.values[rows] = np.where(places < 0, -1, self.free[places]), values
+            links.partners[rows], links.values[rows] = np.where(places < 0, -1, near[places]), values
         return links
 
 
 @kernel
 def _strongest(
-    columns: Words, means: Floats, count: int, first: int, last: int, window: int, threshold: float
+    bits: Words, means: Floats, count: int, rows: int, window: int, threshold: float
 ) -> tuple[Array, Floats]:
-    """For the columns from `first` to `last`: which of the `window` columns before correlate most, and how much."""
-    places, values = np.empty((last - first, MOST_LINKS), np.int32), np.empty((last - first, MOST_LINKS))
-    for i in range(first, last):
-        column, row = columns[i], i - first
+    """For each of the last `rows` components: which of the `window` before it correlate most with it, and how much."""
+    places, values = np.empty((rows, MOST_LINKS), np.int32), np.empty((rows, MOST_LINKS))
+    for row in range(rows):
+        i = len(bits) - rows + row
         for slot in range(MOST_LINKS):
             places[row, slot], values[row, slot] = -1, 0.0
         for j in range(max(0, i - window), i):
             both = 0
-            for w in range(len(column)):
-                both += ones_in(column[w] & columns[j, w])
+            for w in range(bits.shape[1]):
+                both += ones_in(bits[i, w] & bits[j, w])
             covariance = both / count - means[i] * means[j]
             variances = means[i] * (1 - means[i]) * means[j] * (1 - means[j])
             if covariance**2 > max(threshold, abs(values[row, -1])) ** 2 * variances:

@@ -7,7 +7,7 @@ from bitpeak._state import Stateful
 
 # The end of the budget is kept for polishing the best point: enough for a few passes over its neighbours.
 _PASSES = 3
-_SMALLEST_RESERVE, _LARGEST_RESERVE = 0.05, 0.3
+_SMALLEST_RESERVE, _LARGEST_RESERVE = 0.05, 0.5
 _FIRST_POINTS = 8
 _LATEST_WEIGHT = 0.3
 

@@ -143,7 +143,7 @@ class ParticleSearch(Search):
         """No point of the draw had a value. Under a limit the search goes on trying; without one it gives up soon."""
         self.flat_rounds += 1
         if self.flat_rounds >= _MOST_FLAT_ROUNDS and not self.pace.is_limited:
-            return self._finish()
+            return self._finish() if len(self.leaders.scores) else "done"
         self.drawing.start(len(self.system), len(self.system), self.system.words[:0])
         return "draw"
 

@@ -13,7 +13,7 @@ from bitpeak._state import Stateful
 
 # A weight of exp(-40) is as good as none.
 _NEGLIGIBLE = 40.0
-_TINY, _HUGE = 1e-300, 1e300
+_TINY, _HUGE = 1e-307, 1e300
 
 
 class Sequence(Stateful, ABC):
