@@ -137,7 +137,7 @@ def save_picture(outcomes: Outcomes, contenders: list[str], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--size", type=int, default=100)
-    parser.add_argument("--evaluations", type=int, default=20_000)
+    parser.add_argument("--evaluations", type=int, default=10_000)
     parser.add_argument("--seconds", type=float, default=0.2)
     parser.add_argument("--instances", type=int, default=10, help="of each kind")
     parser.add_argument("--runs", type=int, default=10)

@@ -71,7 +71,8 @@ def measure(case: Case) -> str:
     evaluations = statistics.median(result.evaluations for result in results)
     steps = statistics.median(sum(entry["kind"] == "step" for entry in result.history) for result in results)
     values = " ".join(f"{result.value:.0f}" for result in results)
-    return f"| {case.label} | {statistics.median(seconds):.2f}{spread} | {megabytes:.0f} | {steps} | {evaluations:,} | {values} |"
+    timing = f"{statistics.median(seconds):.2f}{spread}"
+    return f"| {case.label} | {timing} | {megabytes:.0f} | {steps} | {evaluations:,} | {values} |"
 
 
 def compile_kernels(case: Case) -> None:

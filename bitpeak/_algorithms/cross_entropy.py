@@ -1,19 +1,22 @@
 """The cross-entropy method: section 4.2 of Schäfer, "Particle algorithms for optimization on binary spaces"."""
 
 import math
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bitpeak import _checks
 from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, whole
 from bitpeak._arrays import Floats, Indices, Words
 from bitpeak._families import FAMILIES
+from bitpeak._families.gaussian_copula import GaussianCopula
 from bitpeak._families.sample import Sample
 from bitpeak._particles import sizes
 from bitpeak._particles.search import ParticleSearch
 from bitpeak._particles.sequences import deviations_left
-from bitpeak._search import Task
+from bitpeak._search import Budget, Step, Task
 
 _PAPER_PARTICLES, _PAPER_ELITE_FRACTION, _PAPER_LAG = 12_000, 0.2, 0.5
 # Generations without a higher level, at no lag, after which the search has stalled.
@@ -29,6 +32,12 @@ class CrossEntropy(ParticleSearch):
         self.elite: Indices = np.empty(0, np.int64)
         self.highest_level = -math.inf
         self.stalls = 0
+
+    def step(self, budget: Budget) -> Step:
+        if not isinstance(self.family, GaussianCopula):
+            return super().step(budget)
+        with _blas().limit(limits=self._task.threads):
+            return super().step(budget)
 
     def _advance(self) -> str:
         if self.phase == "draw":
@@ -77,6 +86,11 @@ class CrossEntropy(ParticleSearch):
                 "particles": len(self.system),
             }
         )
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _selection_intensity(elite_fraction: float) -> float:

@@ -6,41 +6,49 @@ Component i of particle k is bit k % 64 of `columns[k // 64, i]`. The last tile 
 import numpy as np
 
 from bitpeak._arrays import Floats, Words
+from bitpeak._families.vector_math import mirrored, ones_in
 from bitpeak._kernels.jit import kernel
-from bitpeak._kernels.vectors import LANES, padded
-
-# Words in which runs of 32, 16, ..., 1 ones and as many zeros alternate.
-_LOW_HALVES = np.array([(2**64 - 1) // (2**half + 1) for half in (32, 16, 8, 4, 2, 1)], np.uint64)
+from bitpeak._kernels.vectors import LANES, load, padded, repeat, store
 
 
 def columns_of(words: Words) -> Words:
     count, width = words.shape
-    filled = np.zeros((padded(count), width), np.uint64)
-    filled[:count] = words
-    squares = filled.reshape(-1, LANES, width).transpose(1, 0, 2).copy()
-    _transpose(squares.reshape(LANES, -1))
-    return squares.transpose(1, 2, 0).copy().reshape(-1, LANES * width)
+    columns = np.empty((padded(count) // LANES, LANES * width), np.uint64)
+    _transpose(words.ravel(), columns.ravel(), width, True)
+    return columns
 
 
 def words_of(columns: Words, count: int) -> Words:
-    squares = columns.reshape(len(columns), -1, LANES).transpose(2, 0, 1).copy()
-    _transpose(squares.reshape(LANES, -1))
-    return squares.transpose(1, 0, 2).copy().reshape(-1, squares.shape[2])[:count]
-
-
-def means_of(columns: Words, count: int, size: int) -> Floats:
-    """For each component, the share of the `count` particles in which it is 1."""
-    return np.bitwise_count(columns[:, :size]).sum(axis=0, dtype=np.int64) / count
+    words = np.empty((count, columns.shape[1] // LANES), np.uint64)
+    _transpose(words.ravel(), columns.ravel(), words.shape[1], False)
+    return words
 
 
 @kernel
-def _transpose(squares: Words) -> None:
-    """Mirror the 64 by 64 bits in each column of words, by swapping the opposite corners of ever smaller blocks."""
-    for level in range(6):
-        half, low = 32 >> level, _LOW_HALVES[level]
-        for pair in range(LANES // 2):
-            upper, lower = squares[pair + (pair & -half)], squares[pair + (pair & -half) + half]
-            for s in range(len(upper)):
-                first, second = upper[s], lower[s]
-                difference = ((first >> np.uint64(half)) ^ second) & low
-                upper[s], lower[s] = first ^ (difference << np.uint64(half)), second ^ difference
+def means_of(columns: Words, count: int, size: int) -> Floats:
+    """For each component, the share of the `count` particles in which it is 1."""
+    ones, means = np.zeros(size, np.int64), np.empty(size)
+    for tile in range(len(columns)):
+        for i in range(size):
+            ones[i] += ones_in(columns[tile, i])
+    for i in range(size):
+        means[i] = ones[i] / count
+    return means
+
+
+@kernel
+def _transpose(words: Words, columns: Words, width: int, to_columns: bool) -> None:
+    """Fill one flat array from the other, in squares of 64 by 64 bits."""
+    square = np.empty(LANES, np.uint64)
+    for number in range(len(columns) // LANES):
+        rows = words[number // width * width * LANES + number % width :]
+        count = min(LANES, (len(rows) + width - 1) // width)
+        if to_columns:
+            store(square, 0, repeat(0, square))
+            for k in range(count):
+                square[k] = rows[np.uint64(k * width)]
+            store(columns, number * LANES, mirrored(load(square, 0)))
+        else:
+            store(square, 0, mirrored(load(columns, number * LANES)))
+            for k in range(count):
+                rows[np.uint64(k * width)] = square[k]

@@ -52,6 +52,8 @@ def _regressions(sample: Sample, rows: slice, old_centres: Floats, old_slopes: L
     kept = Links.of(predictors, old_slopes.values_at(predictors))
     starts = np.column_stack([old_centres - kept.times(sample.means), kept.values])
     for variance in (_PRIOR_VARIANCE, _CAUTIOUS_VARIANCE):
+        if not len(left):
+            break
         fits, converged = regress(sample, components[left], predictors[left], starts[left], variance)
         done, left = left[converged], left[~converged]
         slopes[done] = Links.of(predictors[done], fits[converged, 1:])

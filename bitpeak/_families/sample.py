@@ -39,7 +39,7 @@ class Sample:
 
     def piece(self, start: int) -> slice:
         """As many components from `start` on as one short step can fit."""
-        return slice(start, min(len(self.means), start + min(1024, 2**19 // self.count)))
+        return slice(start, min(len(self.means), start + min(1024, 2**20 // self.count)))
 
     def correlations(self, components: slice) -> Links:
         """For each of the components, its strongest correlations with free components before it, strongest first."""

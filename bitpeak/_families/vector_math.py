@@ -46,7 +46,7 @@ def add_where(typing: Any, mask: Any, vector: Any, addend: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES))
-        return builder.select(lanes, builder.fadd(*arguments[1:]), arguments[1])
+        return builder.select(lanes, (builder.fadd if vector.is_float else builder.add)(*arguments[1:]), arguments[1])
 
     return vector(types.uint64, vector, addend), emit
 
@@ -73,6 +73,26 @@ def total(typing: Any, vector: Any) -> Any:
         return builder.extract_element(rest, cgutils.int32_t(0))
 
     return vector.dtype(vector), emit
+
+
+@intrinsic
+def mirrored(typing: Any, square: Any) -> Any:
+    """The transpose of 64 words of 64 bits, made by swapping the opposite corners of ever smaller blocks."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = arguments[0]
+        for half in (32, 16, 8, 4, 2, 1):
+            low = (2**LANES - 1) // (2**half + 1)  # Runs of `half` ones and as many zeros, in turn.
+            opposites = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [k ^ half for k in range(LANES)])
+            turns = ir.Constant(rows.type, [LANES - half if k & half else half for k in range(LANES)])
+            kept = ir.Constant(rows.type, [low << half if k & half else low for k in range(LANES)])
+            others = builder.shuffle_vector(rows, rows, opposites)
+            back = builder.sub(ir.Constant(rows.type, [LANES] * LANES), turns)
+            turned = builder.or_(builder.shl(others, turns), builder.lshr(others, back))
+            rows = builder.xor(turned, builder.and_(builder.xor(rows, turned), kept))
+        return rows
+
+    return square(square), emit
 
 
 @intrinsic

@@ -2,10 +2,8 @@
 
 import math
 from abc import abstractmethod
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._arrays import Floats, Words, pack, unpack
@@ -61,20 +59,19 @@ class ParticleSearch(Search):
 
     def step(self, budget: Budget) -> Step:
         self.pace.observe(budget)
-        with _blas().limit(limits=self._task.threads):
-            if self.phase == "done":
-                self.phase = "start"
-                return Done()
-            if self.phase == "start":
-                self._restart()
-            if self.phase != "finish" and len(self.leaders.scores) and self.pace.enters_reserve():
-                self.interrupted_phase, self.phase = self.phase, self._finish()
-            if self.phase in self._stages and (proposal := self._stages[self.phase].propose(self._block(budget))):
-                return self._evaluate(proposal)
-            if self.phase == "finish":
-                return self._end()
-            self.phase = self._advance()
-            return Found()
+        if self.phase == "done":
+            self.phase = "start"
+            return Done()
+        if self.phase == "start":
+            self._restart()
+        if self.phase != "finish" and len(self.leaders.scores) and self.pace.enters_reserve():
+            self.interrupted_phase, self.phase = self.phase, self._finish()
+        if self.phase in self._stages and (proposal := self._stages[self.phase].propose(self._block(budget))):
+            return self._evaluate(proposal)
+        if self.phase == "finish":
+            return self._end()
+        self.phase = self._advance()
+        return Found()
 
     def tell(self, scores: Floats) -> None:
         words, self.proposed = self.proposed, self.proposed[:0]
@@ -162,8 +159,3 @@ class ParticleSearch(Search):
         restarts = self._params.get("restart") and self.pace.is_limited
         self.phase, self.interrupted_phase = self.interrupted_phase or ("start" if restarts else "done"), None
         return self._best_points(self._task.top_k)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")

@@ -76,7 +76,7 @@ class Tempered(Sequence):
     def _advance(self, scores: Floats, ratio: float) -> Floats:
         self.best = float(scores.max())
         gaps = scores - self.best
-        step = step_length(lambda step: step * gaps, ratio, *_step_range(gaps))
+        step = step_length(lambda step: step * gaps, ratio, _ladder(gaps, ratio))
         self.inverse_temperature += step
         return step * gaps
 
@@ -107,9 +107,11 @@ class LogisticPotential(Tempered):
         if self.inverse_temperature and effective_sample_size(normalized(log_weights(0, best))) < ratio:
             # The new best score alone would change the weights too much, so this step moves only part of the way to it.
             rise = best - self.best
-            best = self.best + rise * step_length(lambda part: log_weights(0, self.best + rise * part), ratio, 1e-12, 1)
+            best = self.best + rise * step_length(
+                lambda part: log_weights(0, self.best + rise * part), ratio, (1e-12, 1)
+            )
         else:
-            step = step_length(lambda step: log_weights(step, best), ratio, *_step_range(scores - top))
+            step = step_length(lambda step: log_weights(step, best), ratio, _ladder(scores - top, ratio))
         weights = log_weights(step, best)
         self.inverse_temperature, self.best = self.inverse_temperature + step, best
         return weights
@@ -133,7 +135,9 @@ class LevelSet(Sequence):
         if (level := float(np.partition(scores, dropped)[dropped])) != self.level:
             self.level, self.log_mass_on_level = level, 0.0
         cut, is_tied = np.where(scores < level, -np.inf, 0), scores == level
-        fading = step_length(lambda step: cut - step * is_tied, ratio, 1e-9, _NEGLIGIBLE) if level < scores.max() else 0
+        fading = (
+            step_length(lambda step: cut - step * is_tied, ratio, (1e-9, _NEGLIGIBLE)) if level < scores.max() else 0
+        )
         self.log_mass_on_level -= fading
         return cut - fading * is_tied
 
@@ -157,20 +161,22 @@ SEQUENCES: dict[str, type[Sequence]] = {
 def deviations_left(marginals: Floats) -> float:
     """How many standard deviations of selection it takes until every component is frozen.
 
-    For d independent components of equal weight that is sqrt(d) arcsin(2 sqrt(p (1 - p))). Unequal weights freeze one
+    For d independent components of equal weight that is sqrt(d) arccos|2p - 1|. Unequal weights freeze one
     after another, which takes about half as long again.
     """
-    return 1 + 1.5 * float(np.linalg.norm(np.arcsin(np.minimum(1, 2 * np.sqrt(marginals * (1 - marginals))))))
+    return 1 + 1.5 * math.sqrt(np.square(np.arccos(np.abs(2 * marginals - 1))).sum())
 
 
 def _entropy(marginals: Floats) -> float:
     return 1 + float((entr(marginals) + entr(1 - marginals)).sum())
 
 
-def _step_range(gaps: Floats) -> tuple[float, float]:
-    """From a step that changes no weight to one that leaves only the best score."""
-    widest, narrowest = -float(gaps.min()), -float(gaps[gaps < 0].max())
-    return min(max(1e-6 / widest, _TINY), _HUGE), min(max(_NEGLIGIBLE / narrowest, _TINY), _HUGE)
+def _ladder(gaps: Floats, ratio: float) -> tuple[float, ...]:
+    """From a step that changes no weight, past the one that suits normal scores, to one that leaves only the best."""
+    widest, narrowest = min(-float(gaps.min()), _HUGE), -float(gaps[gaps < 0].max())
+    guess = math.sqrt(-math.log(ratio)) / (float(np.maximum(gaps / widest, -1).std()) * widest + _TINY)
+    steps = (1e-6 / widest, guess / 1.5, guess * 1.5, _NEGLIGIBLE / narrowest)
+    return tuple(sorted(min(max(step, _TINY), _HUGE) for step in steps))
 
 
 def _log_logistic(logits: Floats) -> Floats:

@@ -179,7 +179,7 @@ def test_a_hopeless_warm_start_falls_back_to_a_fresh_one():
 
 
 def test_where_newton_never_converges_the_means_are_still_right(monkeypatch):
-    monkeypatch.setattr(newton, "_SHORT_STEP", 0)
+    monkeypatch.setattr(newton, "_MOST_ITERATIONS", 0)
     family = fitted("logistic", toy_sample(), family=logistic.LogisticConditionals(4))
     samples = drawn(family, 4)
     assert np.allclose(samples.mean(axis=0), toy_sample().mean(axis=0), atol=0.006)

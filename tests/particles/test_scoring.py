@@ -23,10 +23,10 @@ def polynomial():
 PROBLEMS = {
     "dense": lambda: bitpeak.Qubo(WHOLE, "max", offset=7),
     "dense fractions": lambda: bitpeak.Qubo(WHOLE / 7, "min"),
-    "dense beyond single precision": lambda: bitpeak.Qubo(HUGE, "min"),
+    "dense beyond 32 bits": lambda: bitpeak.Qubo(HUGE, "min"),
     "dense Ising": lambda: bitpeak.Ising(WHOLE[0], WHOLE, "min", offset=3),
     "sparse": lambda: bitpeak.Qubo(sparse.csr_array(THIN), "min", offset=7),
-    "sparse beyond single precision": lambda: bitpeak.Qubo(sparse.csr_array(HUGE), "max"),
+    "sparse beyond 32 bits": lambda: bitpeak.Qubo(sparse.csr_array(HUGE), "max"),
     "sparse Ising": lambda: bitpeak.Ising(WHOLE[0], sparse.csr_array(THIN), "max"),
     "polynomial": polynomial,
 }

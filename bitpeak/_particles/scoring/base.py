@@ -4,20 +4,20 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
+from bitpeak._arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._families.columns import columns_of, means_of
 from bitpeak._families.vector_math import ones_in
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.threads import side_by_side
-from bitpeak._kernels.vectors import LANES
+from bitpeak._kernels.vectors import LANES, first_lane
 from bitpeak._particles.system import Proposal
 from bitpeak._problems.base import Algebraic
 
 # Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all.
-_BUSY_SHARE = 0.04
+_BUSY_SHARE = 0.08
 _NANOSECONDS_A_THREAD = 5e5
-# Whole numbers add up exactly below these totals.
-EXACT_IN_SINGLES, _EXACT_IN_DOUBLES = 2.0**24, 2.0**53
+# Whole numbers add up exactly below these totals. Sums in 32 bits are twice as fast.
+EXACT_IN_INT32, _EXACT_IN_DOUBLES = 2.0**31, 2.0**53
 
 
 class Scorer(ABC):
@@ -47,8 +47,8 @@ class Scorer(ABC):
         scores = self._constant + self._folded_scores(columns, is_busy, centre)[: len(words)]
         if is_busy.all():
             return scores
-        folded = words & pack(is_busy.view(np.uint8)[None]) | pack(centre[None])
-        return scores + self._gains(folded, *_flips(folded, words))
+        # Flips that take each particle to its folded form gain just what the folded score has too much.
+        return scores - self._gains(words, *_dissent(columns, len(words), np.flatnonzero(~is_busy), centre))
 
     def _adds_exactly(self, weights: Floats, rest: float = 0) -> bool:
         """Whether these weights and the constant do, together with other whole numbers of the magnitude `rest`."""
@@ -57,7 +57,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
-        """The scores, less the constant, of particles that keep their busy components and take all others from `centre`."""
+        """The scores, less the constant, of particles whose components are those of `centre` unless busy."""
 
     @abstractmethod
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
@@ -90,7 +90,21 @@ def _flips(origins: Words, words: Words) -> tuple[Indices, Indices]:
         for w in range(words.shape[1]):
             difference = origins[k, w] ^ words[k, w]
             while difference:
-                below = difference - np.uint64(1)
-                rows[total], components[total] = k, 64 * w + ones_in(below & ~difference)
-                difference, total = difference & below, total + 1
+                rows[total], components[total] = k, 64 * w + first_lane(difference)
+                difference, total = difference & (difference - np.uint64(1)), total + 1
     return rows, components
+
+
+@kernel
+def _dissent(columns: Words, count: int, components: Indices, centre: Bits) -> tuple[Indices, Indices]:
+    """The rows and components in which particles differ from the centre, among the given components."""
+    most = len(components) * (int(_BUSY_SHARE * count) + 1)
+    rows, flipped, total = np.empty(most, np.int64), np.empty(most, np.int64), 0
+    for tile in range(len(columns)):
+        present = ~np.uint64(0) >> np.uint64(max(0, (tile + 1) * LANES - count))
+        for i in components:
+            difference = columns[tile, i] ^ present if centre[i] else columns[tile, i]
+            while difference:
+                rows[total], flipped[total] = tile * LANES + first_lane(difference), i
+                difference, total = difference & (difference - np.uint64(1)), total + 1
+    return rows[:total], flipped[:total]

@@ -7,7 +7,7 @@ from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._families.vector_math import add_where, as_doubles, total
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import LANES, add, load, padded, repeat, store
-from bitpeak._particles.scoring.base import EXACT_IN_SINGLES, Scorer, bit_of, flip_bit
+from bitpeak._particles.scoring.base import EXACT_IN_INT32, Scorer, bit_of, flip_bit
 from bitpeak._problems import matrices
 from bitpeak._problems.base import Algebraic
 
@@ -25,15 +25,15 @@ class DenseScorer(Scorer):
         self.nanoseconds = size**2 / 80 + size
         self.is_exact = is_whole and self._adds_exactly(form.linear, largest * size**2)
         self._linear, self._couplings = form.linear, _symmetric(form.matrix, int(form.factor), largest)
-        self._fits_singles = np.full(size, is_whole)
-        if is_whole and largest * size >= EXACT_IN_SINGLES:
-            self._fits_singles = np.array([np.abs(row).sum() < EXACT_IN_SINGLES for row in self._couplings])
+        row_total = largest * size
+        if is_whole and row_total >= EXACT_IN_INT32:
+            row_total = max(np.abs(row).sum(dtype=np.float64) for row in self._couplings)
+        self._sum_type = np.int32 if is_whole and row_total < EXACT_IN_INT32 else np.float64
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
         busy = np.flatnonzero(is_busy)
         fields = _fields(self._couplings, self._linear, pack(centre[None])) if centre.any() else self._linear
-        # Single precision is twice as fast, and is used wherever it is exact.
-        room = np.zeros((len(busy), _ROWS), np.float32 if self._fits_singles[busy].all() else np.float64)
+        room = np.zeros((len(busy), _ROWS), self._sum_type)
         varying = _busy_part(self._couplings, fields, columns.take(busy, axis=1), busy, room)
         return (centre * (self._linear + fields)).sum() / 2 + varying
 
@@ -85,7 +85,7 @@ def _gains(couplings: Array, linear: Floats, words: Words, rows: Indices, compon
 
 @kernel
 def _busy_part(couplings: Array, fields: Floats, columns: Words, busy: Indices, weights: Array) -> Floats:
-    """Four rows at a time share each mask. `weights` is room for them, in the precision that their sums need."""
+    """Four rows at a time share each mask. `weights` is room for them, in the type that their sums need."""
     totals = np.zeros(len(columns) * LANES)
     for first in range(0, len(busy), _ROWS):
         end = min(first + _ROWS, len(busy))

@@ -8,7 +8,7 @@ from bitpeak._arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._families.vector_math import add_where, as_doubles
 from bitpeak._kernels.jit import kernel
 from bitpeak._kernels.vectors import LANES, add, load, repeat, store
-from bitpeak._particles.scoring.base import EXACT_IN_SINGLES, Scorer, bit_of, flip_bit, is_whole
+from bitpeak._particles.scoring.base import EXACT_IN_INT32, Scorer, bit_of, flip_bit, is_whole
 from bitpeak._problems.base import Algebraic
 
 
@@ -22,8 +22,8 @@ class SparseScorer(Scorer):
         weights = couplings.data
         self.nanoseconds = len(weights) / 40 + form.size
         self.is_exact = is_whole(weights) and self._adds_exactly(form.linear, np.abs(weights).sum())
-        if self.is_exact and abs(couplings).sum(axis=1).max() < EXACT_IN_SINGLES:
-            weights = weights.astype(np.float32)
+        if self.is_exact and abs(couplings).sum(axis=1).max() < EXACT_IN_INT32:
+            weights = weights.astype(np.int32)
         self._linear, self._couplings = form.linear, couplings
         self._rows = couplings.indptr.astype(np.int64), couplings.indices.astype(np.int32, copy=False), weights
 
