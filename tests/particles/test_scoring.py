@@ -40,7 +40,7 @@ def assert_agree(scorer, scores, expected):
 def test_scores_equal_the_problems_own_values_however_many_components_are_frozen(name):
     problem, rng = PROBLEMS[name](), np.random.default_rng(0)
     scorer, sign = scorer_for(problem), 1 if problem.sense == "max" else -1
-    assert scorer.is_exact == ("fractions" not in name)
+    assert scorer.is_exact == (name not in ("dense fractions", "dense beyond 32 bits"))
     for shares in ([0.5], [0, 0.01, 0.3, 0.99, 1], [0, 1]):
         points = (rng.random((150, SIZE)) < rng.choice(shares, SIZE)).astype(np.uint8)
         scores = scorer.scores(Proposal(pack(points)))
