@@ -6,6 +6,7 @@ python -m benchmarks.service [--mode embedded] [--only latency,reads] [--scale 0
 import argparse
 import csv
 import json
+import signal
 import tempfile
 import time
 from collections.abc import Callable
@@ -187,6 +188,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--data", type=Path, default=Path("../shared"))
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
     for mode in options.mode or MODES:
         with tempfile.TemporaryDirectory() as folder, MODES[mode](Path(folder)) as service:
             trial = Trial(service, options.scale, options.data)

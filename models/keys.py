@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 
-from sqlalchemy import bindparam, func, select
+from sqlalchemy import Connection, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from bitpeak._errors import InputError
@@ -14,7 +14,8 @@ from models.tables import NO_OWNER, ApiKey, Job, StoredProblem
 _LONGEST_NAME = 100
 _SHOWN_CHARACTERS = 10
 _LIVE = ApiKey.revoked_at.is_(None)
-# Every request runs one of these two, so they are built once.
+# Most requests run these, so they are built once.
+_LOCK = select(func.pg_advisory_xact_lock(func.hashtextextended(bindparam("owner"), 0)))
 _OWNER = select(ApiKey.owner).where(ApiKey.digest == bindparam("digest"), _LIVE)
 _ANY_KEY = select(ApiKey.id).limit(1)
 
@@ -52,19 +53,19 @@ def all_keys(session: Session) -> list[ApiKey]:
     return list(session.scalars(select(ApiKey).order_by(ApiKey.id)))
 
 
-def owner_of(session: Session, key: str) -> str | None:
-    return session.connection().scalar(_OWNER, {"digest": _digest(key)})
+def owner_of(connection: Connection, key: str) -> str | None:
+    return connection.scalar(_OWNER, {"digest": _digest(key)})
 
 
-def any_key_was_made(session: Session) -> bool:
+def any_key_was_made(connection: Connection) -> bool:
     """Revoked keys count, so that revoking the last one never opens the service."""
-    return session.connection().scalar(_ANY_KEY) is not None
+    return connection.scalar(_ANY_KEY) is not None
 
 
 def lock_owner(session: Session, owner: str) -> None:
     """Make this transaction take turns with others that look and then write for the owner. On SQLite all do."""
     if session.get_bind().dialect.name == "postgresql":
-        session.connection().execute(select(func.pg_advisory_xact_lock(func.hashtextextended(owner, 0))))
+        session.connection().execute(_LOCK, {"owner": owner})
 
 
 def _issue(session: Session, name: str, owner: str) -> str:

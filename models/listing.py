@@ -3,22 +3,34 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
-from sqlalchemy import ColumnElement, bindparam, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, func, select
 from sqlalchemy.orm import Session, joinedload
 
-from models.tables import STATUSES, Checkpoint, Job, StoredBatch, StoredProblem
+from models.tables import STATUSES, Checkpoint, Job, JobDetails, ProblemContent, StoredBatch, StoredProblem
 
 ID_PATTERN = "[0-9a-f]{24}"
 # A page ends early once its points have this many bits, which is some 30 MB of JSON.
 _BITS_A_PAGE = 2_000_000
 
-_OWN_JOBS = select(Job).where(Job.owner == bindparam("owner"))
-_BRIEF_JOBS = _OWN_JOBS.options(joinedload(Job.problem))
-_WHOLE_JOBS = _OWN_JOBS.options(joinedload(Job.details), joinedload(Job.problem).joinedload(StoredProblem.content))
-# Reading one job is the commonest request, so its statements are built once.
+JobRow: TypeAlias = Any
+"""A plain row, which is far quicker than a mapped object: the job's columns, its problem's `type`, `sense` and `size`,
+and unless it is brief `solutions` and `variables`."""
+
+_BRIEF_JOBS = (
+    select(Job.__table__, StoredProblem.type, StoredProblem.sense, StoredProblem.size)
+    .join_from(Job, StoredProblem)
+    .where(Job.owner == bindparam("owner"))
+)
+_WHOLE_JOBS = (
+    _BRIEF_JOBS.add_columns(JobDetails.solutions, ProblemContent.variables)
+    .join_from(Job, JobDetails)
+    .join_from(StoredProblem, ProblemContent)
+)
+# Building a statement takes longer than running it, so those of the commonest requests are built once.
 _BRIEF_JOB, _WHOLE_JOB = (jobs.where(Job.id == bindparam("id")) for jobs in (_BRIEF_JOBS, _WHOLE_JOBS))
+_ID_BY_KEY = select(Job.id).where(Job.owner == bindparam("owner"), Job.idempotency_key == bindparam("key"))
 
 
 @dataclass(frozen=True)
@@ -46,15 +58,15 @@ def find_problem(session: Session, owner: str, problem_id: str) -> StoredProblem
     return row if row is not None and row.owner == owner else None
 
 
-def find_job(session: Session, owner: str, job_id: str, *, brief: bool) -> Job | None:
-    """The job with its problem and, unless `brief`, with its solutions and the names of its variables."""
+def find_job(connection: Connection, owner: str, job_id: str, *, brief: bool) -> JobRow | None:
     if not re.fullmatch(ID_PATTERN, job_id):
         return None
-    return session.scalar(_BRIEF_JOB if brief else _WHOLE_JOB, {"owner": owner, "id": job_id})
+    return connection.execute(_BRIEF_JOB if brief else _WHOLE_JOB, {"owner": owner, "id": job_id}).first()
 
 
-def job_with_idempotency_key(session: Session, owner: str, key: str) -> Job | None:
-    return session.scalar(_OWN_JOBS.where(Job.idempotency_key == key), {"owner": owner})
+def job_with_idempotency_key(connection: Connection, owner: str, key: str, *, brief: bool) -> JobRow | None:
+    job_id = connection.scalar(_ID_BY_KEY, {"owner": owner, "key": key})
+    return job_id and find_job(connection, owner, job_id, brief=brief)
 
 
 def problem_page(session: Session, owner: str, page: PageRequest) -> tuple[list[StoredProblem], str | None]:
@@ -65,17 +77,17 @@ def problem_page(session: Session, owner: str, page: PageRequest) -> tuple[list[
     return list(session.scalars(rows if page.brief else rows.options(joinedload(StoredProblem.content)))), cursor
 
 
-def job_page(session: Session, owner: str, wanted: JobFilter, page: PageRequest) -> tuple[list[Job], str | None]:
+def job_page(session: Session, owner: str, wanted: JobFilter, page: PageRequest) -> tuple[list[JobRow], str | None]:
     """Jobs, newest first, and the cursor of the next page."""
     size = select(StoredProblem.size).where(StoredProblem.id == Job.problem_id).scalar_subquery()
     query = select(Job.id, size * (Job.top_k + 1)).where(Job.owner == owner, *wanted.conditions())
     ids, cursor = _page_of_ids(session, query, Job.id, page)
     rows = (_BRIEF_JOBS if page.brief else _WHOLE_JOBS).where(Job.id.in_(ids), *wanted.conditions())
-    return list(session.scalars(rows.order_by(Job.id.desc()), {"owner": owner})), cursor
+    return list(session.connection().execute(rows.order_by(Job.id.desc()), {"owner": owner})), cursor
 
 
-def checkpoints(session: Session, job: Job) -> Sequence[Checkpoint]:
-    return session.scalars(select(Checkpoint).where(Checkpoint.job_id == job.id).order_by(Checkpoint.id.desc())).all()
+def checkpoints(session: Session, job_id: str) -> Sequence[Checkpoint]:
+    return session.scalars(select(Checkpoint).where(Checkpoint.job_id == job_id).order_by(Checkpoint.id.desc())).all()
 
 
 def batch_start(session: Session, problem: StoredProblem, position: int) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
 from bitpeak._problems import codec
@@ -11,6 +11,10 @@ from bitpeak._problems.black_box import Opaque
 from models.jobs import ConflictError
 from models.keys import lock_owner
 from models.tables import ACTIVE, REMOTE_TYPES, Job, ProblemContent, StoredProblem
+
+_EQUAL = select(StoredProblem).where(
+    StoredProblem.owner == bindparam("owner"), StoredProblem.fingerprint == bindparam("fingerprint")
+)
 
 
 def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
@@ -31,10 +35,8 @@ def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
 
 def add_problem(session: Session, row: StoredProblem) -> StoredProblem:
     """Store a new row and return it, or return its owner's equal problem. The owner must be locked."""
-    if row.fingerprint is not None:
-        equal = StoredProblem.owner == row.owner, StoredProblem.fingerprint == row.fingerprint
-        if existing := session.scalar(select(StoredProblem).where(*equal)):
-            return existing
+    if row.fingerprint and (equal := session.scalar(_EQUAL, {"owner": row.owner, "fingerprint": row.fingerprint})):
+        return equal
     session.add(row)
     session.flush()
     return row

@@ -8,7 +8,7 @@ from flask import g, request
 from models import keys
 from models.database import UNAVAILABLE
 from models.tables import NO_OWNER
-from service.context import backend
+from service.context import backend, connect
 from service.errors import ApiError
 from service.server import is_loopback
 
@@ -29,8 +29,8 @@ def admit(on_loopback: bool) -> None:
 def _owner(on_loopback: bool) -> str:
     scheme, _, key = request.headers.get("Authorization", "").strip().partition(" ")
     if scheme.lower() == "bearer" and key:
-        with backend().database.read() as session:
-            if owner := keys.owner_of(session, key.strip()):
+        with connect() as connection:
+            if owner := keys.owner_of(connection, key.strip()):
                 return owner
         raise _unauthorized(f"the key in the Authorization header is unknown or revoked; {HOW_TO_MAKE_A_KEY}")
     if not on_loopback or _has_keys():
@@ -41,8 +41,8 @@ def _owner(on_loopback: bool) -> str:
 
 
 def _has_keys() -> bool:
-    with backend().database.read() as session:
-        return keys.any_key_was_made(session)
+    with connect() as connection:
+        return keys.any_key_was_made(connection)
 
 
 def _unauthorized(detail: str) -> ApiError:

@@ -1,10 +1,11 @@
 """What the current request stands on: the store, and whose problems and jobs it may see."""
 
 from flask import current_app, g
+from sqlalchemy import Connection
 from sqlalchemy.orm import Session
 
 from models import listing
-from models.tables import Job, StoredProblem
+from models.tables import StoredProblem
 from service.errors import not_found
 from workers.backend import Backend
 
@@ -17,16 +18,17 @@ def owner() -> str:
     return g.owner
 
 
-def own_job(session: Session, job_id: str, *, brief: bool = True) -> Job:
+def connect() -> Connection:
+    """For a `with` block that reads plain rows, which needs no session."""
+    return backend().database.engine.connect()
+
+
+def own_job(job_id: str, *, brief: bool = True) -> listing.JobRow:
     """Another key's job is as absent as one that never was."""
-    if job := listing.find_job(session, owner(), job_id, brief=brief):
-        return job
+    with connect() as connection:
+        if job := listing.find_job(connection, owner(), job_id, brief=brief):
+            return job
     raise not_found("job", job_id)
-
-
-def look_up_job(job_id: str) -> Job:
-    with backend().database.read() as session:
-        return own_job(session, job_id)
 
 
 def own_problem(session: Session, problem_id: str) -> StoredProblem:

@@ -12,7 +12,7 @@ from bitpeak._errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems
-from models.tables import Job, StoredProblem
+from models.tables import StoredProblem
 from service.context import backend, own_problem, owner
 from service.errors import ApiError, within
 from service.intake.problems import build_problem, check_names, initial_points
@@ -29,7 +29,7 @@ _OWN_HEADERS = ("host", "content-length", "content-encoding", "transfer-encoding
 
 @dataclass(frozen=True)
 class Accepted:
-    job: Job
+    job: listing.JobRow
     is_replay: bool
 
 
@@ -52,23 +52,24 @@ def new_row(problem: Problem, **columns: Any) -> StoredProblem:
     return problems.new_row(owner(), problem, **columns)
 
 
-def submit_job(document: Any, idempotency_key: str | None) -> Accepted:
+def submit_job(document: Any, idempotency_key: str | None, *, brief: bool) -> Accepted:
     posted = validated(JobRequest, document)
     submission = _submission(posted, document, idempotency_key)
     with backend().database.read() as session:
-        if earlier := _earlier_job(session, submission):
-            return Accepted(earlier, is_replay=True)
+        if replay := _replay(session, submission, brief):
+            return replay
     problem, row = _problem_of(posted)
     settings = _settings(posted, problem)
     if posted.notify_url is not None:
         backend().guard.check("notify_url", posted.notify_url)
     with backend().database.write() as session:
         keys.lock_owner(session, owner())
-        if earlier := _earlier_job(session, submission):
-            return Accepted(earlier, is_replay=True)
+        if replay := _replay(session, submission, brief):
+            return replay
         check_room_for_a_job(session)
         row = problems.add_problem(session, row) if posted.problem_id is None else own_problem(session, row.id)
-        job = jobs.create_job(session, row, settings, submission)
+        job_id = jobs.create_job(session, row, settings, submission).id
+        job = listing.find_job(session.connection(), owner(), job_id, brief=brief)
     backend().bell.ring()
     return Accepted(job, is_replay=False)
 
@@ -93,13 +94,15 @@ def _submission(posted: JobRequest, document: Any, key: str | None) -> jobs.Subm
     return jobs.Submission(posted.name, posted.notify_url, posted.notify_secret, key, digest)
 
 
-def _earlier_job(session: Session, submission: jobs.Submission) -> Job | None:
+def _replay(session: Session, submission: jobs.Submission, brief: bool) -> Accepted | None:
     if submission.idempotency_key is None:
         return None
-    job = listing.job_with_idempotency_key(session, owner(), submission.idempotency_key)
-    if job is not None and job.request_digest != submission.request_digest:
+    job = listing.job_with_idempotency_key(session.connection(), owner(), submission.idempotency_key, brief=brief)
+    if job is None:
+        return None
+    if job.request_digest != submission.request_digest:
         raise ApiError(422, f"Idempotency-Key was used for the job {job.id}, with another body; give a new key")
-    return job
+    return Accepted(job, is_replay=True)
 
 
 def _problem_of(posted: JobRequest) -> tuple[Problem, StoredProblem]:

@@ -10,7 +10,8 @@ from urllib3.util import parse_url
 
 from bitpeak._arrays import Bits
 from models import results
-from models.tables import REMOTE_TYPES, Checkpoint, Job, KnownSolution, StoredProblem
+from models.listing import JobRow
+from models.tables import REMOTE_TYPES, Checkpoint, KnownSolution, StoredProblem
 from service.points import PointWriter
 from service.schemas.queries import SliceQuery
 
@@ -18,7 +19,7 @@ Document = dict[str, Any]
 Item = TypeVar("Item")
 
 _JOB_COLUMNS = (
-    *("id", "problem_id", "name", "status", "algorithm", "params", "seed"),
+    *("id", "problem_id", "name", "status", "type", "sense", "size", "algorithm", "params", "seed"),
     *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads"),
     *("evaluations", "seconds", "bound", "stop_reason", "error"),
     *("created_at", "started_at", "updated_at", "finished_at"),
@@ -26,13 +27,12 @@ _JOB_COLUMNS = (
 _PROBLEM_COLUMNS = ("id", "name", "type", "sense", "size", "format", "entries", "offset", "created_at")
 
 
-def job_view(job: Job, *, brief: bool) -> Document:
-    problem = job.problem
-    document = {name: getattr(job, name) for name in _JOB_COLUMNS}
-    document |= {"type": problem.type, "sense": problem.sense, "size": problem.size, "callback": _callback_health(job)}
+def job_view(job: JobRow, *, brief: bool) -> Document:
+    columns = job._asdict()
+    document = {name: columns[name] for name in _JOB_COLUMNS} | {"callback": _callback_health(job)}
     if brief:
         return document | {"best": None if job.best_value is None else {"value": job.best_value}}
-    solutions = solution_views(problem, results.solutions_from_bytes(job.details.solutions))
+    solutions = solution_views(results.solutions_from_bytes(job.solutions), job.variables)
     return document | {"best": solutions[0] if solutions else None, "solutions": solutions}
 
 
@@ -50,17 +50,17 @@ def problem_view(session: Session, problem: StoredProblem, *, brief: bool) -> Do
 
 
 def solution_views(
-    problem: StoredProblem, solutions: Sequence[tuple[float, Bits]], *, packed: bool = False
+    solutions: Sequence[tuple[float, Bits]], variables: list[Any] | None, *, packed: bool = False
 ) -> list[Document]:
     if packed or not solutions:
         return [{"value": value, "bits": base64.b64encode(np.packbits(x).data).decode()} for value, x in solutions]
-    writer = PointWriter(problem.size, problem.content.variables)
+    writer = PointWriter(len(solutions[0][1]), variables)
     return [writer.solution(value, x) for value, x in solutions]
 
 
 def known_views(problem: StoredProblem, known: Sequence[KnownSolution], *, packed: bool = False) -> list[Document]:
     solutions = [(row.value, results.points_from_bytes(row.point, problem.size)[0]) for row in known]
-    views = solution_views(problem, solutions, packed=packed)
+    views = solution_views(solutions, None if packed else problem.content.variables, packed=packed)
     return [view | {"job_id": row.job_id} for view, row in zip(views, known, strict=True)]
 
 
@@ -75,13 +75,13 @@ def sliced(items: Sequence[Item], query: SliceQuery, most: int | None = None) ->
     return items[query.cursor : end], str(end) if end < len(items) else None
 
 
-def solutions_a_page(problem: StoredProblem, *, packed: bool) -> int:
+def solutions_a_page(size: int, *, packed: bool) -> int:
     """Keeps a page near 100 MB, however long the points are."""
-    return max(1, (600_000_000 if packed else 10_000_000) // problem.size)
+    return max(1, (600_000_000 if packed else 10_000_000) // size)
 
 
-def _callback_health(job: Job) -> Document | None:
-    if job.problem.type not in REMOTE_TYPES:
+def _callback_health(job: JobRow) -> Document | None:
+    if job.type not in REMOTE_TYPES:
         return None
     return {
         "batches": job.callback_batches,

@@ -12,7 +12,7 @@ from models import batches, listing
 from models.database import Database
 from models.tables import ACTIVE, REMOTE_TYPES, StoredBatch, StoredProblem
 from service import evaluation_export as export
-from service.context import backend, look_up_job, own_job, own_problem
+from service.context import backend, own_job, own_problem
 from service.errors import ApiError
 from service.evaluation_export import Block
 from service.intake import bodies, evaluations
@@ -42,8 +42,7 @@ def ask(id: str) -> Response:
 
     204 means that there is none now; the job's status tells whether more will come.
     """
-    with backend().database.read() as session:
-        variables = own_job(session, id).problem.content.variables
+    variables = own_job(id, brief=False).variables
     wait = bodies.optional(AskRequest).wait
     offer = backend().ask(id, 0) or (_await_offer(id, wait) if wait else None)
     if offer is None:
@@ -58,7 +57,7 @@ def tell(id: str) -> Response:
 
     Telling a batch again is harmless: its first values count.
     """
-    look_up_job(id)
+    own_job(id)
     told = validated(TellRequest, bodies.document(bodies.content(), nan_as_null=True))
     if not isinstance(told.values, list):
         raise InputError(f"values is {_checks.shown(told.values)}; give a list with one number or null for each row")
@@ -69,19 +68,13 @@ def tell(id: str) -> Response:
 @routes.add("GET", "/v1/jobs/{id}/evaluations", query=ExportQuery, replies=_EXPORTS)
 def export_job_evaluations(id: str, query: ExportQuery) -> Response:
     """Export the evaluations that this job paid for, in the order of their arrival."""
-    with backend().database.read() as session:
-        problem = own_job(session, id).problem
-        variables = problem.content.variables
-    return _exported(_Stored(backend().database, problem, query, job_id=id), variables, query)
+    return _exported(_with_names(own_job(id).problem_id), query, job_id=id)
 
 
 @routes.add("GET", "/v1/problems/{id}/evaluations", query=ExportQuery, replies=_EXPORTS)
 def export_evaluations(id: str, query: ExportQuery) -> Response:
     """Export the evaluations of all jobs and imports, in the order of their arrival."""
-    with backend().database.read() as session:
-        problem = own_problem(session, id)
-        variables = problem.content.variables
-    return _exported(_Stored(backend().database, problem, query), variables, query)
+    return _exported(_with_names(id), query)
 
 
 @routes.add(
@@ -96,12 +89,10 @@ def import_evaluations(id: str) -> Response:
 
     Jobs that are created afterwards start from them and pay for none of them again.
     """
-    with backend().database.read() as session:
-        problem = own_problem(session, id)
-        variables = problem.content.variables
+    problem = _with_names(id)
     if problem.type not in REMOTE_TYPES:
         raise ApiError(409, f"a {problem.type} problem keeps no evaluations; give good points to a job as initial")
-    points, values = _posted_evaluations(problem.size, variables)
+    points, values = _posted_evaluations(problem.size, problem.content.variables)
     new = _unknown_rows(problem, points) if problem.cache else list(range(len(points)))
     with backend().database.write() as session:
         batches.import_evaluations(session, own_problem(session, id), points[new], values[new])
@@ -113,7 +104,7 @@ class _Stored:
 
     def __init__(self, database: Database, problem: StoredProblem, query: ExportQuery, job_id: str | None = None):
         self._database = database
-        self.problem = problem
+        self._problem = problem
         self._query = query
         self._conditions = [StoredBatch.position < problem.evaluations]
         if job_id:
@@ -122,7 +113,7 @@ class _Stored:
         """Once all is read: the cursor of what the limit cut off."""
 
     def __iter__(self) -> Iterator[Block]:
-        left = self._query.limit or self.problem.evaluations
+        left = self._query.limit or self._problem.evaluations
         for batch in self._batches():
             first = max(0, self._query.cursor - batch.position)
             end = min(len(batch.values), first + left)
@@ -134,10 +125,10 @@ class _Stored:
 
     def _batches(self) -> Iterator[batches.Evaluated]:
         with self._database.read() as session:
-            start = listing.batch_start(session, self.problem, self._query.cursor)
+            start = listing.batch_start(session, self._problem, self._query.cursor)
         while True:
             with self._database.read() as session:
-                found = batches.evaluated(session, self.problem, *self._conditions, start=start, limit=_BATCHES_A_READ)
+                found = batches.evaluated(session, self._problem, *self._conditions, start=start, limit=_BATCHES_A_READ)
             yield from found
             if len(found) < _BATCHES_A_READ:
                 return
@@ -147,15 +138,23 @@ class _Stored:
 def _await_offer(job_id: str, seconds: float) -> batches.Offer | None:
     with patience(seconds) as spans:
         for span in spans:
-            if (offer := backend().ask(job_id, span)) or look_up_job(job_id).status not in ACTIVE:
+            if (offer := backend().ask(job_id, span)) or own_job(job_id).status not in ACTIVE:
                 return offer
     return None
 
 
-def _exported(stored: _Stored, variables: list[Any] | None, query: ExportQuery) -> Response:
+def _with_names(problem_id: str) -> StoredProblem:
+    with backend().database.read() as session:
+        problem = own_problem(session, problem_id)
+        session.refresh(problem, ["content"])
+        return problem
+
+
+def _exported(problem: StoredProblem, query: ExportQuery, job_id: str | None = None) -> Response:
+    stored = _Stored(backend().database, problem, query, job_id)
     prefers_csv = request.accept_mimetypes.best_match([JSON, CSV]) == CSV
     if query.format == "csv" or (query.format is None and prefers_csv):
-        text = export.csv_text(stored, export.column_names(stored.problem.size, variables))
+        text = export.csv_text(stored, export.column_names(problem.size, problem.content.variables))
         return Response(text, mimetype=CSV, headers={"Content-Disposition": 'attachment; filename="evaluations.csv"'})
     return Response(export.json_text(stored, lambda: stored.next), content_type=JSON)
 

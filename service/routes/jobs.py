@@ -5,7 +5,7 @@ from flask import Response, request
 from models import jobs, listing
 from models.tables import ACTIVE
 from service import submission, views
-from service.context import backend, look_up_job, own_job, owner
+from service.context import backend, own_job, owner
 from service.intake import bodies
 from service.routing import Routes, no_content, reply
 from service.schemas import replies
@@ -30,10 +30,11 @@ def create_job(query: BriefQuery) -> Response:
 
     The same Idempotency-Key and body again give the same job, so a request is safe to repeat.
     """
-    accepted = submission.submit_job(bodies.document(bodies.content()), request.headers.get("Idempotency-Key"))
+    document = bodies.document(bodies.content())
+    accepted = submission.submit_job(document, request.headers.get("Idempotency-Key"), brief=query.brief)
     headers = {"Location": f"/v1/jobs/{accepted.job.id}"}
     if accepted.is_replay:
-        return reply(_current(accepted.job.id, query), 202, headers | {"Idempotent-Replayed": "true"})
+        headers["Idempotent-Replayed"] = "true"
     return reply(views.job_view(accepted.job, brief=query.brief), 202, headers)
 
 
@@ -61,15 +62,16 @@ def delete_job(id: str) -> Response:
 
     Its problem keeps the best-known solutions and the evaluations.
     """
+    own_job(id)
     with backend().database.write() as session:
-        jobs.delete_job(session, own_job(session, id).id)
+        jobs.delete_job(session, id)
     return no_content()
 
 
 @routes.add("POST", "/v1/jobs/{id}/pause", query=BriefQuery, replies={200: replies.Job}, errors=(409,))
 def pause_job(id: str, query: BriefQuery) -> Response:
     """Pause a job."""
-    backend().pause(look_up_job(id).id)
+    backend().pause(own_job(id).id)
     return reply(_current(id, query))
 
 
@@ -87,8 +89,8 @@ def resume_job(id: str, query: BriefQuery) -> Response:
 
     Limits are totals. One that is left out stays as it is, and null lifts one.
     """
-    with backend().database.read() as session:
-        if own_job(session, id).status not in ACTIVE:
+    if own_job(id).status not in ACTIVE:
+        with backend().database.read() as session:
             submission.check_room_for_a_job(session)
     limits = bodies.optional(LimitsRequest)
     backend().resume(id, {name: getattr(limits, name) for name in limits.model_fields_set})
@@ -101,22 +103,20 @@ def cancel_job(id: str, query: BriefQuery) -> Response:
 
     It keeps its best and its checkpoint, and can be resumed.
     """
-    backend().cancel(look_up_job(id).id)
+    backend().cancel(own_job(id).id)
     return reply(_current(id, query))
 
 
 def _await_rest(job_id: str, seconds: float) -> None:
     with backend().database.signals.watch(job_id) as watch:
-        if look_up_job(job_id).status not in ACTIVE:
+        if own_job(job_id).status not in ACTIVE:
             return
         with patience(seconds) as spans:
             for span in spans:
                 watch.wait(span)
-                if look_up_job(job_id).status not in ACTIVE:
+                if own_job(job_id).status not in ACTIVE:
                     return
 
 
 def _current(job_id: str, query: BriefQuery) -> views.Document:
-    with backend().database.read() as session:
-        job = own_job(session, job_id, brief=query.brief)
-    return views.job_view(job, brief=query.brief)
+    return views.job_view(own_job(job_id, brief=query.brief), brief=query.brief)

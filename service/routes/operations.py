@@ -10,7 +10,7 @@ from prometheus_client.utils import floatToGoString
 
 import bitpeak
 from models import counters, keys, listing
-from service.context import backend
+from service.context import backend, connect
 from service.routing import Routes, reply
 from service.schemas import replies
 
@@ -29,8 +29,8 @@ def readiness() -> Response:
 
     That needs the database, and not the broker.
     """
-    with backend().database.read() as session:
-        keys.any_key_was_made(session)
+    with connect() as connection:
+        keys.any_key_was_made(connection)
     if backend().bell.reaches_broker():
         return reply({"status": "ok", "database": "ok", "broker": "ok"})
     return reply({"status": "degraded", "database": "ok", "broker": "down"})

@@ -80,7 +80,7 @@ def list_known_solutions(id: str, query: SolutionsQuery) -> Response:
     """List the best distinct solutions over all jobs, best first."""
     with backend().database.read() as session:
         row = own_problem(session, id)
-        most = views.solutions_a_page(row, packed=query.packed)
+        most = views.solutions_a_page(row.size, packed=query.packed)
         known, cursor = views.sliced(results.known_solutions(session, row.id), query, most)
         return reply({"items": views.known_views(row, known, packed=query.packed), "next": cursor})
 

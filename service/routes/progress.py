@@ -10,7 +10,7 @@ from models import listing, results
 from models.database import UNAVAILABLE, Database
 from models.tables import ACTIVE
 from service import views
-from service.context import backend, look_up_job, own_job, owner
+from service.context import backend, own_job, owner
 from service.routing import Routes, encoded, reply
 from service.schemas import replies
 from service.schemas.queries import BriefQuery, SliceQuery, SolutionsQuery
@@ -29,7 +29,7 @@ def watch_job(id: str, query: BriefQuery) -> Response:
     Each event's data is the job. `progress` comes at once and after each change. `done` comes when the job is neither
     queued nor running, and ends the stream.
     """
-    look_up_job(id)
+    own_job(id)
     place = ExitStack()
     place.enter_context(current_app.extensions["streams"].one(owner()))
     events = _events(backend().database, owner(), id, query.brief, client_has_gone())
@@ -41,34 +41,36 @@ def watch_job(id: str, query: BriefQuery) -> Response:
 @routes.add("GET", "/v1/jobs/{id}/solutions", query=SolutionsQuery, replies={200: replies.SolutionPage})
 def list_job_solutions(id: str, query: SolutionsQuery) -> Response:
     """List the job's best distinct solutions, best first."""
-    with backend().database.read() as session:
-        job = own_job(session, id, brief=False)
-    most = views.solutions_a_page(job.problem, packed=query.packed)
-    solutions, cursor = views.sliced(results.solutions_from_bytes(job.details.solutions), query, most)
-    items = [view | {"job_id": id} for view in views.solution_views(job.problem, solutions, packed=query.packed)]
+    job = own_job(id, brief=False)
+    most = views.solutions_a_page(job.size, packed=query.packed)
+    solutions, cursor = views.sliced(results.solutions_from_bytes(job.solutions), query, most)
+    items = [view | {"job_id": id} for view in views.solution_views(solutions, job.variables, packed=query.packed)]
     return reply({"items": items, "next": cursor})
 
 
 @routes.add("GET", "/v1/jobs/{id}/history", query=SliceQuery, replies={200: replies.HistoryPage})
 def list_history(id: str, query: SliceQuery) -> Response:
     """List the job's improvements and diagnostics, oldest first."""
+    own_job(id)
     with backend().database.read() as session:
-        items, cursor = views.sliced(results.job_history(session, own_job(session, id).id), query)
+        items, cursor = views.sliced(results.job_history(session, id), query)
     return reply({"items": items, "next": cursor})
 
 
 @routes.add("GET", "/v1/jobs/{id}/marginals", replies={200: replies.Marginals})
 def read_marginals(id: str) -> Response:
     """Read how often each bit is 1 among a particle method's particles."""
+    own_job(id)
     with backend().database.read() as session:
-        return reply({"marginals": results.job_marginals(session, own_job(session, id).id)})
+        return reply({"marginals": results.job_marginals(session, id)})
 
 
 @routes.add("GET", "/v1/jobs/{id}/checkpoints", query=SliceQuery, replies={200: replies.CheckpointPage})
 def list_checkpoints(id: str, query: SliceQuery) -> Response:
     """List the job's stored states, newest first."""
+    own_job(id)
     with backend().database.read() as session:
-        rows, cursor = views.sliced(listing.checkpoints(session, own_job(session, id)), query)
+        rows, cursor = views.sliced(listing.checkpoints(session, id), query)
     return reply({"items": [views.checkpoint_view(row) for row in rows], "next": cursor})
 
 
@@ -78,8 +80,8 @@ def _events(database: Database, owner: str, job_id: str, brief: bool, has_gone: 
     with database.signals.watch(job_id) as watch:
         while not has_gone():
             try:
-                with database.read() as session:
-                    job = listing.find_job(session, owner, job_id, brief=brief)
+                with database.engine.connect() as connection:
+                    job = listing.find_job(connection, owner, job_id, brief=brief)
             except UNAVAILABLE:
                 return
             if job is None:
