@@ -9,8 +9,8 @@ import numpy as np
 from bitpeak._arrays import Floats
 from bitpeak._state import Stateful
 
-_HOT_RATE = 0.25
-_COLD_RATE = 0.001
+_HOT_RATE = 0.15
+_COLD_RATE = 0.002
 _DRAWS_FOR_ENDS = 8192
 _QUENCH_SHARE = 0.1
 
