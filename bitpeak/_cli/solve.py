@@ -54,7 +54,7 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
       bitpeak solve matrix.csv --sense max --time-limit 5
       bitpeak solve G1.txt --format maxcut --target 11624 --json
       bitpeak solve bqp250.txt --index 3 --algorithm smc --param particles=2000
-      bitpeak solve big.qs.xz --time-limit 3600 --url http://127.0.0.1:8000 --detach
+      bitpeak solve big.qs.xz --time-limit 3600 --url http://127.0.0.1:8000
     """
     given["params"] = options.parsed_params(given["params"])
     reading = {option: given.pop(option) for option in ("format", "sense", "index")}

@@ -1,5 +1,6 @@
 """The JSON of dimod's `BinaryQuadraticModel.to_serializable`, schema 3."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ import orjson
 from bitpeak import _checks
 from bitpeak._arrays import Array
 from bitpeak._errors import InputError
+from bitpeak._formats import scanner
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.source import Source
 from bitpeak._problems.codec import hashable_label
 
 _MEND = "write the file with json.dump(bqm.to_serializable(), file)"
+_LONG_LIST = re.compile(rb'"(quadratic_(?:head|tail|biases))"\s*+:\s*+\[')
+_LINE = re.compile(rb"(.{0,65536}+[^ ]*+) ?", re.DOTALL)  # The scanner shares out its work by lines.
+_LARGE_BYTES = 2**20
 
 
 def _read(source: Source) -> Content:
@@ -30,7 +35,8 @@ def _read(source: Source) -> Content:
     heads, tails = (_positions(model, field, count, size) for field in ("quadratic_head", "quadratic_tail"))
     weights = _numbers(model, "quadratic_biases", count)
     if not spins:
-        heads, tails, weights = np.r_[:size, heads], np.r_[:size, tails], np.r_[linear, weights]
+        diagonal = np.arange(size, dtype=np.int32)
+        heads, tails, weights = np.r_[diagonal, heads], np.r_[diagonal, tails], np.r_[linear, weights]
     return Content(
         Entries(size, heads, tails, weights, lines=np.empty(0)).upper(),
         entries=count + int(np.count_nonzero(linear)),
@@ -41,9 +47,25 @@ def _read(source: Source) -> Content:
     )
 
 
+def _with_scanned_lists(text: bytes) -> Any:
+    """The JSON with its three long lists as arrays, which spares millions of Python numbers. None if in doubt."""
+    kept, arrays, start = [], {}, 0
+    try:
+        while (opening := _LONG_LIST.search(text, start)) and (end := text.find(b"]", opening.end())) > 0:
+            numbers = _LINE.sub(rb"\1\n", text[opening.end() : end].replace(b",", b" "))
+            arrays[opening[1].decode()] = scanner.scan(numbers).values
+            kept.append(text[start : opening.end()])
+            start = end
+        model = orjson.loads(b"".join([*kept, text[start:]]))
+    except (InputError, orjson.JSONDecodeError):
+        return None
+    is_plain = isinstance(model, dict) and len(kept) == len(arrays) and all(model.get(field) == [] for field in arrays)
+    return model | arrays if is_plain else None
+
+
 def _model(text: bytes) -> dict[str, Any]:
     try:
-        model = orjson.loads(text)
+        model = (len(text) > _LARGE_BYTES and _with_scanned_lists(text)) or orjson.loads(text)
     except orjson.JSONDecodeError as error:
         raise line_error(error.lineno, f"the JSON breaks at column {error.colno} ({error.msg}); {_MEND}") from None
     if not isinstance(model, dict) or model.get("type", "BinaryQuadraticModel") != "BinaryQuadraticModel":
@@ -54,8 +76,8 @@ def _model(text: bytes) -> dict[str, Any]:
     return model
 
 
-def _list(model: dict[str, Any], field: str) -> list[Any]:
-    if not isinstance(model.get(field), list):
+def _list(model: dict[str, Any], field: str) -> Any:
+    if not isinstance(model.get(field), list | np.ndarray):
         raise InputError(f"{field} is {'not a list' if field in model else 'missing'}; {_MEND}")
     return model[field]
 
@@ -64,6 +86,8 @@ def _numbers(model: dict[str, Any], field: str, count: int) -> Array:
     given = _list(model, field)
     if len(given) != count:
         raise InputError(f"{field} has {len(given)} entries where {count} are needed; {_MEND}")
+    if isinstance(given, np.ndarray):
+        return given
     if not set(map(type, given)) <= {int, float}:
         for position, value in enumerate(given):
             _checks.number(f"{field}[{position}]", value)
@@ -72,10 +96,12 @@ def _numbers(model: dict[str, Any], field: str, count: int) -> Array:
 
 def _positions(model: dict[str, Any], field: str, count: int, size: int) -> Array:
     given = _numbers(model, field, count)
-    if (wrong := np.flatnonzero((given < 0) | (given >= size) | (given != np.floor(given)))).size:
+    with np.errstate(invalid="ignore"):
+        positions = given.astype(np.int32)
+    if (wrong := np.flatnonzero((positions < 0) | (positions >= size) | (positions != given))).size:
         mend = f"give a position in variable_labels, from 0 to {size - 1}"
         raise InputError(f"{field}[{wrong[0]}] is {given[wrong[0]]:.15g}; {mend}")
-    return given.astype(np.int32)
+    return positions
 
 
 def _names(labels: list[Any]) -> list[Any]:

@@ -9,6 +9,23 @@ from bitpeak._arrays import Array, Floats
 from bitpeak._formats.definition import Content, line_error
 
 
+def sparse_matrix(size: int, rows: Array, columns: Array, weights: Floats) -> sparse.coo_array:
+    """Entries out of order are sorted here, in a fraction of the time that scipy takes to scatter them."""
+    if (rows[1:] < rows[:-1]).any():
+        shift = len(rows).bit_length()
+        keys = rows.astype(np.int64)
+        if size**2 << shift < 2**63:
+            keys *= size
+            keys += columns
+        # Sorting keys that end in the entry's position is far quicker than argsort.
+        keys <<= shift
+        keys |= np.arange(len(keys), dtype=np.uint32)
+        keys.sort()
+        keys &= (1 << shift) - 1
+        rows, columns, weights = np.sort(rows), columns.take(keys), weights.take(keys)
+    return sparse.coo_array((weights, (rows, columns)), shape=(size, size))
+
+
 @dataclass(frozen=True)
 class Entries:
     """Positions that count from 0, weights, and the line of each entry."""
@@ -23,17 +40,23 @@ class Entries:
         return len(self.weights)
 
     def where(self, chosen: Array) -> "Entries":
+        if chosen.all():
+            return self
         return Entries(self.size, self.rows[chosen], self.columns[chosen], self.weights[chosen], self.lines[chosen])
 
     def matrix(self) -> sparse.coo_array:
-        return sparse.coo_array((self.weights, (self.rows, self.columns)), shape=(self.size, self.size))
+        return sparse_matrix(self.size, self.rows, self.columns, self.weights)
 
     def upper(self, factor: float = 1.0) -> sparse.coo_array:
         """The triangular matrix in which an entry off the diagonal adds factor * v * xi * xj."""
+        return self.folded(factor).matrix()
+
+    def folded(self, factor: float) -> "Entries":
         rows, columns = np.minimum(self.rows, self.columns), np.maximum(self.rows, self.columns)
         with np.errstate(over="ignore"):  # The problem refuses an infinite entry, and names it.
-            weights = np.where(rows == columns, self.weights, factor * self.weights)
-        return replace(self, rows=rows, columns=columns, weights=weights).matrix()
+            weights = factor * self.weights
+        np.copyto(weights, self.weights, where=rows == columns)
+        return replace(self, rows=rows, columns=columns, weights=weights)
 
     def as_model(self, spins: bool) -> Content:
         """dimod's meaning: the diagonal holds the linear terms, and the energy is minimized."""

@@ -1,25 +1,22 @@
 """A weighted graph whose cut is maximized: Gset or rudy (`n m`, then m lines `i j w`), or Matrix Market."""
 
 import numpy as np
-from scipy import sparse
 
 from bitpeak._formats import biqmac, mtx
 from bitpeak._formats.definition import Content, Format
-from bitpeak._formats.entries import Entries
+from bitpeak._formats.entries import Entries, sparse_matrix
 from bitpeak._formats.rows import Rows
 from bitpeak._formats.source import Source
 
 
 def _read(source: Source) -> Content:
     edges = _matrix_market_edges(source) if mtx.FORMAT.is_marked(source) else _listed_edges(source)
-    count = len(edges)
-    if (loops := edges.rows == edges.columns).any():
-        edges = edges.where(~loops)
+    count, edges = len(edges), edges.where(edges.rows != edges.columns)
     # The ends of an edge differ exactly where xi + xj - 2 xi xj is 1.
-    pairs, nodes = edges.upper(-2), np.arange(edges.size, dtype=np.int32)
-    degrees = np.bincount(np.r_[edges.rows, edges.columns], np.tile(edges.weights, 2), edges.size)
-    cells = np.r_[nodes, pairs.row], np.r_[nodes, pairs.col]
-    return Content(sparse.coo_array((np.r_[degrees, pairs.data], cells), shape=pairs.shape), count, "max")
+    pairs, nodes = edges.folded(-2), np.arange(edges.size, dtype=np.int32)
+    degrees = sum(np.bincount(ends, pairs.weights, edges.size) for ends in (edges.rows, edges.columns)) / -2
+    cells = np.r_[nodes, pairs.rows], np.r_[nodes, pairs.columns]
+    return Content(sparse_matrix(edges.size, *cells, np.r_[degrees, pairs.weights]), count, "max")
 
 
 def _listed_edges(source: Source) -> Entries:

@@ -3,10 +3,9 @@
 import re
 
 import numpy as np
-from scipy import sparse
 
 from bitpeak._formats.definition import Content, Format, line_error
-from bitpeak._formats.entries import Entries
+from bitpeak._formats.entries import Entries, sparse_matrix
 from bitpeak._formats.rows import Rows, check_size, without_comments
 from bitpeak._formats.source import Source, line_at
 
@@ -63,7 +62,7 @@ def _read(source: Source) -> Content:
     mirror = entries.where(entries.rows != entries.columns)
     weights = np.r_[entries.weights, -mirror.weights if symmetry == "skew-symmetric" else mirror.weights]
     cells = np.r_[entries.rows, mirror.columns], np.r_[entries.columns, mirror.rows]
-    return Content(sparse.coo_array((weights, cells), shape=(entries.size, entries.size)), len(entries))
+    return Content(sparse_matrix(entries.size, *cells, weights), len(entries))
 
 
 FORMAT = Format("Matrix Market", _read, lambda source: bool(_BANNER.search(source.head)), endings=(".mtx", ".mm"))

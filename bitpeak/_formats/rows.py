@@ -37,8 +37,10 @@ class Block:
 
     def entries(self, size: int, base: int) -> Entries:
         """The lines `i j v`, or `i j` for a weight of 1, whose indices count from `base`."""
-        rows, columns = (self.whole(column, "an index", base, size - 1 + base) - base for column in (0, 1))
-        weights = self.values[:, 2].copy() if self.values.shape[1] > 2 else np.ones(len(rows))
+        rows, columns = (self.whole(column, "an index", base, size - 1 + base) for column in (0, 1))
+        rows -= base
+        columns -= base
+        weights = self.values[:, 2] if self.values.shape[1] > 2 else np.ones(len(rows))
         return Entries(size, rows, columns, weights, self.lines)
 
 

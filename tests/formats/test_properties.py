@@ -65,3 +65,13 @@ def test_a_large_file_keeps_every_bit_of_every_number_and_its_line_numbers():
     assert (scanned.lines.tolist(), set(scanned.widths)) == (list(range(1, 80_000, 2)), {3})
     with pytest.raises(InputError, match="line 80001: '1-2'"):
         scan(text + b"1-2")
+
+
+@pytest.mark.parametrize("format", ["biqmac", "mtx", "bqm", "coo", "csv"])
+def test_a_large_file_in_any_order_reads_back(format):
+    matrix = np.triu(np.random.default_rng(0).standard_normal((300, 300)))
+    lines = bytes_of(format, matrix).splitlines(keepends=True)
+    if format not in ("bqm", "csv"):
+        lines[3:] = lines[:2:-1]
+    read = parsed(b"".join(lines), format=format).matrix
+    assert np.array_equal(read if format == "csv" else read.toarray(), matrix)

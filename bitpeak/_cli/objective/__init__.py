@@ -12,9 +12,9 @@ from bitpeak._cli.jobs import follow
 @click.command()
 @click.argument("function", metavar="MODULE:FUNCTION")
 @click.option("--batch/--point", default=None, help="What the function takes.  [default: found out at the first call]")
-@click.option("--processes", type=click.IntRange(1, 1024), default=1, metavar="N", help="Share each batch among N.")
+@click.option("--processes", type=click.IntRange(1, 1024), default=1, metavar="N", help="Processes that share a batch.")
 @click.option("--host", default="127.0.0.1", metavar="ADDRESS", show_default=True, help="Where the callback listens.")
-@click.option("--port", type=click.IntRange(0, 65535), default=9000, metavar="N", help="0 picks one.  [default: 9000]")
+@click.option("--port", type=click.IntRange(0, 65535), default=9000, metavar="N", show_default=True, help="Its port.")
 @click.option(
     "--secret", envvar="BITPEAK_CALLBACK_SECRET", show_envvar=True, help="Refuse requests not signed with it."
 )
