@@ -69,17 +69,16 @@ function options({ x, y, series, shape, hue = 0 }) {
     const points = { show: (plot) => plot.data[0].length === 1 && shape !== "bars", fill: stroke, size: 7 };
     return { label, stroke, points, value: reading(y.format), ...SHAPES[shape](stroke) };
   };
-  const margin = shape === "bars" ? 0.5 : 0;
   return {
     padding: [8, 22, 0, 0],
     cursor: { y: false },
     legend: { markers: { width: 0, fill: (plot, column) => plot.series[column].stroke?.() } },
     scales: {
-      x: { time: false, range: (_, min, max) => (min === max ? [min - 1, max + 1] : [min - margin, max + margin]) },
+      x: { time: false, range: shape === "bars" ? aroundBars : neverEmpty },
       y: { range: y.range ?? paddedRange },
     },
     axes: [
-      { ...axis(x), size: 28, gap: 9, space: x.space ?? 50, splits: x.splits, grid: { show: false } },
+      { ...axis(x), size: 28, gap: 9, space: x.space ?? 56, splits: x.splits, grid: { show: false } },
       { ...axis(y), size: (_, labels) => 14 + 6.5 * Math.max(2, ...(labels ?? []).map((label) => label.length)) },
     ],
     series: [{ label: x.label, value: reading(x.format) }, ...series.map(drawn)],
@@ -99,12 +98,17 @@ function axis({ tick, whole }) {
   };
 }
 
-/** "12K" where that is exact for every tick, and all the digits otherwise. */
+/** One notation for all ticks: powers of ten for tiny ones, "12K" where that is exact, and else every digit. */
 function shortLabels(splits) {
+  const isTiny = (split) => split !== 0 && Math.abs(split) < 1e-4;
+  if (splits.some(isTiny)) return splits.map((split) => (split ? Number(split.toPrecision(15)).toExponential() : "0"));
   const fits = (split) =>
     split === 0 || (Math.abs(split) >= 1000 && Math.abs(split) < 1e15 && +split.toPrecision(3) === split);
   return splits.every(fits) ? splits.map(compact) : splits.map((split) => number(split, 15));
 }
+
+const aroundBars = (_, min, max) => [Math.ceil(min) - 0.5, Math.floor(max) + 0.5];
+const neverEmpty = (_, min, max) => (min === max ? [0, 2 * max || 1].sort((a, b) => a - b) : [min, max]);
 
 /** Never so narrow that doubles could not tell its ticks apart. */
 function paddedRange(_, min, max) {

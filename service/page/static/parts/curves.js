@@ -2,20 +2,14 @@
 
 import { h } from "../dom.js";
 import { checkbox } from "../forms/fields.js";
-import { compact, count, duration, number } from "../format.js";
+import { number } from "../format.js";
+import { EVALUATIONS, TIME } from "./axes.js";
 import { chart } from "./chart.js";
 import { card } from "./pieces.js";
 
 const AXES = [
-  { key: "seconds", title: "Against time", label: "Time", format: duration, tick: duration, space: 72 },
-  {
-    key: "evaluations",
-    title: "Against evaluations",
-    label: "Evaluations",
-    format: (amount) => count(Math.round(amount)),
-    tick: (amount) => (amount < 1e15 ? compact(amount) : amount.toExponential(1)),
-    whole: true,
-  },
+  { key: "seconds", title: "Against time", ...TIME },
+  { key: "evaluations", title: "Against evaluations", ...EVALUATIONS },
 ];
 
 /** `show` takes runs of the form {label, job, history}. */
@@ -32,7 +26,7 @@ export function curves({ signal, height }) {
   const logarithmic = toggle.querySelector("input");
   const element = card(
     "Best value",
-    toggle,
+    h("div.row", h("small.wide-only", "Drag to zoom in, double-click to zoom out"), toggle),
     h(
       "div.columns",
       charts.map((each) => each.element),
@@ -41,9 +35,9 @@ export function curves({ signal, height }) {
   element.hidden = true;
 
   function draw() {
-    AXES.forEach(({ key, ...axis }, index) => {
-      const position = (point) => (logarithmic.checked ? Math.log10(Math.max(point[key], 1e-6)) : point[key]);
-      const look = { x: logarithmic.checked ? inLogarithms(axis) : axis, y: { format: number }, shape: "steps" };
+    AXES.forEach((axis, index) => {
+      const position = (point) => (logarithmic.checked ? Math.log10(Math.max(point[axis.key], 1e-6)) : point[axis.key]);
+      const look = { x: logarithmic.checked ? axis.logarithmic : axis.linear, y: { format: number }, shape: "steps" };
       charts[index].draw(joined(shown, position), { ...look, series: shown.map((run) => run.label) });
     });
   }
@@ -88,17 +82,4 @@ function joined(runs, position) {
     });
   };
   return [positions, ...runs.map(column)];
-}
-
-/** An axis whose positions are logarithms. uPlot's own has no ticks once it is zoomed in between two decades. */
-function inLogarithms({ label, format, tick }) {
-  return { label, format: (power) => format(10 ** power), tick: (power) => tick(10 ** power), splits: decades };
-}
-
-function decades(plot, _, min, max) {
-  const room = Math.max(2, Math.floor(plot.width / 80));
-  if (max - min < 2) return Array.from({ length: room }, (_, index) => min + (index * (max - min)) / (room - 1));
-  const step = Math.ceil((max - min) / room);
-  const first = Math.ceil(min / step) * step;
-  return Array.from({ length: Math.floor((max - first) / step) + 1 }, (_, index) => first + index * step);
 }

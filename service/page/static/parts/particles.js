@@ -9,7 +9,7 @@ const SHARE = { format: percent, tick: percent, range: [0, 1] };
 const FROM_ZERO = { format: rounded, range: (_, min, max) => [Math.min(min, 0), 1.05 * max || 1] };
 const DIAGNOSTICS = [
   { key: "inverse_temperature", title: "Inverse temperature", y: FROM_ZERO },
-  { key: "level", title: "Level", y: { format: number } },
+  { key: "level", title: "Level", y: { format: (level) => number(level, 7) } },
   { key: "ess", title: "Effective sample size", y: SHARE },
   { key: "diversity", title: "Diversity", y: SHARE },
   { key: "acceptance_rate", title: "Acceptance rate", y: SHARE },

@@ -47,7 +47,7 @@ export function variables() {
       update(
         results,
         h(
-          "ul.variables",
+          solution.names ? "ul.variables" : "ul.variables.unnamed",
           shown.map((index) => chip(solution, index)),
         ),
         shown.length < found.length && pages,
@@ -78,7 +78,7 @@ function matching({ point, best, names, size }, kind, text) {
 function nameWidth({ names, size }) {
   const sample = [...Array(Math.min(size, 1000)).keys(), size - 1];
   const letters = Math.max(...sample.map((index) => variableName(names, index).length));
-  return Math.ceil(7.3 * Math.min(letters, 30)) + 34;
+  return Math.ceil(7.3 * Math.min(letters + (names ? 0 : 1), 30)) + 34;
 }
 
 function chip({ point, best, names }, index) {
