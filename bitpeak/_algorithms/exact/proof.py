@@ -15,8 +15,8 @@ SURELY_ENUMERABLE = 32
 _AT_ONCE = 20
 _MOST_TREE_COST = 1_000_000
 _WORK_A_STEP = 4_000_000
-# Easy problems end before the tree has had to import its solver.
-_HEAD_START_STEPS = {"heuristic": 8, "enumeration": 6, "tree": 0}
+# A good point should be there before the tree's long steps begin, and easy problems end without them.
+_HEAD_START_STEPS = {"heuristic": 24, "enumeration": 16, "tree": 0}
 
 
 def _tree(task: Task) -> Search:
@@ -61,8 +61,10 @@ class Proof(Search):
         if name not in self.parts:
             self.parts[name] = self._makers[name](self._task)
             return Found()
-        step = self.parts[name].step(budgets[name])
-        self.work[name] = getattr(self.parts[name], "work", self.work[name] + _WORK_A_STEP)
+        part: Any = self.parts[name]
+        step = part.step(budgets[name])
+        # Only the tree's steps differ widely in length.
+        self.work[name] = part.work if name == "tree" else self.work[name] + _WORK_A_STEP
         if isinstance(step, Found):
             self.evaluations[name] += step.evaluations
         elif step != Done("optimal") or (is_small and name == "heuristic"):
