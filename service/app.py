@@ -13,6 +13,7 @@ from models.database import UNAVAILABLE
 from models.jobs import ConflictError, NotFoundError
 from service import access, openapi, page, viewer
 from service.errors import ApiError
+from service.intake import bodies
 from service.routes import evaluations, jobs, operations, problems, progress
 from service.routing import JSON, encoded
 from service.server import is_loopback
@@ -33,6 +34,7 @@ def create_app(backend: Backend, *, host: str) -> Flask:
     app.extensions["waits"] = Places("waiting requests", WAITS_A_STREAM * backend.settings.max_streams)
     app.before_request(partial(access.admit, is_loopback(host)))
     app.after_request(_with_safe_headers)
+    app.teardown_request(bodies.end_turn)
     app.register_error_handler(Exception, lambda error: _refusal(error).response())
     for group in _GROUPS:
         for route in group:

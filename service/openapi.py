@@ -100,7 +100,7 @@ def _responses(route: Route, schemas: _Schemas) -> Node:
     if "{" in route.path:
         refusals.add(404)
     if route.body is not None:
-        refusals |= {413, 415}
+        refusals |= {413, 415, 429}
     replies = {**route.replies, **{status: {errors.MEDIA_TYPE: Error} for status in sorted(refusals)}}
     return {
         str(status): {"description": HTTPStatus(status).phrase} | ({"content": schemas.content(kind)} if kind else {})

@@ -12,7 +12,7 @@ from bitpeak._arrays import Bits, Indices
 
 def assignment_keys(variables: Sequence[Any]) -> list[str]:
     """The key of each variable in an assignment: a string as it is, and any other name as its JSON."""
-    return [name if isinstance(name, str) else orjson.dumps(name, default=repr).decode() for name in variables]
+    return [name if isinstance(name, str) else orjson.dumps(name).decode() for name in variables]
 
 
 class PointWriter:

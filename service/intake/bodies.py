@@ -2,20 +2,24 @@
 
 import gzip
 import io
+import threading
 import zlib
-from typing import IO, Any
+from typing import Any
 
-from flask import request
+from flask import g, request
 
 from service.context import backend
 from service.errors import ApiError, body_too_large
 from service.intake import strict_json
 from service.intake.validation import Model, validated
 
-_PIECE_BYTES = 2**22
 # As a Python object a JSON value takes about this much, however short its text.
 _BYTES_A_VALUE = 64
 _VALUES_ALWAYS_ALLOWED = 2**20
+# A body takes a few times its size in memory until its request ends, so large ones take turns.
+_LARGE_BYTES = 2**24
+_large_bodies = threading.Semaphore(2)
+_TURN_SECONDS = 60
 
 
 def content() -> bytes:
@@ -26,13 +30,17 @@ def content() -> bytes:
     if request.mimetype.startswith("multipart/"):
         raise ApiError(415, "the body is a multipart form; send the bytes alone, as curl --data-binary @FILE does")
     encoding = (request.content_encoding or "identity").strip().lower()
-    if encoding == "identity":
-        return _at_most(request.stream, limit)
-    if encoding not in ("gzip", "x-gzip"):
+    if encoding not in ("identity", "gzip", "x-gzip"):
         detail = f"Content-Encoding is {encoding[:32]!r}; use gzip, or leave the header out"
         raise ApiError(415, detail, {"Accept-Encoding": "gzip"})
+    if (request.content_length or 0) > _LARGE_BYTES:
+        take_turn()
+    # The server has read the body, and gives it a length even if it came in chunks.
+    data = request.get_data(cache=False)
+    if encoding == "identity":
+        return data
     try:
-        return _inflated(_at_most(request.stream, limit), limit)
+        return _inflated(data, limit)
     except (OSError, EOFError, zlib.error) as error:
         raise ApiError(400, f"the body is not whole gzip data ({error}); send it again") from None
 
@@ -57,17 +65,24 @@ def is_json(data: bytes, *, labelled: bool) -> bool:
     return labelled or data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
+def take_turn() -> None:
+    """Wait until few other requests hold a large body. `end_turn` runs when the request ends."""
+    if "has_turn" not in g:
+        if not _large_bodies.acquire(timeout=_TURN_SECONDS):
+            raise ApiError(429, "the service is busy with other large bodies; try again", {"Retry-After": "10"})
+        g.has_turn = True
+
+
+def end_turn(_: BaseException | None) -> None:
+    if g.pop("has_turn", False):
+        _large_bodies.release()
+
+
 def _inflated(compressed: bytes, limit: int) -> bytes:
     # A first pass only counts, so that a small body that inflates without end takes no memory.
-    if gzip.GzipFile(fileobj=io.BytesIO(compressed)).seek(limit + 1) > limit:
+    length = gzip.GzipFile(fileobj=io.BytesIO(compressed)).seek(limit + 1)
+    if length > limit:
         raise body_too_large(limit)
+    if length > _LARGE_BYTES:
+        take_turn()
     return gzip.decompress(compressed)
-
-
-def _at_most(stream: IO[bytes], limit: int) -> bytes:
-    collected = io.BytesIO()
-    while piece := stream.read(min(_PIECE_BYTES, request.content_length or _PIECE_BYTES)):
-        if collected.tell() + len(piece) > limit:
-            raise body_too_large(limit)
-        collected.write(piece)
-    return collected.getvalue()

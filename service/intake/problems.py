@@ -4,12 +4,13 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import orjson
 
 from bitpeak import _checks
 from bitpeak._errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import Opaque
-from bitpeak._problems.codec import hashable_label
+from bitpeak._problems.codec import hashable_label, plain_label
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.polynomial import Polynomial
 from bitpeak._problems.qubo import Qubo
@@ -50,8 +51,17 @@ def check_size(size: int, max_variables: int) -> None:
 
 
 def check_names(problem: Problem) -> None:
-    """An assignment is a JSON object, in which the number 1 and the string "1" would be one key."""
-    if problem.variables and len(set(assignment_keys(problem.variables))) < problem.size:
+    """Names go into JSON, also as the keys of assignments."""
+    if not problem.variables:
+        return
+    names = [plain_label(name) for name in problem.variables]
+    try:
+        survives = orjson.loads(orjson.dumps(names)) == names
+    except orjson.JSONEncodeError:
+        survives = False
+    if not survives:
+        raise InputError("variables has a name that JSON cannot hold; use Unicode text and numbers of up to 64 bits")
+    if len(set(assignment_keys(names))) < problem.size:
         raise InputError('variables has names that read the same, such as 1 and "1"; rename one')
 
 

@@ -35,7 +35,7 @@ _BATCHES_A_READ = 64
     body=AskRequest,
     body_is_optional=True,
     replies={200: replies.Batch, 204: None},
-    errors=(409, 429),
+    errors=(409,),
 )
 def ask(id: str) -> Response:
     """Take a batch to evaluate.
@@ -163,6 +163,7 @@ def _posted_evaluations(size: int, variables: list[Any] | None) -> Block:
     data = bodies.content()
     if request.mimetype != CSV and bodies.is_json(data, labelled=request.is_json):
         return evaluations.from_json(validated(ImportRequest, bodies.document(data, nan_as_null=True)).items, size)
+    bodies.take_turn()  # A small file may be compressed.
     names = export.column_names(size, variables)
     return evaluations.from_csv(data, names, named=bool(variables), max_bytes=backend().settings.max_body_bytes)
 

@@ -23,7 +23,7 @@ routes = Routes("Jobs")
     headers={"Idempotency-Key": {"type": "string", "minLength": 1, "maxLength": submission.LONGEST_IDEMPOTENCY_KEY}},
     body=JobRequest,
     replies={202: replies.Job},
-    errors=(404, 429),
+    errors=(404,),
 )
 def create_job(query: BriefQuery) -> Response:
     """Start a job.
@@ -82,7 +82,7 @@ def pause_job(id: str, query: BriefQuery) -> Response:
     body=LimitsRequest,
     body_is_optional=True,
     replies={200: replies.Job},
-    errors=(409, 429),
+    errors=(409,),
 )
 def resume_job(id: str, query: BriefQuery) -> Response:
     """Continue a paused, succeeded, failed or cancelled job.

@@ -106,6 +106,7 @@ def _uploaded(data: bytes, query: UploadQuery) -> tuple[StoredProblem, views.Doc
         if not is_dimod_file and query.format != "bqm":
             _refuse_file_options(query)
             return submission.problem_from_json(document)[1], {"format": None}
+    bodies.take_turn()  # A small file may be compressed.
     problem, reading = _formats.parse(
         data,
         name=query.filename,

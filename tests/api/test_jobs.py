@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from models.tables import JobDetails
 from tests.api.examples import EXTERNAL, QUBO, all_items, refusal, store, submit
 
 
@@ -68,6 +69,14 @@ def test_wrong_routes_methods_ids_and_parameters_get_problem_documents(client):
     assert "did you mean status" in refusal(client.get("/v1/jobs?state=queued"), 422)
     assert "page before" in refusal(client.get("/v1/jobs?cursor=7"), 422)
     assert "wait" in refusal(client.get(f"/v1/jobs/{submit(client)['id']}?wait=nan"), 422)
+
+
+def test_a_fault_of_the_service_is_logged_and_not_shown(api, caplog):
+    job_id = submit(api.client)["id"]
+    with api.backend.database.write() as session:
+        session.get(JobDetails, job_id).solutions = b"damaged"
+    assert "log" in refusal(api.client.get(f"/v1/jobs/{job_id}"), 500)
+    assert job_id in caplog.text and "CheckpointError" in caplog.text
 
 
 def test_jobs_are_filtered_and_paged(client):

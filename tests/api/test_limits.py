@@ -16,6 +16,7 @@ def test_a_body_may_reach_the_limit_but_not_pass_it(make_api, listen):
     api = make_api(max_body_bytes=1000, max_streams=1)
     url, body = f"{listen(api)}/v1/problems", json.dumps(QUBO).ljust(1000)
     assert urllib3.request("POST", url, body=body).status == 201
+    assert urllib3.request("POST", url, body=iter([body[:9].encode(), body[9:].rstrip().encode()])).status == 200
     refused = urllib3.request("POST", url, body=body + " ")
     assert (refused.status, refused.headers["Content-Type"]) == (413, "application/problem+json")
     assert refused.json()["detail"] == refusal(api.client.post("/v1/problems", data=body + " "), 413)
@@ -31,6 +32,12 @@ def test_a_body_that_inflates_past_the_limit_takes_no_memory(make_api):
     finally:
         tracemalloc.stop()
     refusal(client.post("/v1/problems?format=csv", data=body), 413)
+
+
+def test_large_bodies_give_their_turn_back_also_when_refused(client):
+    body = gzip.compress(b"[]".ljust(2**24 + 1), compresslevel=1)
+    for _ in range(3):
+        refusal(client.post("/v1/jobs", data=body, headers={"Content-Encoding": "gzip"}), 422)
 
 
 def test_a_damaged_or_unknown_encoding_is_refused(client):

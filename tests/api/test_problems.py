@@ -127,6 +127,13 @@ def test_a_bad_problem_is_refused_with_its_field_and_the_mend(client, problem, f
     assert client.get("/v1/problems").json["items"] == []
 
 
+@pytest.mark.parametrize("name", [np.nan, "\ud800", 2**70])
+def test_a_packed_name_that_no_reply_could_hold_is_refused(client, name):
+    packed = dump_problem(bitpeak.Qubo([[1]], "max", variables=[name]))
+    response = client.post("/v1/problems", data=packed, content_type="application/vnd.bitpeak.problem")
+    assert "JSON cannot hold" in refusal(response, 422)
+
+
 def test_problems_are_listed_newest_first_in_pages(client):
     ids = [store(client, QUBO | {"offset": offset, "variables": ["a", ["b", 1]]}) for offset in range(5)]
     items = all_items(client, "/v1/problems", limit=2)
