@@ -12,7 +12,6 @@ from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, 
 from bitpeak._arrays import Floats, Indices, Words
 from bitpeak._families import FAMILIES
 from bitpeak._families.gaussian_copula import GaussianCopula
-from bitpeak._families.sample import Sample
 from bitpeak._particles import sizes
 from bitpeak._particles.search import ParticleSearch
 from bitpeak._particles.sequences import deviations_left
@@ -24,46 +23,50 @@ _PATIENCE = 5
 
 
 class CrossEntropy(ParticleSearch):
+    """Draws a generation from the family, selects its elite and fits the family to that, until it converges."""
+
     def __init__(self, task: Task, params: Params) -> None:
         super().__init__(task, params, FAMILIES[params.get("family", "logistic")](task.problem.size))
         self._elite_fraction = params.get("elite_fraction", _PAPER_ELITE_FRACTION)
-        self._usual_lag = params.get("lag", _PAPER_LAG)
-        self.lag = self._usual_lag
+        self.lag = _PAPER_LAG
         self.elite: Indices = np.empty(0, np.int64)
         self.highest_level = -math.inf
         self.stalls = 0
 
     def step(self, budget: Budget) -> Step:
-        if not isinstance(self.family, GaussianCopula):
+        if not isinstance(self.family, GaussianCopula):  # Nothing else calls BLAS.
             return super().step(budget)
         with _blas().limit(limits=self._task.threads):
             return super().step(budget)
 
     def _advance(self) -> str:
-        if self.phase == "draw":
-            return self._select() if np.isfinite(self.system.scores).any() else self._draw_again()
-        self._sample = self._sample or Sample(self.system.words[self.elite], self._size)
-        return "draw" if self.family.fit(self._sample, self.lag) else "fit"
+        match self.phase:
+            case "draw":
+                return "select" if np.isfinite(self.system.scores).any() else self._draw_again()
+            case "select":
+                level = self._select_elite()
+                if self._end_round(self._diagnostics(level), self.system.diversity()) or self._has_stalled(level):
+                    return self._finish()
+                self._plan(self.system.marginals(), self.system.words[:0])
+                return "fit"
+            case _:
+                return "draw" if self._fit(self.system.words[self.elite], self.lag) else "fit"
 
     def _start(self, given: Words) -> None:
         self.highest_level, self.stalls = -math.inf, 0
         self._plan(np.full(self._size, 0.5), given)
 
-    def _select(self) -> str:
-        """Choose the elite of the generation that was just drawn, and see whether another one is worth drawing."""
-        scores, generation = self.system.scores, Sample(self.system.words, self._size)
+    def _select_elite(self) -> float:
+        """Keep the best particles, but none that failed, and return the lowest score among them."""
+        scores = self.system.scores
         count = min(max(1, round(self._elite_fraction * len(scores))), int(np.isfinite(scores).sum()))
-        self.elite, self._sample = np.sort(np.argpartition(-scores, count - 1)[:count]), None
-        level, diversity = float(scores[self.elite].min()), self.system.diversity()
-        self.stalls, self.highest_level = (
-            0 if level > self.highest_level else self.stalls + 1,
-            max(level, self.highest_level),
-        )
-        self._report(level, diversity, len(generation.free))
-        if self._has_converged(diversity, len(generation.free)) or self.stalls * (1 - self.lag) >= _PATIENCE:
-            return self._finish()
-        self._plan(generation.means, self.system.words[:0])
-        return "fit"
+        self.elite = np.sort(np.argpartition(-scores, count - 1)[:count])
+        return float(scores[self.elite].min())
+
+    def _has_stalled(self, level: float) -> bool:
+        self.stalls = 0 if level > self.highest_level else self.stalls + 1
+        self.highest_level = max(level, self.highest_level)
+        return self.stalls * (1 - self.lag) >= _PATIENCE
 
     def _plan(self, marginals: Floats, given: Words) -> None:
         """Size the next generation to the budget. Where even small ones are too dear, shorten the default lag."""
@@ -74,18 +77,10 @@ class CrossEntropy(ParticleSearch):
         self.pace.begin_round(max(1.0, generations / (1 - self.lag)))
         self._draw(fewest, most, given)
 
-    def _report(self, level: float, diversity: float, free_components: int) -> None:
-        self._task.reports.append(
-            {
-                "level": self._task.problem._sign * level + 0.0,
-                "ess": len(self.elite) / len(self.system),
-                "diversity": diversity,
-                # This is sequential Monte Carlo with a kernel that accepts every proposal.
-                "acceptance_rate": 1.0,
-                "free_components": free_components,
-                "particles": len(self.system),
-            }
-        )
+    def _diagnostics(self, level: float) -> dict[str, float]:
+        """The method is sequential Monte Carlo on level sets, with a kernel that accepts every proposal."""
+        value = self._task.problem._sign * level + 0.0
+        return {"level": value, "ess": len(self.elite) / len(self.system), "acceptance_rate": 1.0}
 
 
 @cache

@@ -6,10 +6,9 @@ import numpy as np
 
 from bitpeak import _checks
 from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, whole
-from bitpeak._arrays import Words
+from bitpeak._arrays import Floats, Words
 from bitpeak._errors import InputError
 from bitpeak._families import TRACTABLE_FAMILIES
-from bitpeak._families.sample import Sample
 from bitpeak._particles import sizes
 from bitpeak._particles.ess import effective_sample_size
 from bitpeak._particles.kernels import Independent, Kernel, Symmetric
@@ -30,6 +29,8 @@ _SLACK = 2
 
 
 class SequentialMonteCarlo(ParticleSearch):
+    """Draws uniform particles, then reweights, resamples, fits and moves them until they converge."""
+
     def __init__(self, task: Task, params: Params) -> None:
         family = TRACTABLE_FAMILIES[params.get("family", "logistic")](task.problem.size)
         super().__init__(task, params, family)
@@ -49,31 +50,29 @@ class SequentialMonteCarlo(ParticleSearch):
         self._gains_are_rounded = (
             self._symmetric in self._batch and self._scorer is not None and not self._scorer.is_exact
         )
-        self.ess = 1.0
-        self.free_components = self._size
+        self.particles = 0
+        self.weights: Floats = np.empty(0)
 
     def _advance(self) -> str:
         match self.phase:
             case "draw":
                 return "reweight" if np.isfinite(self.system.scores).any() else self._draw_again()
             case "reweight":
-                count, ratio = self._plan()
-                weights = self.sequence.reweight(self.system.scores, ratio)
-                self.system.select(self._resample(self.rng, weights, count))
-                self.ess, self._sample = effective_sample_size(weights), None
+                self.particles, ratio = self._plan()
+                self.weights = self.sequence.reweight(self.system.scores, ratio)
+                return "resample"
+            case "resample":
+                self.system.select(self._resample(self.rng, self.weights, self.particles))
                 return "fit"
             case "fit":
-                self._sample = self._sample or Sample(self.system.words, self._size)
-                if self.independent in self._batch and not self.family.fit(self._sample):
+                if self.independent in self._batch and not self._fit(self.system.words):
                     return "fit"
-                self.free_components = len(self._sample.free)
                 self.moving.start()
                 return "move"
             case "move" if self._gains_are_rounded:
                 return "rescore"
             case _:
-                self._report()
-                has_converged = self._has_converged(self.moving.diversity, self.free_components)
+                has_converged = self._end_round(self._diagnostics(), self.moving.diversity)
                 return self._finish() if has_converged else "reweight"
 
     def _start(self, given: Words) -> None:
@@ -92,10 +91,10 @@ class SequentialMonteCarlo(ParticleSearch):
         if not self.pace.is_limited:
             return count, self._usual_ratio
         self.pace.end_round(count)
-        marginals, affordable = Sample(self.system.words, self._size).means, self.pace.particle_rounds_left()
+        marginals, affordable = self.system.marginals(), self.pace.particle_rounds_left()
         fewest, most = sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES)
         steps = self.sequence.steps_left(marginals, self._usual_ratio)
-        count = max(fewest, int(min(affordable / steps, 2 * count, most)))
+        count = max(fewest, self.pace.in_full_batches(min(affordable / steps, 2 * count + self.pace.width, most)))
         needed = self.sequence.ratio_for(marginals, max(1.0, affordable / count))
         self.pace.begin_round(max(1, steps / _SLACK))
         return count, self._params.get("ess_ratio", min(self._usual_ratio, max(needed, _LOWEST_RATIO)))
@@ -104,15 +103,9 @@ class SequentialMonteCarlo(ParticleSearch):
     def _is_local(self) -> bool:
         return super()._is_local or (self.phase == "move" and self.moving.kernel is self._symmetric)
 
-    def _report(self) -> None:
-        diagnostics = {
-            "ess": self.ess,
-            "diversity": self.moving.diversity,
-            "acceptance_rate": self.moving.acceptance_rate,
-            "free_components": self.free_components,
-            "particles": len(self.system),
-        }
-        self._task.reports.append({**self.sequence.position(self._task.problem._sign), **diagnostics})
+    def _diagnostics(self) -> dict[str, float]:
+        rates = {"ess": effective_sample_size(self.weights), "acceptance_rate": self.moving.acceptance_rate}
+        return self.sequence.position(self._task.problem._sign) | rates
 
 
 def _family(field: str, value: Any) -> str:

@@ -10,14 +10,20 @@ from bitpeak._families.links import MOST_LINKS, Links
 from bitpeak._families.vector_math import ones_in
 from bitpeak._kernels.jit import kernel
 
-# A component is free while both of its values have at least this share.
-FREE_SHARE = 0.02
+_FREE_SHARE = 0.02
 _WEAKEST_CORRELATION = 0.075
+# A sample in which chance alone gives stronger correlations than this is too small to show any.
 _MOST_NOISE = 0.5
 # More particles than this hardly improve a fit, and each one costs time in every Newton step.
 _MOST_PARTICLES = 4096
 _MOST_BITS = 2**25
+# With thousands of free components, each one looks for partners only in a window before it.
 _MOST_PAIRS = 2**24
+
+
+def free_components(means: Floats) -> Indices:
+    """The components of which both values still occur in a fair share of the particles. The others are frozen."""
+    return np.flatnonzero(np.minimum(means, 1 - means) >= _FREE_SHARE)
 
 
 class Sample:
@@ -29,7 +35,7 @@ class Sample:
         self.means = means_of(columns, self.count, size)
         # One row for each component, with one bit for each particle.
         self.bits: Words = columns.T.copy()
-        self.free: Indices = np.flatnonzero(np.minimum(self.means, 1 - self.means) >= FREE_SHARE)
+        self.free = free_components(self.means)
 
     @property
     def inner_means(self) -> Floats:

@@ -20,18 +20,19 @@ class Finishing(Stage):
     and so on, so that one pass mends many components. It ends at a point that no single flip improves.
     """
 
-    def __init__(self, size: int, stretch: int) -> None:
-        self._size, self._stretch = size, min(stretch, size)
+    def __init__(self, size: int) -> None:
+        self._size = size
         self.point: Words = np.empty((0, (size + 63) // 64), np.uint64)
         self.score = -math.inf
         self.free: Indices = np.empty(0, np.int64)
         self.enumerated = 0
+        self.stretch = 1
         self.scanned = 0
         self.scanned_in_vain = 0
         self.helpful: Indices = np.empty(0, np.int64)
 
-    def start(self, point: Words, score: float, free: Indices) -> None:
-        self.point, self.score, self.free, self.helpful = point, score, free, free[:0]
+    def start(self, point: Words, score: float, free: Indices, stretch: int) -> None:
+        self.point, self.score, self.free, self.stretch, self.helpful = point, score, free, stretch, free[:0]
         self.scanned = self.scanned_in_vain = 0
         self.enumerated = 0 if len(free) else 1
 
@@ -41,7 +42,7 @@ class Finishing(Stage):
         if len(self.helpful):
             masks = np.bitwise_xor.accumulate(self._masks(self.helpful[:most]), axis=0)
         elif self.scanned_in_vain < self._size and self.scanned < _MOST_PASSES * self._size:
-            masks = self._masks(self._next_components(min(most, self._stretch, self._size - self.scanned_in_vain)))
+            masks = self._masks(self._next_components(min(most, self.stretch, self._size - self.scanned_in_vain)))
         else:
             return None
         return Proposal(self.point ^ masks, self.point.repeat(len(masks), axis=0), np.full(len(masks), self.score))

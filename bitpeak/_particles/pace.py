@@ -16,7 +16,7 @@ class Pace(Stateful):
     """Measures work in shares of the budget: of its evaluations where that limit is set, else of its time."""
 
     def __init__(self, size: int, width: int | None) -> None:
-        self._size, self._width = size, width or 1
+        self._size, self._width = size, width
         self._budget: Budget
         self.round_began = 0.0
         self.deadline = 0.0
@@ -30,6 +30,11 @@ class Pace(Stateful):
             # Shares of other limits mean nothing now.
             self.limits, self.has_used_reserve, self.particle_cost = limits, False, 0.0
             self.round_began = self.deadline = self._share
+
+    @property
+    def width(self) -> int:
+        """How many points the objective takes in the time of one."""
+        return self._width or self._budget.free_points
 
     @property
     def is_limited(self) -> bool:
@@ -63,18 +68,21 @@ class Pace(Stateful):
         self.deadline = self._share + self._share_left / rounds
 
     def affordable(self, fewest: int, most: int) -> int:
-        """How many points, within these bounds, the round still has room for. Full batches are preferred."""
+        """How many points, within these bounds, the round still has room for."""
         if not self.is_limited:
             return most
         points = min((self.deadline - self._share) * self._points, most)
-        return min(most, max(fewest, int(points) // self._width * self._width))
+        return min(most, max(fewest, self.in_full_batches(points)))
+
+    def in_full_batches(self, points: float) -> int:
+        return int(points) // self.width * self.width
 
     def longest_block(self) -> float:
         """The most points to propose at once, so that a slow objective does not carry one block into the reserve."""
         points = self.points_left() or math.inf
         if self.is_timed:
             points = min(points, self._budget.evaluations)  # Trust the measured speed only as far as it was measured.
-        return max(points, _FIRST_POINTS, self._width)
+        return max(points, _FIRST_POINTS, self.width)
 
     def enters_reserve(self) -> bool:
         """True once for each set of limits, when only the reserve is left."""

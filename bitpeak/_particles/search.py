@@ -9,7 +9,7 @@ from bitpeak._algorithms.definition import Params
 from bitpeak._arrays import Floats, Words, pack, unpack
 from bitpeak._families import Family
 from bitpeak._families.columns import columns_of, means_of
-from bitpeak._families.sample import FREE_SHARE, Sample
+from bitpeak._families.sample import Sample, free_components
 from bitpeak._particles import sizes
 from bitpeak._particles.drawing import Drawing
 from bitpeak._particles.finishing import MOST_ENUMERATED, Finishing
@@ -45,7 +45,7 @@ class ParticleSearch(Search):
         self.pace = Pace(self._size, task.width)
         self.leaders = Leaders(self._size, task.top_k)
         self.drawing = Drawing(self.system, family, self.rng, self.pace)
-        self.finishing = Finishing(self._size, sizes.stretch(task))
+        self.finishing = Finishing(self._size)
         self.proposed: Words = self.system.words
         self._stages: dict[str, Stage] = {"draw": self.drawing, "finish": self.finishing}
 
@@ -119,13 +119,26 @@ class ParticleSearch(Search):
         estimates = self.leaders.scores[:count] if self._scorer.is_exact else None
         return Found(unpack(self.leaders.words[:count], self._size), evaluations, estimates)
 
-    def _has_converged(self, diversity: float, free_components: int) -> bool:
-        """Whether the system has collapsed, the family has degenerated, or the scores have long shown no direction."""
+    def _fit(self, words: Words, lag: float = 0.0) -> bool:
+        """Do a piece of fitting the family to these points, and say whether it is complete."""
+        sample = self._sample or Sample(words, self._size)
+        is_complete = self.family.fit(sample, lag)
+        self._sample = None if is_complete else sample
+        return is_complete
+
+    def _end_round(self, diagnostics: dict[str, float], diversity: float) -> bool:
+        """Report the round, and say whether the system has converged.
+
+        It has once it has collapsed, once few components are free, or once its scores have long shown no direction.
+        """
+        free = len(free_components(self.system.marginals()))
+        shape = {"diversity": diversity, "free_components": free, "particles": len(self.system)}
+        self._task.reports.append({**diagnostics, **shape})
         self.flat_rounds = self.flat_rounds + 1 if self.system.is_flat else 0
         distinct, possible = round(diversity * len(self.system)), min(len(self.system), 2 ** min(self._size, 62))
         return (
             distinct <= max(1, _COLLAPSED_DIVERSITY * possible)
-            or free_components < min(MOST_ENUMERATED, self._size / 4)
+            or free < min(MOST_ENUMERATED, self._size / 4)
             or self.flat_rounds >= _MOST_FLAT_ROUNDS
         )
 
@@ -145,13 +158,13 @@ class ParticleSearch(Search):
         return "draw"
 
     def _finish(self) -> str:
-        marginals = Sample(self.system.words, self._size).means if len(self.system) else np.zeros(self._size)
-        doubts = np.minimum(marginals, 1 - marginals)
+        """Begin to enumerate the least decided components, as many as leave most of the budget for polishing."""
+        marginals = self.system.marginals() if len(self.system) else np.zeros(self._size)
         # Enumerating costs next to nothing on a matrix, so there it goes beyond the components that are free.
-        count = np.count_nonzero(doubts >= FREE_SHARE) if self._scorer is None else self._size
+        count = len(free_components(marginals)) if self._scorer is None else self._size
         affordable = math.log2(max(1, (self.pace.points_to_the_end() - self._size) / 4))
-        free = np.argsort(-doubts, kind="stable")[: int(min(count, MOST_ENUMERATED, affordable))]
-        self.finishing.start(self.leaders.words[:1], self.leaders.best, free)
+        free = np.argsort(np.abs(marginals - 0.5), kind="stable")[: int(min(count, MOST_ENUMERATED, affordable))]
+        self.finishing.start(self.leaders.words[:1], self.leaders.best, free, sizes.stretch(self._task, self.pace))
         return "finish"
 
     def _end(self) -> Found:

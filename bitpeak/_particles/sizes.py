@@ -24,15 +24,15 @@ def particle_range(task: Task, params: Params, pace: Pace, usual: int) -> tuple[
     """The user's number of particles, or bounds between which the budget decides. `usual` is the paper's number."""
     if "particles" in params:
         return params["particles"], params["particles"]
-    problem, width = task.problem, task.width or 1
+    problem = task.problem
     most = min(usual, max(100, _PARTICLES_A_VARIABLE * problem.size), _MOST_DEFAULT_BITS // problem.size)
     if not pace.is_limited and isinstance(problem, Algebraic):
         most = min(most, max(_UNLIMITED_PARTICLES, int(_UNLIMITED_OPERATIONS / problem._cost / problem.size**0.5)))
     elif not pace.is_limited:
         most = min(most, _UNLIMITED_ON_A_BLACK_BOX)
     # A full batch costs no more waiting than a partial one, but it must not leave too few rounds.
-    fewest = max(_FEWEST_PARTICLES, int(min(width, pace.points_left() / 16)))
-    return fewest, max(fewest, most // width * width or most)
+    fewest = max(_FEWEST_PARTICLES, int(min(pace.width, pace.points_left() / 16)))
+    return fewest, max(fewest, pace.in_full_batches(most) or most)
 
 
 def check_memory(problem: Problem, params: Params) -> None:
@@ -42,7 +42,7 @@ def check_memory(problem: Problem, params: Params) -> None:
 
 
 def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:
-    """The points of one step."""
+    """The most points of one step."""
     if scorer is None:
         width = task.width or 1
         return max(1, 4 * _BITS_A_STEP // task.problem.size // width) * width
@@ -53,9 +53,9 @@ def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:
     )
 
 
-def stretch(task: Task) -> int:
+def stretch(task: Task, pace: Pace) -> int:
     """The single flips that polishing scores before it moves. On a black box, moving early saves evaluations."""
-    return 256 if isinstance(task.problem, Algebraic) else task.width or 8
+    return 256 if isinstance(task.problem, Algebraic) else task.width or max(8, pace.width)
 
 
 def candidates(scorer: Scorer) -> int:
