@@ -99,7 +99,8 @@ class Faults:
         self._service.postgres.start()
 
     def checkpoints_damaged(self):
-        newest = "SELECT max(c.id) FROM checkpoints c JOIN jobs j ON j.id = c.job_id WHERE j.status = 'running' GROUP BY j.id"
+        running = "SELECT id FROM jobs WHERE status = 'running'"
+        newest = f"SELECT max(id) FROM checkpoints WHERE job_id IN ({running}) GROUP BY job_id"
         damage = "UPDATE checkpoints SET data = set_byte(data, 50, 255 - get_byte(data, 50))"
         worker = self._busy_worker()
         worker.kill()  # Or sound checkpoints would soon take their place.

@@ -5,20 +5,50 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, func, insert, select
+from sqlalchemy import BigInteger, ColumnElement, Double, bindparam, func, insert, select
 from sqlalchemy.orm import Session
 
 from bitpeak._arrays import Bits, Floats
 from bitpeak._errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models.columns import NOW, utc_now
-from models.database import announce, change, upsert
-from models.jobs import ConflictError, NotFoundError, locked_job
+from models.database import Upsert, announce, change
+from models.jobs import THE_JOB, ConflictError, NotFoundError, locked_job
 from models.results import floats_as_bytes, floats_from_bytes, points_as_bytes, points_from_bytes, record_solutions
 from models.tables import ACTIVE, REMOTE_TYPES, Job, StoredBatch, StoredProblem
 
 _IMPORTED_A_ROW = 4096
 _MOST_DOUBLINGS = 6
+
+_OF_JOB = StoredBatch.job_id == bindparam("job")
+_THE_BATCH = _OF_JOB, StoredBatch.batch_id == bindparam("batch")
+_IS_UNANSWERED = StoredBatch.position.is_(None)
+_IS_AWAITED = _IS_UNANSWERED & StoredBatch.due_at.is_not(None)
+
+_LABELS = StoredBatch.position, StoredBatch.job_id, StoredBatch.batch_id, StoredBatch.answered_at
+_EVALUATED = select(*_LABELS, StoredBatch.points, StoredBatch.answer).order_by(StoredBatch.position)
+_EVALUATED = _EVALUATED.where(
+    StoredBatch.problem_id == bindparam("problem"), StoredBatch.position >= bindparam("start")
+)
+_ADD = Upsert(
+    StoredBatch,
+    lambda added: added.values(due_at=NOW).on_conflict_do_update(
+        index_elements=["job_id", "batch_id"], set_={"due_at": NOW}
+    ),
+)
+_FIND = select(StoredBatch.count.label("length"), StoredBatch.position, StoredBatch.points).where(*_THE_BATCH)
+_ANSWER = change(StoredBatch).where(*_THE_BATCH, _IS_UNANSWERED)
+_POSTPONE = change(StoredBatch).where(*_THE_BATCH, _IS_AWAITED).values(due_at=NOW + bindparam("seconds", type_=Double))
+_COUNT_OFFER = (
+    change(StoredBatch).where(*_THE_BATCH).values(offers=StoredBatch.offers + 1).returning(StoredBatch.offers)
+)
+_NEXT_OFFER = select(func.min(StoredBatch.due_at) - NOW).where(_OF_JOB, _IS_AWAITED)
+_OLDEST_DUE = select(StoredBatch.batch_id, StoredBatch.points).where(_OF_JOB, _IS_AWAITED, StoredBatch.due_at <= NOW)
+_OLDEST_DUE = _OLDEST_DUE.order_by(StoredBatch.id).limit(1)
+_GROW = change(StoredProblem).where(StoredProblem.id == bindparam("problem")).returning(StoredProblem.evaluations)
+_GROW_BY = _GROW.values(evaluations=StoredProblem.evaluations + bindparam("count", type_=BigInteger))
+_NOTE_PROGRESS = change(Job).where(THE_JOB).values(attempts=0)
+_WAKE = _NOTE_PROGRESS.values(due_at=NOW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +73,8 @@ def evaluated(
     session: Session, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
 ) -> list[Evaluated]:
     """Up to `limit` answered batches whose position is at least `start`, in the order of their arrival."""
-    labels = StoredBatch.position, StoredBatch.job_id, StoredBatch.batch_id, StoredBatch.answered_at
-    query = select(*labels, StoredBatch.points, StoredBatch.answer)
-    query = query.where(StoredBatch.problem_id == problem.id, StoredBatch.position >= start, *conditions)
-    rows: Iterable[Any] = session.connection().execute(query.order_by(StoredBatch.position).limit(limit))
+    query = _EVALUATED.where(*conditions).limit(limit) if conditions or limit else _EVALUATED
+    rows: Iterable[Any] = session.connection().execute(query, {"problem": problem.id, "start": start})
     return [
         Evaluated(position, job_id, batch_id, time, points_from_bytes(points, problem.size), floats_from_bytes(answer))
         for position, job_id, batch_id, time, points, answer in rows
@@ -71,10 +99,7 @@ def import_evaluations(session: Session, problem: StoredProblem, points: Bits, v
 def add_batch(session: Session, job: Job, number: int, offer: Offer) -> None:
     row = {"problem_id": job.problem_id, "job_id": job.id, "batch_id": offer.batch_id, "number": number}
     data = {"count": len(offer.points), "points": points_as_bytes(offer.points)}
-    added = upsert(session, StoredBatch).values(due_at=NOW)
-    session.connection().execute(
-        added.on_conflict_do_update(index_elements=["job_id", "batch_id"], set_={"due_at": NOW}), row | data
-    )
+    _ADD.execute(session, [row | data])
 
 
 def last_number(session: Session, job_id: str) -> int:
@@ -89,41 +114,41 @@ def has_news(session: Session, job_id: str, position: int) -> bool:
 
 def unanswered(session: Session, job: Job) -> list[tuple[Offer, float]]:
     """The job's batches that await values, each with the seconds until it may be handed out."""
-    query = select(StoredBatch.batch_id, StoredBatch.points, StoredBatch.due_at - NOW).where(*_awaited(job.id))
-    rows: Iterable[Any] = session.execute(query)
+    query = select(StoredBatch.batch_id, StoredBatch.points, StoredBatch.due_at - NOW).where(_OF_JOB, _IS_AWAITED)
+    rows: Iterable[Any] = session.connection().execute(query, {"job": job.id})
     return [(Offer(batch_id, points_from_bytes(data, job.problem.size)), wait) for batch_id, data, wait in rows]
 
 
 def postpone(session: Session, job_id: str, batch_id: str, seconds: float) -> None:
-    session.execute(change(StoredBatch).where(*_awaited(job_id), _named(batch_id)).values(due_at=NOW + seconds))
+    session.connection().execute(_POSTPONE, {"job": job_id, "batch": batch_id, "seconds": seconds})
 
 
 def withdraw(session: Session, job_id: str, batch_ids: Iterable[str]) -> None:
     """Stop handing out these batches. Values that still come for them are kept."""
     chosen = StoredBatch.batch_id.in_(list(batch_ids))
-    session.execute(change(StoredBatch).where(*_awaited(job_id), chosen).values(due_at=None))
+    session.execute(change(StoredBatch).where(StoredBatch.job_id == job_id, chosen).values(due_at=None))
 
 
 def promise(session: Session, job_id: str, batch_id: str, timeout: float) -> float:
     """An evaluator took the batch. Returns how long it has, which doubles each time: it may be slow and not dead."""
-    taken = change(StoredBatch).where(*_awaited(job_id), _named(batch_id)).values(offers=StoredBatch.offers + 1)
-    offers = session.scalar(taken.returning(StoredBatch.offers)) or 1
+    offers = session.connection().scalar(_COUNT_OFFER, {"job": job_id, "batch": batch_id}) or 1
     seconds = timeout * 2.0 ** min(offers - 1, _MOST_DOUBLINGS)
     postpone(session, job_id, batch_id, seconds)
     return seconds
 
 
 def seconds_to_next_offer(session: Session, job_id: str) -> float | None:
-    return session.scalar(select(func.min(StoredBatch.due_at) - NOW).where(*_awaited(job_id)))
+    return session.connection().scalar(_NEXT_OFFER, {"job": job_id})
 
 
 def hand_out(session: Session, job_id: str, default_timeout: float) -> Offer | None:
     """The oldest batch that no evaluator is working on."""
     job = locked_job(session, job_id)
-    due = select(StoredBatch).where(*_awaited(job_id), StoredBatch.due_at <= NOW).order_by(StoredBatch.id)
-    if job.status not in ACTIVE or (batch := session.scalar(due.limit(1))) is None:
+    if (
+        job.status not in ACTIVE
+        or (batch := session.connection().execute(_OLDEST_DUE, {"job": job_id}).first()) is None
+    ):
         return None
-    assert batch.batch_id is not None
     promise(session, job_id, batch.batch_id, job.problem.timeout or default_timeout)
     return Offer(batch.batch_id, points_from_bytes(batch.points, job.problem.size))
 
@@ -131,11 +156,11 @@ def hand_out(session: Session, job_id: str, default_timeout: float) -> Offer | N
 def tell(session: Session, job_id: str, batch_id: str, values: Any) -> bool:
     """Store values from anyone but the lease's holder, whatever the job's status. True if a worker must be woken."""
     job = locked_job(session, job_id)
-    batch = session.scalar(select(StoredBatch).where(StoredBatch.job_id == job_id, _named(batch_id)))
+    batch = session.connection().execute(_FIND, {"job": job_id, "batch": batch_id}).first()
     if batch is None:
         raise NotFoundError("batch_id names no batch of this job; give the batch_id that came with the points")
     try:
-        values = checked_values(values, batch.count)
+        values = checked_values(values, batch.length)
     except ObjectiveError as error:
         raise InputError(str(error)) from None
     if batch.position is not None:
@@ -145,30 +170,18 @@ def tell(session: Session, job_id: str, batch_id: str, values: Any) -> bool:
     if job.status not in ACTIVE and job.problem.cache:
         record_solutions(session, job.problem, job_id, points_from_bytes(batch.points, job.problem.size), values)
     is_asleep = job.status in ACTIVE and job.worker is None
-    progress = {"attempts": 0, "due_at": NOW} if is_asleep else {"attempts": 0}
-    session.execute(change(Job).where(Job.id == job_id).values(progress))
+    session.connection().execute(_WAKE if is_asleep else _NOTE_PROGRESS, {"job": job_id})
     return is_asleep
 
 
 def store_values(session: Session, job: Job, batch_id: str, values: Floats) -> None:
     """The first values of a batch count, and later ones are ignored. The job must be locked."""
-    row = StoredBatch.job_id == job.id, _named(batch_id), StoredBatch.position.is_(None)
     position = _next_position(session, job.problem_id, len(values))
     answer = {"position": position, "answer": floats_as_bytes(values), "answered_at": utc_now(), "due_at": None}
-    if not session.connection().execute(change(StoredBatch).where(*row), answer).rowcount:
+    if not session.connection().execute(_ANSWER, {"job": job.id, "batch": batch_id} | answer).rowcount:
         _next_position(session, job.problem_id, -len(values))
 
 
 def _next_position(session: Session, problem_id: str, count: int) -> int:
     """This locks the problem, so positions appear in order and without gaps: a reader needs to remember just one."""
-    grown = change(StoredProblem).where(StoredProblem.id == problem_id)
-    grown = grown.values(evaluations=StoredProblem.evaluations + count).returning(StoredProblem.evaluations)
-    return session.connection().execute(grown).scalar_one() - count
-
-
-def _awaited(job_id: str) -> tuple[ColumnElement[bool], ...]:
-    return StoredBatch.job_id == job_id, StoredBatch.position.is_(None), StoredBatch.due_at.is_not(None)
-
-
-def _named(batch_id: str) -> ColumnElement[bool]:
-    return StoredBatch.batch_id == batch_id
+    return session.connection().execute(_GROW_BY, {"problem": problem_id, "count": count}).scalar_one() - count

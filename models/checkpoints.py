@@ -1,18 +1,22 @@
 """A job's stored states. The last few are kept, so that a damaged one costs only the work since the one before."""
 
-from sqlalchemy import delete, select
+from typing import Any
+
+from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session, undefer
 
 from models.tables import Checkpoint
 
 KEPT_CHECKPOINTS = 3
 
+_ADD = insert(Checkpoint)
+_NEWEST_FIRST = select(Checkpoint.id).where(Checkpoint.job_id == bindparam("job")).order_by(Checkpoint.id.desc())
+_PRUNE = delete(Checkpoint).where(Checkpoint.id.in_(_NEWEST_FIRST.offset(KEPT_CHECKPOINTS)))
 
-def add_checkpoint(session: Session, checkpoint: Checkpoint) -> None:
-    session.add(checkpoint)
-    session.flush()
-    kept = select(Checkpoint.id).where(Checkpoint.job_id == checkpoint.job_id).order_by(Checkpoint.id.desc())
-    session.connection().execute(delete(Checkpoint).where(Checkpoint.id.in_(kept.offset(KEPT_CHECKPOINTS))))
+
+def add_checkpoint(session: Session, job_id: str, columns: dict[str, Any]) -> None:
+    session.connection().execute(_ADD, {"job_id": job_id} | columns)
+    session.connection().execute(_PRUNE, {"job": job_id})
 
 
 def newest_checkpoint(session: Session, job_id: str) -> Checkpoint | None:

@@ -10,10 +10,16 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from models.columns import NOW
-from models.database import upsert
+from models.database import Upsert
 from models.tables import Counter, Job
 
 _LATENCY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0, math.inf)
+_ADD = Upsert(
+    Counter,
+    lambda insert: insert.on_conflict_do_update(
+        index_elements=["name"], set_={"value": Counter.value + insert.excluded.value}
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,7 @@ class Totals:
 def add(session: Session, amounts: Mapping[str, float]) -> None:
     """Call this last in a transaction: all workers share these rows."""
     if rows := [{"name": name, "value": float(amount)} for name, amount in sorted(amounts.items()) if amount]:
-        insert = upsert(session, Counter)
-        total = {"value": Counter.value + insert.excluded.value}
-        session.connection().execute(insert.on_conflict_do_update(index_elements=["name"], set_=total), rows)
+        _ADD.execute(session, rows)
 
 
 def callback_answered(seconds: float) -> dict[str, float]:

@@ -1,14 +1,31 @@
-"""Connections and transactions, on SQLite or PostgreSQL."""
+"""Connections and transactions, on SQLite or PostgreSQL.
+
+Building a statement takes ten times as long as running it, so those that every job or batch needs are built once.
+"""
 
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, Update, create_engine, event, exc, func, make_url, select, update
+from sqlalchemy import (
+    URL,
+    Engine,
+    Insert,
+    Text,
+    Update,
+    bindparam,
+    create_engine,
+    event,
+    exc,
+    func,
+    make_url,
+    select,
+    update,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
@@ -19,6 +36,7 @@ from models.tables import Base
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
 
+_NOTIFY = select(func.pg_notify(CHANNEL, bindparam("job", type_=Text)))
 _BUSY_SECONDS = 60
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": 3,
@@ -59,7 +77,7 @@ class Database:
             yield session
             if not self.is_sqlite:
                 for job_id in changed:
-                    session.execute(select(func.pg_notify(CHANNEL, job_id)))
+                    session.connection().execute(_NOTIFY, {"job": job_id})
         for job_id in changed:
             self.signals.wake(job_id)
 
@@ -78,9 +96,15 @@ def change(table: type[Base]) -> Update:
     return update(table).execution_options(synchronize_session=False)
 
 
-def upsert(session: Session, table: type[Base]) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
-    return sqlite.insert(table) if session.get_bind().dialect.name == "sqlite" else postgresql.insert(table)
+class Upsert:
+    """An INSERT with ON CONFLICT, which each database's dialect builds for itself."""
+
+    def __init__(self, table: type[Base], build: Callable[[sqlite.Insert | postgresql.Insert], Insert]) -> None:
+        self._statements = {"sqlite": build(sqlite.insert(table)), "postgresql": build(postgresql.insert(table))}
+
+    def execute(self, session: Session, rows: list[dict[str, Any]]) -> None:
+        connection = session.connection()
+        connection.execute(self._statements[connection.dialect.name], rows)
 
 
 def _checked_url(text: str) -> URL:

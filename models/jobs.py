@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import delete, func, select
-from sqlalchemy.orm import Session
+from sqlalchemy import bindparam, delete, func, select
+from sqlalchemy.orm import Session, joinedload
 
 from bitpeak import _container
 from bitpeak._errors import BitpeakError, InputError
@@ -15,7 +15,22 @@ from models.database import announce, change
 from models.notices import add_notice
 from models.tables import ACTIVE, ENDED, REMOTE_TYPES, Job, JobDetails, StoredProblem
 
+THE_JOB = Job.id == bindparam("job")
 _LARGEST_HANDICAP = 60.0
+
+_CLOCK = select(NOW)
+_LOCK = select(Job).where(THE_JOB).options(joinedload(Job.problem, innerjoin=True))
+_LOCK = _LOCK.with_for_update(key_share=True, of=Job).execution_options(populate_existing=True)
+_SETTLE = change(Job).where(THE_JOB)
+_SETTLE = _SETTLE.values(
+    seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0),
+    waiting_since=None,
+    due_at=None,
+    worker=None,
+    intent=None,
+)
+_COUNT_ACTIVE = select(func.count()).where(Job.status.in_(ACTIVE), Job.owner == bindparam("owner"))
+_STATUS = select(Job.status).where(THE_JOB)
 
 
 class NotFoundError(BitpeakError):
@@ -49,7 +64,7 @@ def create_job(session: Session, problem: StoredProblem, settings: Settings, sub
         top_k=settings.top_k,
         threads=settings.threads,
         inherited=problem.evaluations,
-        due_at=NOW,
+        due_at=session.connection().scalar(_CLOCK),
         handicap=handicap(problem, settings.limits.time_limit, 0.0),
         details=JobDetails(settings=_container.dumps(settings.to_tree()), solutions=None),
         **vars(settings.limits),
@@ -69,7 +84,7 @@ def handicap(problem: StoredProblem, time_limit: float | None, seconds: float) -
 
 def locked_job(session: Session, job_id: str) -> Job:
     """Transactions lock the job first, then its problem, then anything else."""
-    job = session.get(Job, job_id, with_for_update={"key_share": True}, populate_existing=True)
+    job = session.scalar(_LOCK, {"job": job_id})
     if job is None:
         raise NotFoundError(f"there is no job {job_id}")
     return job
@@ -88,16 +103,15 @@ def stop_job(session: Session, job_id: str, status: str, *, force: bool) -> bool
         )
         announce(session, job_id)
         return False
-    settle(session, job, status, seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0))
+    settle(session, job, status)
     return True
 
 
 def settle(session: Session, job: Job, status: str, **values: Any) -> None:
     """Bring a job to rest, paused or ended."""
     now = utc_now()
-    idle = {"due_at": None, "worker": None, "intent": None, "waiting_since": None}
     times = {"updated_at": now, "finished_at": now if status in ENDED else None}
-    session.execute(change(Job).where(Job.id == job.id).values(status=status, **idle, **times, **values))
+    session.connection().execute(_SETTLE, {"job": job.id, "status": status, **times, **values})
     if status in ENDED and job.notify_url:
         add_notice(session, job.id)
     announce(session, job.id)
@@ -136,4 +150,8 @@ def limits_of(job: Job) -> Limits:
 
 
 def count_active(session: Session, owner: str) -> int:
-    return session.scalar(select(func.count()).where(Job.status.in_(ACTIVE), Job.owner == owner)) or 0
+    return session.connection().scalar(_COUNT_ACTIVE, {"owner": owner}) or 0
+
+
+def is_active(session: Session, job_id: str) -> bool:
+    return session.connection().scalar(_STATUS, {"job": job_id}) in ACTIVE

@@ -4,17 +4,42 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, case, select
+from sqlalchemy import Boolean, Double, bindparam, case, func, or_, select
 from sqlalchemy.orm import Session, joinedload
 
 from models import counters
 from models.columns import NOW, utc_now
 from models.database import announce, change
-from models.jobs import settle
+from models.jobs import THE_JOB, settle
 from models.tables import REMOTE_TYPES, Job, StoredProblem
 
 _TURN = Job.due_at + Job.handicap
+_LEASE_END = NOW + bindparam("lease_seconds", type_=Double)
 _LOST_LEASES = Job.attempts + case((Job.worker.is_not(None), 1), else_=0)
+_IS_WANTED = (
+    Job.due_at <= NOW - bindparam("overdue", type_=Double),
+    Job.id.not_in(bindparam("held", expanding=True)),
+    or_(bindparam("takes_remote", type_=Boolean), Job.problem.has(StoredProblem.type.not_in(REMOTE_TYPES))),
+    bindparam("attempts_below") > _LOST_LEASES,
+)
+_IS_HELD = THE_JOB, Job.lease == bindparam("held_lease"), Job.worker == bindparam("holder")
+
+_FIRST = select(Job.id, Job.worker).where(*_IS_WANTED).order_by(_TURN).limit(1)
+_FIRST = _FIRST.with_for_update(key_share=True, skip_locked=True)
+_CLAIM = change(Job).where(THE_JOB)
+_CLAIM = _CLAIM.values(
+    status="running",
+    lease=Job.lease + 1,
+    attempts=_LOST_LEASES,
+    due_at=_LEASE_END,
+    seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0),
+    waiting_since=None,
+    started_at=func.coalesce(Job.started_at, bindparam("claimed_at", type_=Job.started_at.type)),
+)
+_CLAIMED = select(Job).where(THE_JOB).options(joinedload(Job.problem, innerjoin=True))
+_WAITING = select(_TURN - NOW, Job.handicap).where(*_IS_WANTED).order_by(_TURN).limit(bindparam("most"))
+_INTENT = select(Job.intent).where(*_IS_HELD)
+_FENCE = change(Job).where(*_IS_HELD).values(due_at=_LEASE_END).returning(Job.intent)
 
 
 class LeaseLostError(Exception):
@@ -27,45 +52,24 @@ class Appetite:
 
     held: Collection[str] = ()
     takes_remote: bool = True
-    attempts_below: int | None = None
-
-    def conditions(self, overdue: float = 0.0) -> list[ColumnElement[bool]]:
-        conditions = [Job.due_at <= NOW - overdue, Job.id.not_in(self.held)]
-        if not self.takes_remote:
-            conditions.append(Job.problem.has(StoredProblem.type.not_in(REMOTE_TYPES)))
-        if self.attempts_below is not None:
-            conditions.append(self.attempts_below > _LOST_LEASES)
-        return conditions
+    attempts_below: int = 2**31 - 1
 
 
 def claim(session: Session, worker: str, seconds: float, appetite: Appetite) -> Job | None:
     """Lease the job whose turn it is. The row that comes back is the lease."""
-    first = select(Job.id).where(*appetite.conditions()).order_by(_TURN).limit(1)
-    first = first.with_for_update(key_share=True, skip_locked=True)
-    query = (
-        select(Job, NOW)
-        .where(Job.id == first.correlate(None).scalar_subquery())
-        .with_for_update(key_share=True, of=Job)
-    )
-    if (found := session.execute(query.options(joinedload(Job.problem, innerjoin=True))).first()) is None:
+    if (first := session.connection().execute(_FIRST, vars(appetite) | {"overdue": 0.0}).first()) is None:
         return None
-    job, now = found
-    is_recovery = job.worker is not None
-    job.attempts += is_recovery
-    job.seconds += 0.0 if job.waiting_since is None else max(0.0, now - job.waiting_since)
-    job.status, job.worker, job.lease = "running", worker, job.lease + 1
-    job.due_at, job.waiting_since, job.updated_at = now + seconds, None, utc_now()
-    job.started_at = job.started_at or job.updated_at
-    session.flush()
-    counters.add(session, {"recoveries": is_recovery})
-    announce(session, job.id)
-    return job
+    now, job = utc_now(), {"job": first.id}
+    values = {"worker": worker, "lease_seconds": seconds, "claimed_at": now, "updated_at": now}
+    session.connection().execute(_CLAIM, job | values)
+    counters.add(session, {"recoveries": first.worker is not None})
+    announce(session, first.id)
+    return session.scalar(_CLAIMED, job)
 
 
 def waiting(session: Session, appetite: Appetite, overdue: float, limit: int) -> list[tuple[float, float]]:
     """For the next jobs in line that are `overdue` seconds late: the seconds until their turn, and their handicap."""
-    query = select(_TURN - NOW, Job.handicap).where(*appetite.conditions(overdue)).order_by(_TURN).limit(limit)
-    rows: Iterable[Any] = session.connection().execute(query)
+    rows: Iterable[Any] = session.connection().execute(_WAITING, vars(appetite) | {"overdue": overdue, "most": limit})
     return [(turn, handicap) for turn, handicap in rows]
 
 
@@ -83,13 +87,12 @@ def expire_all(session: Session) -> None:
 
 def intent(session: Session, job: Job) -> str | None:
     """The status that the user wants the job to take, if any."""
-    return _intent(session.connection().execute(select(Job.intent).where(*_held(job))).first())
+    return _intent(session.connection().execute(_INTENT, _proof(job)).first())
 
 
 def fence(session: Session, job: Job, seconds: float, values: dict[str, Any]) -> str | None:
     """Begin a transaction with this: it proves and renews the lease, locks the job and sets `values`. See `intent`."""
-    renewed = change(Job).where(*_held(job)).values(due_at=NOW + seconds).returning(Job.intent)
-    return _intent(session.connection().execute(renewed, values).first())
+    return _intent(session.connection().execute(_FENCE, _proof(job) | {"lease_seconds": seconds} | values).first())
 
 
 def release(session: Session, job: Job, wanted: str | None, *, after: float | None = 0.0, **values: Any) -> None:
@@ -101,8 +104,8 @@ def release(session: Session, job: Job, wanted: str | None, *, after: float | No
     session.execute(change(Job).where(Job.id == job.id).values(worker=None, due_at=due_at, **values))
 
 
-def _held(job: Job) -> tuple[ColumnElement[bool], ...]:
-    return Job.id == job.id, Job.lease == job.lease, Job.worker == job.worker
+def _proof(job: Job) -> dict[str, Any]:
+    return {"job": job.id, "held_lease": job.lease, "holder": job.worker}
 
 
 def _intent(row: Any) -> str | None:

@@ -10,6 +10,7 @@ from models.results import solutions_from_bytes
 from models.tables import Job, Notice
 
 _FIELDS = ("id", "problem_id", "name", "status", "stop_reason", "error", "evaluations", "seconds", "finished_at")
+_ANY_DUE = select(Notice.id).where(Notice.due_at <= NOW).limit(1)
 
 
 def add_notice(session: Session, job_id: str) -> None:
@@ -23,7 +24,7 @@ def add_notice(session: Session, job_id: str) -> None:
 
 
 def any_due(session: Session) -> bool:
-    return session.scalar(select(Notice.id).where(Notice.due_at <= NOW).limit(1)) is not None
+    return session.connection().scalar(_ANY_DUE) is not None
 
 
 def take_due(session: Session, seconds: float) -> Notice | None:

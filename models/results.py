@@ -5,17 +5,30 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
 from bitpeak import _container
 from bitpeak._arrays import Bits, Floats
 from models.columns import utc_now
-from models.database import upsert
+from models.database import Upsert, change
 from models.tables import JobDetails, KnownSolution, StoredProblem
 
 KEPT_SOLUTIONS = 100
 BEST_FIRST = (KnownSolution.score.desc(), KnownSolution.id)
+
+_POINT = ["problem_id", "digest"]
+_ADD = Upsert(KnownSolution, lambda insert: insert.on_conflict_do_nothing(index_elements=_POINT))
+_ADD_OR_REVISE = Upsert(
+    KnownSolution,
+    lambda insert: insert.on_conflict_do_update(
+        index_elements=_POINT, set_={"value": insert.excluded.value, "score": insert.excluded.score}
+    ),
+)
+_LOCK_PROBLEM = select(StoredProblem.id).where(StoredProblem.id == bindparam("problem")).with_for_update(key_share=True)
+_RANKED = select(KnownSolution.id).where(KnownSolution.problem_id == bindparam("problem")).order_by(*BEST_FIRST)
+_PRUNE = delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS)))
+_SET_DETAILS = change(JobDetails).where(JobDetails.job_id == bindparam("job"))
 
 
 def points_as_bytes(points: Bits) -> bytes:
@@ -47,6 +60,10 @@ def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
     return list(zip(tree["values"].tolist(), tree["points"], strict=True))
 
 
+def set_details(session: Session, job_id: str, columns: dict[str, bytes]) -> None:
+    session.connection().execute(_SET_DETAILS, {"job": job_id, **columns})
+
+
 def job_history(session: Session, job_id: str) -> list[dict[str, Any]]:
     return orjson.loads(session.scalar(select(JobDetails.history).where(JobDetails.job_id == job_id)) or b"[]")
 
@@ -74,14 +91,7 @@ def record_solutions(
     if not rows:
         return
     # Two jobs that inserted the same points in different orders would deadlock.
-    session.execute(select(StoredProblem.id).where(StoredProblem.id == problem.id).with_for_update(key_share=True))
-    insert, key = upsert(session, KnownSolution), ["problem_id", "digest"]
-    if problem.cache:
-        insert = insert.on_conflict_do_nothing(index_elements=key)
-    else:
-        newer = {"value": insert.excluded.value, "score": insert.excluded.score}
-        insert = insert.on_conflict_do_update(index_elements=key, set_=newer)
+    session.connection().execute(_LOCK_PROBLEM, {"problem": problem.id})
     common = {"problem_id": problem.id, "job_id": job_id, "found_at": utc_now()}
-    session.connection().execute(insert, [common | row for row in rows.values()])
-    ranked = select(KnownSolution.id).where(KnownSolution.problem_id == problem.id).order_by(*BEST_FIRST)
-    session.connection().execute(delete(KnownSolution).where(KnownSolution.id.in_(ranked.offset(KEPT_SOLUTIONS))))
+    (_ADD if problem.cache else _ADD_OR_REVISE).execute(session, [common | row for row in rows.values()])
+    session.connection().execute(_PRUNE, {"problem": problem.id})

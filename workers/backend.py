@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from models import batches, jobs
 from models.database import Database
-from models.tables import ACTIVE, Job, StoredProblem
+from models.tables import Job, StoredProblem
 from workers.addresses import AddressGuard
 from workers.queue import Bell, create_celery
 from workers.settings import ServerSettings
@@ -17,6 +17,7 @@ from workers.settings import ServerSettings
 # A worker gets this long to store a last checkpoint before a pause or cancel goes ahead without one.
 _STOP_SECONDS = 3.0
 _SHORTEST_STALL_SECONDS = 5.0
+_TYPE = select(StoredProblem.type).join(Job).where(Job.id == bindparam("job"))
 
 
 def open_database(settings: ServerSettings) -> Database:
@@ -38,7 +39,7 @@ class Backend:
         """Return once the job is neither queued nor running, or after `seconds`."""
         deadline = time.monotonic() + seconds
         with self.database.signals.watch(job_id) as watch:
-            while self._status(job_id) in ACTIVE and (left := deadline - time.monotonic()) > 0:
+            while self._is_active(job_id) and (left := deadline - time.monotonic()) > 0:
                 watch.wait(left)
 
     def pause(self, job_id: str) -> None:
@@ -65,7 +66,7 @@ class Backend:
                         if offer := batches.hand_out(session, job_id, 2 * self.settings.lease_seconds):
                             return offer
                 left = deadline - time.monotonic()
-                if left <= 0 or self._status(job_id) not in ACTIVE:
+                if left <= 0 or not self._is_active(job_id):
                     return None
                 watch.wait(left if wait is None else min(left, wait))
 
@@ -86,13 +87,13 @@ class Backend:
             if jobs.locked_job(session, job_id).intent is not None:
                 jobs.stop_job(session, job_id, status, force=True)
 
-    def _status(self, job_id: str) -> str | None:
+    def _is_active(self, job_id: str) -> bool:
         with self.database.read() as session:
-            return session.scalar(select(Job.status).where(Job.id == job_id))
+            return jobs.is_active(session, job_id)
 
     def _check_external(self, job_id: str) -> None:
         with self.database.read() as session:
-            kind = session.scalar(select(StoredProblem.type).join(Job).where(Job.id == job_id))
+            kind = session.connection().scalar(_TYPE, {"job": job_id})
         if kind is None:
             raise jobs.NotFoundError(f"there is no job {job_id}")
         if kind != "external":

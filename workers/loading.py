@@ -1,9 +1,10 @@
 """From a claimed job to a run that can go on: the one still in memory, else the newest sound checkpoint, else anew."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload
 
 from bitpeak import _container
@@ -17,9 +18,14 @@ from models.checkpoints import newest_checkpoint, remove_checkpoint
 from models.jobs import limits_of
 from models.leases import LeaseLostError
 from models.problems import load_problem
-from models.tables import JobDetails, ProblemContent, StoredBatch, StoredProblem
+from models.tables import JobDetails, ProblemContent, StoredProblem
 from workers.lease import Lease
 from workers.shelf import Shelf
+
+_BATCHES_A_PAGE = 256
+_SETTINGS = select(JobDetails.settings).where(JobDetails.job_id == bindparam("job"))
+_WHOLE_PROBLEM = select(StoredProblem).where(StoredProblem.id == bindparam("problem"))
+_WHOLE_PROBLEM = _WHOLE_PROBLEM.options(joinedload(StoredProblem.content).undefer(ProblemContent.data))
 
 
 @dataclass
@@ -53,8 +59,7 @@ class Loader:
 
 
 def _problem(lease: Lease) -> Problem:
-    whole = joinedload(StoredProblem.content).undefer(ProblemContent.data)
-    row = lease.read(lambda session: session.get(StoredProblem, lease.job.problem_id, options=[whole]))
+    row = lease.read(lambda session: session.scalar(_WHOLE_PROBLEM, {"problem": lease.job.problem_id}))
     if row is None:
         raise LeaseLostError
     return load_problem(row)
@@ -80,19 +85,20 @@ def _drop(lease: Lease, checkpoint_id: int) -> None:
 
 def _begun(lease: Lease, problem: Problem) -> State:
     job = lease.job
-    settings = lease.read(
-        lambda session: session.scalar(select(JobDetails.settings).where(JobDetails.job_id == job.id))
-    )
+    settings = lease.read(lambda session: session.connection().scalar(_SETTINGS, {"job": job.id}))
     if settings is None:
         raise LeaseLostError
     run = Run(problem, Settings.from_tree(_container.loads(settings)))
-    if job.inherited:
-        earlier = lease.read(
-            lambda session: batches.evaluated(session, job.problem, StoredBatch.position < job.inherited)
-        )
-        points, values = (
-            np.concatenate([row.points for row in earlier]),
-            np.concatenate([row.values for row in earlier]),
-        )
-        run.absorb(points, values, charged=False)
+    _inherit(lease, run)
     return State(run, job.inherited)
+
+
+def _inherit(lease: Lease, run: Run) -> None:
+    job, start = lease.job, 0
+    while start < job.inherited:
+        page = partial(batches.evaluated, problem=job.problem, start=start, limit=_BATCHES_A_PAGE)
+        if not (rows := [row for row in lease.read(page) if row.position < job.inherited]):
+            raise LeaseLostError  # The problem was deleted.
+        points, values = np.concatenate([row.points for row in rows]), np.concatenate([row.values for row in rows])
+        run.absorb(points, values, charged=False)
+        start += len(values)

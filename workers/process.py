@@ -1,5 +1,6 @@
 """The life of a server process: getting the database ready, and ending quickly on a signal."""
 
+import gc
 import logging
 import os
 import signal
@@ -21,7 +22,7 @@ from workers.worker import Worker
 
 _DATABASE_PATIENCE_SECONDS = 30.0
 # The default of 5 ms is what a request would wait, at each of its system calls, for a search that runs Python code.
-_SWITCH_SECONDS = 0.0005
+_SWITCH_SECONDS = 0.001
 _log = logging.getLogger("bitpeak.worker")
 
 
@@ -63,6 +64,9 @@ class Termination:
 
     def wait(self, worker: Worker | None) -> NoReturn:
         """Also ends the process if its worker breaks down, so that a supervisor starts a new one."""
+        # A full collection stops every thread for as long as it takes to visit all the modules, so spare it those.
+        gc.freeze()
+        gc.set_threshold(20_000)
         while not self._is_asked and (worker is None or worker.is_sound):
             time.sleep(0.05)
         _log.info("Stopping. Unfinished jobs go on from their checkpoints.")

@@ -17,10 +17,9 @@ from bitpeak._run.checkpoint import dump_run
 from models import counters
 from models.checkpoints import add_checkpoint
 from models.columns import utc_now
-from models.database import announce, change
+from models.database import announce
 from models.jobs import settle
-from models.results import floats_as_bytes, record_solutions, solutions_as_bytes
-from models.tables import Checkpoint, JobDetails
+from models.results import floats_as_bytes, record_solutions, set_details, solutions_as_bytes
 from workers.lease import Lease
 from workers.loading import State
 from workers.logs import first_line
@@ -40,7 +39,7 @@ class _Report:
     """What to write. It is made beforehand, so that the transaction is short."""
 
     job: dict[str, Any] = field(default_factory=dict)
-    details: dict[str, bytes | None] = field(default_factory=dict)
+    details: dict[str, bytes] = field(default_factory=dict)
     leaders: tuple[Bits, Floats] | None = None
     counts: dict[str, float] = field(default_factory=dict)
 
@@ -145,12 +144,7 @@ class Recorder:
             return None
         ledger, data = self._ledger, dump_run(self._state.run, self._lease.job.id)
         moment = {"evaluations": ledger.evaluations, "seconds": ledger.seconds, "best_value": ledger.best_value}
-        return {
-            "job_id": self._lease.job.id,
-            "position": self._state.position,
-            "size": len(data),
-            "data": data,
-        } | moment
+        return moment | {"position": self._state.position, "size": len(data), "data": data}
 
     def _store_last(self, report: _Report, checkpoint: dict[str, Any] | None, act: Act) -> None:
         def attempt() -> None:
@@ -168,9 +162,9 @@ class Recorder:
 
         def write(session: Session) -> None:
             if report.details:
-                session.connection().execute(change(JobDetails).where(JobDetails.job_id == job.id), report.details)
+                set_details(session, job.id, report.details)
             if checkpoint:
-                add_checkpoint(session, Checkpoint(**checkpoint))
+                add_checkpoint(session, job.id, checkpoint)
             if report.leaders:
                 record_solutions(session, job.problem, job.id, *report.leaders)
             if last_act:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from bitpeak._errors import BitpeakError
 from models import leases
@@ -69,7 +70,7 @@ class Worker:
 
     def work(self) -> None:
         """The Celery task."""
-        self._ring_again_at = 0.0
+        self._ring_again_at = time.monotonic() + _SWEEP_SECONDS  # The broker is evidently not empty.
         if (lease := self._claim()) is None:
             return
         if lease.job.problem.type in REMOTE_TYPES:
@@ -92,11 +93,11 @@ class Worker:
         held, last_attempt = list(self._held.values()), max(1, self._settings.max_attempts - 1)
         # Jobs that die together make their last attempts one at a time, so that only the guilty one fails.
         has_suspect = any(lease.attempts >= last_attempt for lease in held)
-        return Appetite(
+        appetite = Appetite(
             held=[lease.job.id for lease in held],
             takes_remote=len(held) - self._busy_slots() < self._settings.max_remote_jobs,
-            attempts_below=last_attempt if has_suspect else None,
         )
+        return replace(appetite, attempts_below=last_attempt) if has_suspect else appetite
 
     def _busy_slots(self) -> int:
         return sum(lease.job.problem.type not in REMOTE_TYPES for lease in list(self._held.values()))

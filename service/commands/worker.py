@@ -1,5 +1,7 @@
 """`bitpeak worker`."""
 
+from dataclasses import replace
+
 import click
 
 from bitpeak._errors import InputError
@@ -28,7 +30,8 @@ def worker(slots: int | None) -> None:
       export BITPEAK_DATABASE_URL=postgresql://bitpeak@localhost/bitpeak
       bitpeak worker --slots 4
     """
-    settings = ServerSettings.from_environment(**{} if slots is None else {"slots": slots})
+    settings = ServerSettings.from_environment()
+    settings = replace(settings, slots=slots or settings.slots)
     if settings.embedded:
         mend = "set it to redis://HOST:6379/0, or run `bitpeak serve` alone, which has workers of its own"
         raise InputError(f"BITPEAK_BROKER_URL is not set; {mend}")
