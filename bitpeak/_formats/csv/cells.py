@@ -67,6 +67,8 @@ def likeliest_delimiters(text: bytes) -> list[bytes]:
     for delimiter in _DELIMITERS:
         if delimiter == b" " or any(delimiter in line for line in lines):
             scores[delimiter] = sum(_score(line[:_SAMPLE_BYTES], delimiter) for line in lines)
+    if b"\t" in scores:  # Blanks include tabs, and would win by finding numbers in names such as "item 1".
+        scores[b"\t"] = max(scores[b"\t"], scores[b" "])
     return [delimiter for delimiter, score in scores.items() if score == max(scores.values())]
 
 

@@ -50,9 +50,16 @@ def _parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         raise line_error(rows[-1].line if rows else 1, "the file ends without a row of numbers; give a square matrix")
     while not any(map(is_number, data[-1].cells)):
         data.pop()
+    # "Problem 3" looks like a name and its number, but not above a whole matrix whose rows have no names.
+    if data[start].width == 2 and _is_word(data[start].first) and _is_bare_square(data[start + 1 :]):
+        start += 1
     if start and len(data) - start < max(row.width for row in data[start:]):
         _refuse_damaged(data[start - 1], {row.first for row in data[start:]})
     return [row for row in rows if row.line < data[start].line], data[start:]
+
+
+def _is_bare_square(rows: list[Row]) -> bool:
+    return len(rows) > 2 and all(row.width == len(rows) and is_number(row.first) for row in rows)
 
 
 def _is_numeric(row: Row) -> bool:
