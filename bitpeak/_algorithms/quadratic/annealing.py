@@ -39,7 +39,7 @@ class Annealing(JobSearch):
         jobs_left = max(1, math.ceil(((self._wanted_chains or 1) - self.chains_begun) / at_once))
         self.chains_begun += at_once
         self.deadline = budget.share + ((LAST_SHARE if budget.share < 0.9 else 1.0) - budget.share) / jobs_left
-        tables, schedule = self._tables, temperatures.geometric(self.freezing)
+        tables, schedule = self._tables, temperatures.geometric(self.freezing, self._model.spread)
         length = self._affordable(budget, self.deadline, self._walks[0].work_per_evaluation(tables))
         length = max(1.0, length) if length < math.inf else 1 + self.work
         for chain, lanes in zip(self.chains, self.lanes, strict=True):

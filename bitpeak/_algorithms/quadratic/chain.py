@@ -8,6 +8,7 @@ from bitpeak._algorithms.quadratic import chain_kernels, descent_kernels, tabu_k
 from bitpeak._algorithms.quadratic.chain_kernels import BEST, CURRENT, WINDOW, Quota, State
 from bitpeak._algorithms.quadratic.chain_tables import ChainTables
 from bitpeak._algorithms.quadratic.noise import heat_of
+from bitpeak._algorithms.quadratic.tabu_kernels import Tactics
 from bitpeak._algorithms.quadratic.temperatures import steered
 from bitpeak._algorithms.quadratic.walk import Allowance, Walk
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack, unpack
@@ -53,13 +54,15 @@ class Chain(Walk):
         self.temperature = 16 * temperature
 
     def tabu(self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None) -> None:
-        self._start(tables, point, "tabu", length, None)
         size = min(len(point), WINDOW * LANES)
         least, most = (3 + size // 200, 8 + size // 10) if tenure is None else (tenure, tenure)
         least, most = (max(1, min(bound, size // 2)) for bound in (least, most))
-        self.tactics = [least, most, max(_LEAST_PATIENCE, 2 * size), 2 + size // 5 if size == len(point) else 0]
-        self.counters = np.array([0, self.tactics[2], round(math.sqrt(least * most)), 0])
-        self.variables = np.full(2 ** (2 * most + 32).bit_length(), -1)
+        kicks = 2 + size // 5 if size == len(point) else 1
+        self._start_tabu(tables, point, length, Tactics(least, most, max(_LEAST_PATIENCE, 2 * size), kicks))
+
+    def nudge(self, tables: ChainTables, point: Bits, length: float) -> None:
+        """Force one flip at a time, and give the point a few moves to adapt. That crosses barriers of any height."""
+        self._start_tabu(tables, point, length, Tactics(least_tenure=4, most_tenure=12, patience=8, most_kicks=1))
 
     def descend(self, tables: ChainTables, point: Bits, length: float, k: int) -> None:
         """Local search from the point, and then from random points."""
@@ -93,6 +96,12 @@ class Chain(Walk):
         self.barred = np.zeros_like(self.best)
         self._return_to_best(tables, phase)
 
+    def _start_tabu(self, tables: ChainTables, point: Bits, length: float, tactics: Tactics) -> None:
+        self._start(tables, point, "tabu", length, None)
+        self.tactics = list(tactics)
+        self.counters = np.array([0, tactics.patience, round(math.sqrt(tactics.least_tenure * tactics.most_tenure)), 0])
+        self.variables = np.full(2 ** (2 * tactics.most_tenure + 16).bit_length(), -1)
+
     def _return_to_best(self, tables: ChainTables, then: str) -> None:
         self.phase, self.after_loading, self.cursor, self.settling, self.quiet = "load", then, 0, 0, 0
         # Sums of doubles drift, so they begin afresh. Integers just go on from the last point.
@@ -123,7 +132,7 @@ class Chain(Walk):
 
     def _tabu(self, tables: ChainTables, allowance: Allowance) -> None:
         memory = tabu_kernels.Memory(self.barred, self.variables, self.counters)
-        tactics, quota = tabu_kernels.Tactics(*self.tactics), _quota(allowance, self.remaining)
+        tactics, quota = Tactics(*self.tactics), _quota(allowance, self.remaining)
         self._spend(tables, allowance, *tabu_kernels.tabu(tables.couplings, self._state, memory, tactics, quota))
 
     def _descend(self, tables: ChainTables, allowance: Allowance) -> None:

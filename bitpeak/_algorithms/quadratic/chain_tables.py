@@ -40,13 +40,16 @@ class ChainTables:
     precision: Precision
 
 
+def dense_flip_work(size: int, precision: Precision) -> int:
+    row_bytes = padded(size) * np.dtype(precision.couplings).itemsize
+    field_bytes = padded(size) * np.dtype(precision.fields).itemsize
+    return int(40 + field_bytes / 40 + (row_bytes / 20 if row_bytes * size > _CACHED_BYTES else 0))
+
+
 def flip_work(model: Model) -> int:
-    precision = model.range.precision(*_TYPES)
-    if not _is_dense(model):
-        return int(25 + model.degree * (1.5 if model.size < 2**17 else 6))
-    row_bytes = padded(model.size) * np.dtype(precision.couplings).itemsize
-    field_bytes = padded(model.size) * np.dtype(precision.fields).itemsize
-    return int(25 + field_bytes / 50 + (row_bytes / 15 if row_bytes * model.size > _CACHED_BYTES else 0))
+    if has_whole_rows(model):
+        return dense_flip_work(model.size, model.range.precision(*_TYPES))
+    return int(40 + model.degree * (1.5 if model.size < 2**17 else 6))
 
 
 def move_work(model: Model) -> float:
@@ -54,13 +57,13 @@ def move_work(model: Model) -> float:
     return 30 + flip_work(model) + min(model.size, 2**14) / 16
 
 
-def _is_dense(model: Model) -> bool:
+def has_whole_rows(model: Model) -> bool:
     return model.rows is None or model.degree >= _DENSE_SHARE * model.size
 
 
 def chain_tables(model: Model) -> Building[ChainTables]:
     precision, size, rows = model.range.precision(*_TYPES), model.size, model.rows
-    dense = aligned_zeros((padded(size) if _is_dense(model) else 0, padded(size)), precision.couplings)
+    dense = aligned_zeros((padded(size) if has_whole_rows(model) else 0, padded(size)), precision.couplings)
     starts, columns, weights = np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0, precision.couplings)
     if rows is None:
         scale = model.form.factor / precision.unit
@@ -79,6 +82,8 @@ def chain_tables(model: Model) -> Building[ChainTables]:
             yield
     linear = np.full(padded(size), -precision.barrier, precision.fields)
     linear[:size] = precision.scaled((rows or model.form).linear, precision.fields)
+    if precision.is_float:
+        yield from _soften_penalties(dense[:size], starts, weights, linear[:size])
     block_work = 1 + LANES * linear.itemsize // 50
     couplings = Couplings(
         dense, starts, columns, weights, linear, size, precision.barrier, flip_work(model), block_work
@@ -86,13 +91,32 @@ def chain_tables(model: Model) -> Building[ChainTables]:
     return ChainTables(couplings, precision)
 
 
+def _soften_penalties(dense: Array, starts: Array, weights: Array, linear: Array) -> Building[None]:
+    """Raise each penalty that is far above any gain to twice the largest gain, which forbids just as well.
+
+    Adding 1e18 to a field and taking it away again would erase the field.
+    """
+    gains = np.maximum(linear, 0)
+    for piece in pieces(len(dense), 1 + ENTRIES_AT_ONCE // len(linear)):
+        gains[piece] += np.maximum(dense[piece], 0).sum(axis=1)
+        yield
+    for piece in row_pieces(starts) if len(starts) else ():
+        totals = np.cumsum(np.append(0, np.maximum(weights[starts[piece.start] : starts[piece.stop]], 0)))
+        gains[piece] += np.diff(totals[starts[piece.start : piece.stop + 1] - starts[piece.start]])
+        yield
+    for values in (dense.ravel(), weights, linear) if gains.any() else ():
+        floor = -2 * gains.max()
+        for piece in pieces(len(values)):
+            np.maximum(values[piece], floor, out=values[piece])
+            yield
+
+
 @kernel(_nrt=False)
 def _copy_rows(matrix: Array, first: int, last: int, scale: float, rounds: bool, dense: Array) -> None:
     for i in range(first, last):
         for j in range(len(matrix)):
-            weight = matrix[i, j] * scale
+            weight = matrix[i, j] * scale if j != i else 0.0
             dense[i, j] = np.rint(weight) if rounds else weight
-        dense[i, i] = 0
 
 
 @kernel(_nrt=False)

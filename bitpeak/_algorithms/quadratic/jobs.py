@@ -9,6 +9,7 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.chain import Chain
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
+from bitpeak._algorithms.quadratic.glance import glance
 from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
 from bitpeak._algorithms.quadratic.model import Model, model_of
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
@@ -26,6 +27,12 @@ _LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 32, 20_000_000
 # Jobs are fitted to end at this share of the budget, which leaves room to settle and to fill the shortlist.
 LAST_SHARE = 0.96
 _ELITES = 8
+# At worst, the first result of a walk takes as long as this many passes over the coefficients.
+_PASSES_OF_SET_UP = 100
+
+
+def _tables_of(walks: str | None) -> str:
+    return "lanes" if walks == "lanes" else "chains"
 
 
 class JobSearch(Search):
@@ -37,11 +44,14 @@ class JobSearch(Search):
         self._task = task
         self.rng = task.rng
         self.workshop = Workshop(
+            problem,
+            "presolved" if presolves else "whole",
             {
+                "glance": lambda: glance(problem),
                 "model": lambda: model_of(problem, presolves=presolves),
                 "chains": lambda: chain_tables(self._model),
                 "lanes": lambda: lane_tables(self._model),
-            }
+            },
         )
         self.chains = [Chain() for _ in range(task.threads)]
         self.lanes = [Lanes() for _ in range(task.threads)]
@@ -49,7 +59,7 @@ class JobSearch(Search):
         self.elites = Leaders(0, _ELITES)
         """Results of jobs, in the model's variables and scores."""
         self.busy: str | None = None
-        """Which walks have a job: "chains" or "lanes"."""
+        """The name of the list of walks that have a job."""
         self.deadline: float | None = None
         """The share of the budget that the job is stretched or squeezed to end at."""
         self.freezing: float | None = None
@@ -74,18 +84,26 @@ class JobSearch(Search):
 
     def step(self, budget: Budget) -> Step:
         if "model" not in self.workshop:
-            self.workshop.work_on("model")
-            return Found()
+            return self._set_up(budget)
         is_ending = budget.share >= LAST_SHARE - 0.03
         if self.deadline is None and (found := self._tend_shortlist(budget, is_ending=is_ending)):
             return found
         if self.busy is None:
-            if (kind := self._choose_walks(budget)) not in self.workshop:
-                self.workshop.work_on(kind)
+            kind = self._choose_walks(budget)
+            if _tables_of(kind) not in self.workshop:
+                self.workshop.work_on(_tables_of(kind))
                 return Found()
             self.busy = kind
             self._begin_job(budget)
         return self._advance(budget)
+
+    def _set_up(self, budget: Budget) -> Found:
+        is_hurried = budget.timed and (budget.time_limit or 0) * 1e9 < _PASSES_OF_SET_UP * self.shortlist.pass_work
+        if not is_hurried or "glance" in self.workshop or self.workshop.has_ready("model"):
+            self.workshop.work_on("model")
+            return Found()
+        self.workshop.work_on("glance")
+        return Found(self.workshop["glance"][None] if "glance" in self.workshop else None)
 
     @property
     def _model(self) -> Model:
@@ -93,16 +111,17 @@ class JobSearch(Search):
 
     @property
     def _walks(self) -> Sequence[Walk]:
-        return self.lanes if self.busy == "lanes" else self.chains
+        return getattr(self, self.busy or "chains")
 
     @property
     def _tables(self) -> Any:
-        return self.workshop[self.busy or "chains"]
+        return self.workshop[_tables_of(self.busy)]
 
     @property
     def _step_work(self) -> float:
-        work = min(_MOST_STEP_WORK, max(_LEAST_STEP_WORK, _STEP_SHARE * self.work))
-        return max(_LEAST_STEP_WORK, work / (1 + len(self.chains) // 8))
+        threads = len(self.chains)
+        work = min(_MOST_STEP_WORK, _STEP_SHARE * self.work) / (1 + threads // 8)
+        return max(_LEAST_STEP_WORK * (2 if 1 < threads < 8 else 1), work)
 
     def _affordable(self, budget: Budget, deadline: float, work_per_evaluation: float) -> float:
         """The work that each walk can do until that share of the budget is used."""
@@ -116,6 +135,8 @@ class JobSearch(Search):
     def _advance(self, budget: Budget) -> Found:
         walks, tables, work = self._walks, self._tables, self._step_work
         self._fit(budget)
+        if budget.timed:
+            work = min(work, max(_LEAST_STEP_WORK / 4, self._affordable(budget, 1, 0) / 2))
         evaluations = max(1, budget.evaluations_left // len(walks))
         if budget.max_evaluations is not None and self.deadline is not None:
             evaluations = min(evaluations, 1 + budget.max_evaluations // (32 * len(walks)))
@@ -124,7 +145,9 @@ class JobSearch(Search):
         self.work += max(work - allowance.work for allowance in allowances)
         spent = min(budget.evaluations_left, sum(evaluations - allowance.evaluations for allowance in allowances))
         is_over = all(walk.phase == "idle" for walk in walks)
-        is_last = spent == budget.evaluations_left or (budget.timed and self._affordable(budget, 1, 0) < 3 * work)
+        is_last = spent == budget.evaluations_left or (
+            budget.timed and self._affordable(budget, 1, 0) < 2 * self._step_work
+        )
         points = self._collect(budget, is_over, is_last)
         if is_over:
             self._end_job()
@@ -157,11 +180,12 @@ class JobSearch(Search):
         reaches = is_new and score + model.constant >= budget.target_score - 1e-6 * abs(score)
         is_first = not len(self.shortlist.leaders.scores) and (is_over or is_last)
         is_cheap = self.listing_work + 4 * self.shortlist.pass_work < 0.05 * self.work
-        if not (reaches or is_first or (is_new and (is_last or is_cheap)) or (is_over and is_cheap)):
+        if not (reaches or is_first or is_last or (is_cheap and (is_new or is_over))):
             return None
         best_walk = self._walks[scores.index(max(scores))]
         point = self._elite(0) if is_new and score > max(scores) else best_walk.best_point(tables)
-        self.listing_work += self.shortlist.add(model.expand(point))
+        if is_new or is_first or (is_over and is_cheap):
+            self.listing_work += self.shortlist.add(model.expand(point))
         self.listed_score = max(score, self.listed_score)
         ends_run = is_last or self.shortlist.leaders.best >= budget.target_score
         if ends_run and self._listing_credit(is_ending=True) > 4 * self.shortlist.pass_work:

@@ -13,7 +13,7 @@ from bitpeak._kernels.jit import kernel
 from bitpeak._problems.base import Algebraic
 
 _DENSE_SHARE = 0.15
-_SAMPLED_ROWS = 15
+_SAMPLED_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Model:
     range: precision.Range
     row_norm: float
     """The Euclidean length of a typical row of couplings."""
+    spread: float
+    """Of the variables' strongest couplings, the upper decile over the median. Heavy tails make this large."""
     constant: float
     """The problem's score at the model's point of zeros, where the model's own score is zero."""
 
@@ -49,72 +51,77 @@ class Model:
 def model_of(problem: Algebraic, *, presolves: bool) -> Building[Model]:
     form = form_of(problem)
     yield
-    if form.is_dense and (corner := form.matrix[:: 1 + form.size // 64]).size * _DENSE_SHARE < np.count_nonzero(corner):
+    if form.is_dense and (sample := form.matrix[:: 1 + form.size // 64]).size * _DENSE_SHARE < np.count_nonzero(sample):
         reduction, origin = None, np.zeros(form.size, np.uint8)
-        extent, row_norm = yield from _measure_dense(form)
+        extent, norms, strongest = yield from _measure_dense(form)
     else:
         graph = yield from graph_of(form)
         reduction = (yield from reduce(graph)) if presolves else Reduction(graph, graph)
         origin = reduction.expand(np.zeros(reduction.graph.size, np.uint8))
-        extent, row_norm = yield from _measure_rows(reduction.graph.rows)
-    return Model(form, reduction, extent, row_norm, problem._sign * float(problem._values(origin[None])[0]))
+        extent, norms, strongest = yield from _measure_rows(reduction.graph.rows)
+    yield
+    spread = _quantile(strongest, 0.9) / _quantile(strongest, 0.5)
+    constant = problem._sign * float(problem._values(origin[None])[0])
+    return Model(form, reduction, extent, _quantile(norms, 0.5), spread, constant)
 
 
-def _measure_dense(form: Form) -> Building[tuple[precision.Range, float]]:
+def _quantile(sizes: Floats, share: float) -> float:
+    """Of a sample of those that are not zero."""
+    sizes = np.sort(sizes[:: 1 + len(sizes) // 1024])
+    sizes = sizes[sizes > 0]
+    return float(sizes[int(share * len(sizes))]) if len(sizes) else 1.0
+
+
+def _measure_dense(form: Form) -> Building[tuple[precision.Range, Floats, Floats]]:
     matrix, factor = form.matrix, abs(form.factor)
-    sums, largest = np.zeros(form.size), 0.0
+    sums, strongest = np.zeros(form.size), np.zeros(form.size)
     for piece in pieces(form.size, 1 + 4 * ENTRIES_AT_ONCE // form.size):
-        largest = max(largest, _add_strengths(matrix, piece.start, piece.stop, sums))
+        _add_strengths(matrix, piece.start, piece.stop, sums, strongest)
         yield
-    largest_field = float((factor * sums + np.abs(form.linear)).max())
-    extent = yield from precision.measure(matrix.ravel(), factor, form.linear, (2 * factor * largest, largest_field))
+    scale = float(strongest.max()) or 1.0
+    largest = 2 * factor * scale, float((factor * sums + np.abs(form.linear)).max())
+    extent = yield from precision.measure(matrix.ravel(), factor, form.linear, largest)
     chosen = np.arange(0, form.size, 1 + form.size // _SAMPLED_ROWS)
     rows = matrix[chosen].astype(np.float64) + matrix[:, chosen].T
     rows[np.arange(len(chosen)), chosen] = 0
-    scale = largest or 1.0
-    return extent, factor * scale * _middle(np.sqrt(np.square(rows / scale).sum(axis=1)))
+    return extent, factor * scale * np.sqrt(np.square(rows / scale).sum(axis=1)), strongest
 
 
-def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, float]]:
-    norms, largest = np.zeros(len(rows.linear)), np.zeros(2)
+def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, Floats, Floats]]:
+    norms, strongest, largest_field = np.zeros(len(rows.linear)), np.zeros(len(rows.linear)), 0.0
     for piece in row_pieces(rows.starts):
-        _survey_rows(rows, piece.start, piece.stop, norms, largest)
+        largest_field = max(largest_field, _survey_rows(rows, piece.start, piece.stop, norms, strongest))
         yield
-    extent = yield from precision.measure(rows.weights, 1.0, rows.linear, (largest[0], largest[1]))
-    return extent, _middle(norms[:: 1 + len(norms) // 512])
-
-
-def _middle(norms: Floats) -> float:
-    norms = np.sort(norms[norms > 0])
-    return float(norms[len(norms) // 2]) if len(norms) else np.inf
+    largest = float(strongest.max(initial=0)), largest_field
+    return (yield from precision.measure(rows.weights, 1.0, rows.linear, largest)), norms, strongest
 
 
 @kernel(fastmath=True)
-def _add_strengths(matrix: Array, first: int, last: int, sums: Floats) -> float:
-    """Add the size of each entry to the sums of its row and of its column, and return the largest."""
-    largest = 0.0
+def _add_strengths(matrix: Array, first: int, last: int, sums: Floats, strongest: Floats) -> None:
+    """Add the size of each coupling to the sums of its row and its column, and note each column's largest."""
     for i in range(first, last):
         total = 0.0
         for j in range(len(sums)):
-            strength = abs(np.float64(matrix[i, j]))
+            strength = abs(np.float64(matrix[i, j])) if j != i else 0.0
             total += strength
             sums[j] += strength
-            largest = strength if strength > largest else largest
+            strongest[j] = max(strongest[j], strength)
         sums[i] += total
-    return largest
 
 
 @kernel
-def _survey_rows(rows: Rows, first: int, last: int, norms: Floats, largest: Floats) -> None:
+def _survey_rows(rows: Rows, first: int, last: int, norms: Floats, strongest: Floats) -> float:
+    """Find each row's length and largest coupling, and return the largest field that any of them can have."""
     starts, _, weights, linear = rows
-    coupling, field = largest[0], largest[1]
+    largest_field = 0.0
     for i in range(first, last):
-        signed, total, squares = 0.0, 0.0, 0.0
+        signed, total, squares, largest = 0.0, 0.0, 0.0, 0.0
         for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             signed += weights[entry]
             total += abs(weights[entry])
             squares += weights[entry] ** 2
-            coupling = max(coupling, abs(weights[entry]))
-        norms[i] = np.sqrt(squares)
-        field = max(field, abs(linear[i] + signed / 2) + total / 2)
-    largest[0], largest[1] = coupling, field
+            largest = max(largest, abs(weights[entry]))
+        # The bounds stand in where the squares overflow or vanish.
+        norms[i], strongest[i] = max(largest, min(np.sqrt(squares), total)), largest
+        largest_field = max(largest_field, abs(linear[i] + signed / 2) + total / 2)
+    return largest_field

@@ -1,62 +1,51 @@
-"""`auto` on a matrix: remove what variables it can, then share the budget among annealers and tabu search.
-
-Jobs grow with the work so far, so the answer is good whenever the run ends, and the last long job is stretched to
-end with the budget. The problem's structure sets each method's first share; a method that beats the others gets more.
-"""
+"""`auto` on a matrix: remove what variables it can, then share the budget among annealers and tabu search."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bitpeak._algorithms.exact.enumeration import Enumeration
 from bitpeak._algorithms.quadratic import temperatures
-from bitpeak._algorithms.quadratic.chain_tables import flip_work, move_work
+from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
-from bitpeak._algorithms.quadratic.lanes import lanes_suit, random_replicas, replicas_of, sweep_work
-from bitpeak._arrays import Bits, Words, numbered_points, unpack
-from bitpeak._kernels.vectors import LANES
+from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
+from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
+from bitpeak._arrays import Bits, Words, numbered_points, random_points, unpack
 from bitpeak._search import Budget, Done, Found, Search, Step, Task
 
 _LARGEST_ENUMERATED = 24
 _SECONDS_A_POINT = 4e-9
 _LARGEST_ENUMERATED_REMAINDER = 12
-_LEAST_JOB_WORK = 150_000
-_MOST_LANE_ENTRIES = 2**22
-_LEADER_BONUS = 4
+_MOST_INITIALS = 8
+_MATES = 4
 _DRIFTS = 6
 _SWEEPS_WORTH_DRIFTING = 600
-
-
-@dataclass(frozen=True)
-class Method:
-    walks: str
-    weight: float
-    least_work: float
-    growth: float
-    """A job is this share of the method's work so far."""
-    work_per_evaluation: float
+_FUNNEL_DISTANCE = 0.2
+_FRESH_TABU_SHARE = 0.3
 
 
 class Portfolio(JobSearch):
+    """Each method of `shares` has a `_begin_` here, which gives the job to the walk of one thread."""
+
     def __init__(self, task: Task) -> None:
         super().__init__(task, presolves=True)
+        self.cores = [Core() for _ in range(task.threads)]
+        self.shares = Shares()
         self.method = "survey"
         self.length = 0.0
-        self.is_last = False
+        self.takes_the_rest = False
         self.is_fresh = False
-        self.job_began = 0.0
-        self.spent: dict[str, float] = {}
-        self.records: dict[str, float] = {}
-        """The best score that each method has reached from random points."""
+        self.work_before = 0.0
+        self.best_before = -math.inf
+        self.is_funnel = False
         self.drifts = 0
         self.before_drift: Words | None = None
 
     def step(self, budget: Budget) -> Step:
         if "model" not in self.workshop or self._model.size > _LARGEST_ENUMERATED_REMAINDER or not self._model.rows:
             return super().step(budget)
-        if not len(self.elites.scores):
+        if self.method != "enumeration":
             return self._enumerate_remainder(budget)
         return self._tend_shortlist(budget, is_ending=True) or Done("optimal")
 
@@ -66,74 +55,39 @@ class Portfolio(JobSearch):
         matrix = np.diag(rows.linear)
         matrix[np.repeat(np.arange(size), np.diff(rows.starts)), rows.columns] = rows.weights / 2
         points = numbered_points(0, 2**size, size)
-        scores = (points @ matrix * points).sum(axis=1)
-        self.elites.scores, self.listed_score = scores.max(keepdims=True), math.inf
-        self.shortlist.add(self._model.expand(points[scores.argmax()]))
+        self.method = "enumeration"
+        self.shortlist.add(self._model.expand(points[(points @ matrix * points).sum(axis=1).argmax()]))
         self.shortlist.look_around(self._model)
-        return Found(self._news(0.0), min(len(points), budget.evaluations_left))
+        return Found(self._news(math.inf), min(len(points), budget.evaluations_left))
 
     @cached_property
-    def _methods(self) -> dict[str, Method]:
-        model = self._model
-        sweep, flip, move = sweep_work(model), flip_work(model), move_work(model)
-        per_lane, is_sparse = sweep / (LANES * model.size), lanes_suit(model)
-        methods = {
-            "anneal": Method("chains", 0.02 if is_sparse else 1, 6 * model.size * flip, 0.5, flip / 8),
-            "tabu": Method(
-                "chains", 0.05 if is_sparse else 0.6, 2 * model.size * move, 0.3, move / min(model.size, 2**14)
-            ),
-        }
-        if model.size * model.degree < _MOST_LANE_ENTRIES or model.rows is not None:
-            methods["population"] = Method(
-                "lanes", 1 if is_sparse else 0.3, (64 if is_sparse else 200) * sweep, 1.5, per_lane
-            )
-            methods["reheat"] = Method("lanes", 0.3 if is_sparse else 0.05, 64 * sweep, 0.5, per_lane)
-        return methods
+    def _methods(self) -> dict[bool, dict[str, Method]]:
+        return {is_funnel: methods_for(self._model, is_funnel=is_funnel) for is_funnel in (False, True)}
 
     def _choose_walks(self, budget: Budget) -> str:
-        methods = self._methods
-        left = {name: self._affordable(budget, LAST_SHARE, m.work_per_evaluation) for name, m in methods.items()}
-        weights = {name: self._weight(name) for name in methods if left[name] >= methods[name].least_work}
-        if "population" not in self.records:
-            weights.pop("reheat", None)
-        if not weights:
-            weights = {"tabu" if self.records else "anneal": 1.0}
-        lengths = {name: self._next_length(name) for name in weights}
-        self.method = min(weights, key=lambda name: (self.spent.get(name, 0) + lengths[name]) / weights[name])
-        favourite = max(weights, key=weights.__getitem__)
+        methods, affordable = self._methods[self.is_funnel], partial(self._affordable, budget, LAST_SHARE)
         # Without a target only the end counts, and one long job then beats several shorter ones.
         patience = 2.5 if budget.target_score < math.inf else 5
-        self.is_last = left[favourite] < patience * lengths[favourite] + lengths[self.method] * (
-            self.method != favourite
-        )
-        self.method = favourite if self.is_last else self.method
-        self.length = min(lengths[self.method], left[self.method]) if not self.is_last else left[self.method]
+        self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
         return methods[self.method].walks
 
-    def _weight(self, name: str) -> float:
-        others = [record for other, record in self.records.items() if other != name]
-        leads = bool(others) and self.records.get(name, -math.inf) > max(others)
-        return max(1.5, self._methods[name].weight * 1.5) if leads else self._methods[name].weight
-
-    def _next_length(self, name: str) -> float:
-        method = self._methods[name]
-        return max(_LEAST_JOB_WORK, method.least_work, method.growth * self.spent.get(name, 0))
-
     def _begin_job(self, budget: Budget) -> None:
-        self.job_began, self.is_fresh = self.work, False
-        if self.freezing is None:
+        self.work_before, self.best_before, self.is_fresh = self.work, self.elites.best, False
+        if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
+            self.method = "initial"
+            self._begin_from_initials()
+        elif self.freezing is None:
             self.method = "survey"
             self._begin_survey()
-        elif self.initials_used < len(self._task.initial) and self.initials_used < 8:
-            self.method = "initial"
-            self._begin_from_initial()
         elif self.busy == "lanes" and self.drifts < _DRIFTS and self.length > _SWEEPS_WORTH_DRIFTING * self._sweep_work:
             self.method = "drift"
             self._begin_drift(self.freezing)
         else:
-            if self.is_last and self.length > 0:
-                self.deadline = LAST_SHARE
-            self.length = self.length or _LEAST_JOB_WORK
+            self.deadline = max(LAST_SHARE, budget.share) if self.takes_the_rest else None
+            is_first = self.method not in self.shares.spent
+            self.is_fresh = self.method in ("population", "anneal") or (
+                self.method == "tabu" and (is_first or self.rng.random() < _FRESH_TABU_SHARE)
+            )
             for thread in range(len(self.chains)):
                 getattr(self, f"_begin_{self.method}")(thread, self.freezing)
 
@@ -142,20 +96,23 @@ class Portfolio(JobSearch):
             self._end_survey()
         elif self.method == "drift":
             self._end_drift()
-        elif self.method in self._methods:
-            self.spent[self.method] = self.spent.get(self.method, 0) + self.work - self.job_began
-            if self.is_fresh:
-                score = max(walk.own_score(self._tables) for walk in self._walks)
-                self.records[self.method] = max(score, self.records.get(self.method, -math.inf))
+        elif self.method != "initial":
+            own_score = max(walk.own_score(self._tables) for walk in self._walks) if self.is_fresh else None
+            self.shares.record(
+                self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
+            )
+        if self.method in ("survey", "anneal") and self.busy == "chains" and len(self.elites.scores) > 1:
+            distances = np.bitwise_count(self.elites.words[1:] ^ self.elites.words[0]).sum(axis=1) / self._model.size
+            self.is_funnel = bool(np.minimum(distances, 1 - distances).mean() < _FUNNEL_DISTANCE)
 
     @property
     def _sweep_work(self) -> float:
         return self._tables.site_work * self._model.size
 
-    def _mates(self) -> Bits:
-        return unpack(self.elites.words[:4], self._model.size)
+    def _best_points(self, count: int) -> Bits:
+        return unpack(self.elites.words[:count], self._model.size)
 
-    def _begin_from_initial(self) -> None:
+    def _begin_from_initials(self) -> None:
         for chain, lanes in zip(self.chains, self.lanes, strict=True):
             if self.busy == "lanes":
                 lanes.anneal(self._tables, replicas_of(self._fresh_point()[None]), 0)
@@ -174,26 +131,37 @@ class Portfolio(JobSearch):
         self.drifts, self.before_drift = self.drifts + 1, None
 
     def _begin_population(self, thread: int, freezing: float) -> None:
-        self.is_fresh = True
-        words = random_replicas(self.rng, self._model.size)
-        self.lanes[thread].evolve(self._tables, words, self.length, temperatures.cooling(freezing), self._mates())
+        words, schedule = (
+            random_replicas(self.rng, self._model.size),
+            temperatures.cooling(freezing, self._model.spread),
+        )
+        self.lanes[thread].evolve(self._tables, words, self.length, schedule, self._best_points(_MATES))
 
     def _begin_reheat(self, thread: int, freezing: float) -> None:
-        schedule = temperatures.reheating(freezing, self.rng.uniform(0.75, 1.1))
-        self.lanes[thread].evolve(self._tables, replicas_of(self._mates()), self.length, schedule, self._mates())
+        schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.75, 1.1))
+        mates = self._best_points(_MATES)
+        self.lanes[thread].evolve(self._tables, replicas_of(mates), self.length, schedule, mates)
 
     def _begin_anneal(self, thread: int, freezing: float) -> None:
-        self.is_fresh = True
-        self.chains[thread].anneal(self._tables, self._fresh_point(), self.length, temperatures.cooling(freezing))
+        schedule = temperatures.cooling(freezing, self._model.spread)
+        self.chains[thread].anneal(self._tables, self._fresh_point(), self.length, schedule)
+
+    def _begin_core(self, thread: int, freezing: float) -> None:
+        size, points = self._model.size, self._best_points(len(self.elites.scores))
+        differs = points ^ points[0]
+        differs[2 * differs.sum(axis=1) > size] ^= 1  # A cut equals its mirror image, which is closer.
+        is_disputed = differs.any(axis=0)
+        losses = np.abs(self.chains[thread].fields[:size])
+        members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
+        self.cores[thread].focus(members, points[0], self.elites.best)
+        schedule = temperatures.cooling(freezing, self._model.spread)
+        self.cores[thread].anneal(self._tables, random_points(self.rng, 1, size)[0], self.length, schedule)
 
     def _begin_tabu(self, thread: int, freezing: float) -> None:
-        if not thread:
-            self.is_fresh = "tabu" not in self.records or self.rng.random() < 0.3
-        if self.length <= _LEAST_JOB_WORK and self.is_last:
-            point, self.is_fresh = self._elite(0), False
-        else:
-            point = self._fresh_point() if self.is_fresh else self._offspring()
-        self.chains[thread].tabu(self._tables, point, self.length)
+        self.chains[thread].tabu(self._tables, self._fresh_point() if self.is_fresh else self._offspring(), self.length)
+
+    def _begin_nudge(self, thread: int, freezing: float) -> None:
+        self.chains[thread].nudge(self._tables, self._elite(0), self.length)
 
 
 def create(task: Task) -> Search:

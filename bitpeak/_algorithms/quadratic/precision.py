@@ -16,6 +16,7 @@ from bitpeak._arrays import Array, Floats
 
 _SAMPLE = 64
 _UNITS_IN_A_GAP = 8
+_UNITS_IN_A_TYPICAL_COUPLING = 400
 _LARGEST_UNROUNDED_SIZE = 256
 
 
@@ -63,7 +64,7 @@ class Range:
         for couplings, fields in choices if self.size > _LARGEST_UNROUNDED_SIZE else ():
             # Each coupling of a field may be rounded up by half a unit.
             finest = self._finest_unit(couplings, fields, self.size if fields is np.int32 else self.size**0.5)
-            if finest * _UNITS_IN_A_GAP <= min(self.gap, self.typical):
+            if 0 < finest <= min(self.gap / _UNITS_IN_A_GAP, self.typical / _UNITS_IN_A_TYPICAL_COUPLING):
                 # A weight that most couplings share stays exact, so that their errors cannot add up.
                 return Precision(self.typical / math.floor(self.typical / finest), couplings, fields)
         return Precision(1.0, np.float64, np.float64)

@@ -57,7 +57,7 @@ class Shortlist(Stateful):
         """The best members that the run has not seen, as many as it can check in `most_work`, and that work."""
         if not (unseen := _positions_outside(self.leaders.words, self.reported)):
             return None, 0.0
-        count = 1 + int(max(0.0, most_work) // self._pass_work)
+        count = 1 + int(min(self._top_k, max(0.0, most_work) / self._pass_work))
         self.reported = np.delete(self.leaders.words, unseen[count:], axis=0)
         points = unpack(self.leaders.words[unseen[:count]], self._problem.size)
         return points, _CALL_WORK + len(points) * self._pass_work

@@ -60,13 +60,9 @@ def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, q
             releases[move & ring] = -1
         i, loss = best_move(state, barred, first, last, couplings.barrier, random)
         if loss < couplings.barrier:
-            flip(couplings, state, i)
-            barred[i >> 6] |= ONE << np.uint64(i & 63)
             random = advanced(random)
-            release = move + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))
-            while releases[release & ring] >= 0:
-                release += 1
-            releases[release & ring] = i
+            flip(couplings, state, i)
+            _bar(memory, i, random)
             if keep_if_best(state, first, last):
                 counters[DEADLINE] = move + tactics.patience
         counters[MOVE] += 1
@@ -87,12 +83,24 @@ def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactic
     for slot in range(len(releases)):
         releases[slot] = -1
     first = counters[FIRST_WORD] = last % len(barred)
-    kicks = below(random, tactics.most_kicks + 1)
+    kicks, i = 1 + below(random, tactics.most_kicks), 0
     for _ in range(kicks):
         random = advanced(random)
-        flip(couplings, state, first * LANES + below(random, min(WINDOW * LANES, couplings.size - first * LANES)))
+        i = first * LANES + below(random, min(WINDOW * LANES, couplings.size - first * LANES))
+        flip(couplings, state, i)
     # No one tenure suits all problems, so each round draws its own, evenly on a logarithmic scale.
     share = below(advanced(random), 1024) / 1024
     counters[TENURE] = tactics.least_tenure * (tactics.most_tenure / tactics.least_tenure) ** share
     counters[DEADLINE] = counters[MOVE] + tactics.patience
+    _bar(memory, i, random)
     return work + kicks * couplings.flip_work + len(releases)
+
+
+@subkernel
+def _bar(memory: Memory, i: int, random: np.uint64) -> None:
+    barred, releases, counters = memory
+    barred[i >> 6] |= ONE << np.uint64(i & 63)
+    release = counters[MOVE] + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))
+    while releases[release & len(releases) - 1] >= 0:
+        release += 1
+    releases[release & len(releases) - 1] = i

@@ -1,7 +1,5 @@
 """Where to anneal. Schedules are multiples of one *freezing* temperature, at which a problem's large features set."""
 
-import math
-
 import numpy as np
 
 from bitpeak._arrays import Bits, Floats, Words
@@ -11,18 +9,25 @@ _ACCEPTED_PER_FREE_VARIABLE = 0.12
 _SHARE_OF_ROW_NORM = 0.115
 _MOBILITY = 0.33
 DRIFT_SWEEPS = 12
+_KNOTS = np.linspace(0, 1, 26)
+_WIDEST_SPREAD = 1e6
 
 
-def cooling(freezing: float) -> Floats:
-    return np.array([[0.0, 0.04, 0.93, 1.0], freezing * np.array([2.5, 1.45, 0.45, 0.2])])
+def cooling(freezing: float, spread: float) -> Floats:
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.45, 0.45, 0.2]), spread)
 
 
-def reheating(freezing: float, heat: float) -> Floats:
-    return np.array([[0.0, 0.93, 1.0], freezing * np.array([heat, 0.45, 0.2])])
+def reheating(freezing: float, spread: float, heat: float) -> Floats:
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.92, 1.0], [heat, 0.45, 0.2]), spread)
 
 
-def geometric(freezing: float) -> Floats:
-    return np.array([np.linspace(0, 1, 33), freezing * np.geomspace(2.0, 0.25, 33)])
+def geometric(freezing: float, spread: float) -> Floats:
+    return _widened(freezing * 2 * 8**-_KNOTS, spread)
+
+
+def _widened(temperatures: Floats, spread: float) -> Floats:
+    """Variables with far stronger couplings than is typical freeze that much earlier, so the start is hotter."""
+    return np.array([_KNOTS, temperatures * min(_WIDEST_SPREAD, max(1.0, spread / (1 + 1 / spread))) ** (1 - _KNOTS)])
 
 
 def guess_freezing(losses: Floats, one: Bits, other: Bits, row_norm: float) -> float:
@@ -31,11 +36,11 @@ def guess_freezing(losses: Floats, one: Bits, other: Bits, row_norm: float) -> f
     wanted = _ACCEPTED_PER_FREE_VARIABLE * min(0.5, max(0.05, differing)) * len(losses)
     losses = np.sort(losses[losses > 0])
     if not len(losses):
-        return _SHARE_OF_ROW_NORM * row_norm if 0 < row_norm < math.inf else 1.0
+        return _SHARE_OF_ROW_NORM * row_norm
     candidates = losses[min(int(wanted), len(losses) - 1)] * 2.0 ** np.arange(-4, 2, 0.5)
     accepted = np.exp(-np.minimum(losses / candidates[:, None], 30)).sum(axis=1)
     guess = float(np.interp(wanted, accepted, candidates))
-    return min(guess, _SHARE_OF_ROW_NORM * row_norm or guess)
+    return min(guess, _SHARE_OF_ROW_NORM * row_norm)
 
 
 def corrected_freezing(temperature: float, before: Words, after: Words) -> float:

@@ -2,15 +2,28 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from bitpeak._algorithms.quadratic.form import Building
+from bitpeak._problems.base import Problem
 from bitpeak._state import Stateful
+
+# The products of the latest problem, with their numbers of pieces. Runs often follow each other on one problem.
+_shelves: WeakKeyDictionary[Problem, dict[tuple[str, str], tuple[Any, int]]] = WeakKeyDictionary()
 
 
 class Workshop(Stateful):
-    """Builds each product piece by piece. Only the number of pieces is saved, and loading does those again."""
+    """Builds each product piece by piece. Only the number of pieces is saved, and loading does those again.
 
-    def __init__(self, recipes: dict[str, Callable[[], Building[Any]]]) -> None:
+    Workshops for one problem and `variant` share their products, which nothing may change. A product from the shelf
+    still takes its number of calls, so that a run's steps do not depend on what ran before it.
+    """
+
+    def __init__(self, problem: Problem, variant: str, recipes: dict[str, Callable[[], Building[Any]]]) -> None:
+        self._shelf = _shelves.get(problem, {})
+        _shelves.clear()
+        _shelves[problem] = self._shelf
+        self._variant = variant
         self._recipes = recipes
         self._under_way: dict[str, Building[Any]] = {}
         self._products: dict[str, Any] = {}
@@ -22,14 +35,20 @@ class Workshop(Stateful):
     def __getitem__(self, name: str) -> Any:
         return self._products[name]
 
+    def has_ready(self, name: str) -> bool:
+        return (self._variant, name) in self._shelf
+
     def work_on(self, name: str) -> None:
-        if name not in self._under_way:
-            self._under_way[name] = self._recipes[name]()
         self.pieces[name] += 1
-        try:
-            next(self._under_way[name])
-        except StopIteration as finished:
-            self._products[name] = finished.value
+        if not self.has_ready(name):
+            try:
+                next(self._under_way.get(name) or self._under_way.setdefault(name, self._recipes[name]()))
+                return
+            except StopIteration as finished:
+                self._shelf[self._variant, name] = finished.value, self.pieces[name]
+        product, pieces = self._shelf[self._variant, name]
+        if self.pieces[name] >= pieces:
+            self._products[name] = product
 
     def restored(self) -> None:
         saved, self.pieces = self.pieces, dict.fromkeys(self._recipes, 0)

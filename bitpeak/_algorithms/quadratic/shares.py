@@ -1,0 +1,107 @@
+"""How `auto` shares its work among its methods.
+
+The problem's structure gives each method a weight, and a method that beats the others gets more. Jobs grow with their
+method's work so far, so the answer is good whenever the run ends.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bitpeak._algorithms.quadratic.chain_tables import flip_work, has_whole_rows, move_work
+from bitpeak._algorithms.quadratic.lanes import lanes_suit, sweep_work
+from bitpeak._algorithms.quadratic.model import Model
+from bitpeak._kernels.vectors import LANES
+from bitpeak._state import Stateful
+
+_LEAST_JOB_WORK = 300_000
+_MOST_LANE_ENTRIES = 2**22
+_LEAST_SIZE_WITH_A_CORE = 400
+_LEADING_WEIGHT = 1.5
+_IMPROVER_BONUS = 2.5
+
+
+@dataclass(frozen=True)
+class Method:
+    walks: str
+    weight: float
+    least_work: float
+    growth: float
+    """A job is this share of the method's work so far."""
+    work_per_evaluation: float
+    after: str | None = None
+    """The method that must have run before."""
+
+
+def methods_for(model: Model, *, is_funnel: bool) -> dict[str, Method]:
+    """In a *funnel*, good solutions agree on most variables: short jobs and their recombination then beat long ones."""
+    size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
+    per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
+    if lanes_suit(model):
+        return {
+            "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
+            "reheat": Method("lanes", 0.3, 64 * sweep, 0.5, per_lane, after="population"),
+            "anneal": Method("chains", 0.02, 6 * size * flip, 1.0, flip / 8),
+            "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move),
+            "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
+        }
+    methods = {
+        "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
+        "tabu": Method("chains", 0.4, 4 * size * move, 0.3, per_move),
+        "nudge": Method("chains", 0.2, size * move, 0.3, per_move, after="anneal"),
+    }
+    if has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
+        methods["core"] = Method("cores", 1.0 if is_funnel else 0.1, 1200 * size, 0.15, 15, after="anneal")
+    if model.rows is not None or size * size < _MOST_LANE_ENTRIES:
+        methods["population"] = Method("lanes", 0.3, 200 * sweep, 1.0, per_lane)
+    return methods
+
+
+class Shares(Stateful):
+    def __init__(self) -> None:
+        self.spent: dict[str, float] = {}
+        self.records: dict[str, float] = {}
+        """The best score that each method has reached from random points."""
+        self.improver: str | None = None
+        """The method that last improved on the best by working on it."""
+
+    def choose(
+        self, methods: dict[str, Method], affordable: Callable[[float], float], patience: float
+    ) -> tuple[str, float, bool]:
+        """The method that is furthest behind its share, the length of its job, and whether that job takes all the rest.
+
+        It does if the favourite thrives on long jobs and `patience` times its next one is more than is left.
+        """
+        left = {name: affordable(method.work_per_evaluation) for name, method in methods.items()}
+        weights = {
+            name: self._weight(name, method)
+            for name, method in methods.items()
+            if left[name] >= method.least_work and (method.after is None or method.after in self.spent)
+        }
+        if not weights:
+            name = "nudge" if self.spent else "anneal"
+            return name, max(1.0, left[name]) if name == "anneal" else _LEAST_JOB_WORK, name == "anneal"
+        lengths = {name: self._length(name, methods[name], left[name]) for name in weights}
+        name = min(weights, key=lambda name: (self.spent.get(name, 0) + lengths[name]) / weights[name])
+        favourite = max(weights, key=weights.__getitem__)
+        wanted = patience * lengths[favourite] + (name != favourite) * lengths[name]
+        if methods[favourite].growth >= 1 and left[favourite] < wanted:
+            return favourite, left[favourite], True
+        return name, min(lengths[name], left[name]), False
+
+    def record(self, name: str, work: float, own_score: float | None, has_improved: bool) -> None:
+        """Note a finished job. It has a score of its own if it began at random points."""
+        self.spent[name] = self.spent.get(name, 0) + work
+        if own_score is not None:
+            self.records[name] = max(own_score, self.records.get(name, -math.inf))
+        if has_improved:
+            self.improver = name if own_score is None else None
+
+    def _weight(self, name: str, method: Method) -> float:
+        others = [record for other, record in self.records.items() if other != name]
+        if others and self.records.get(name, -math.inf) > max(others):
+            return max(method.weight, _LEADING_WEIGHT)
+        return method.weight * (_IMPROVER_BONUS if name == self.improver else 1)
+
+    def _length(self, name: str, method: Method, left: float) -> float:
+        return max(min(_LEAST_JOB_WORK, left / 32), method.least_work, method.growth * self.spent.get(name, 0))
