@@ -1,0 +1,140 @@
+"""What `auto` does on matrices apart from the race: best-known values, threads, size, time limits and starting up."""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+
+import bitpeak
+from benchmarks.matrix_instances import for_the_race, published, random_sparse
+
+_GSET = {"G1": 0.1, "G11": 0.1, "G14": 0.1, "G22": 0.1, "G32": 0.1, "G43": 0.1, "G55": 0.1, "G70": 0.1, "G81": 0.3}
+_SEEDS = range(5)
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def warmed(problem: bitpeak.Qubo) -> bitpeak.Qubo:
+    bitpeak.solve(problem, seed=0, time_limit=0.2)
+    return problem
+
+
+def bqp(data: Path) -> None:
+    row("bqp1000", "Runs at the best-known value", "Median, ms", "Slowest, ms")
+    for index in range(1, 11):
+        problem, best = published(data, "orlib/bqp1000.gz", index)
+        warmed(problem)
+        runs = [bitpeak.solve(problem, seed=seed, time_limit=0.5, target=best) for seed in range(20)]
+        times = [1000 * run.seconds for run in runs]
+        row(index, f"{sum(run.value >= best for run in runs)} of 20", f"{median(times):.0f}", f"{max(times):.0f}")
+
+
+def gset(data: Path) -> None:
+    row("Graph", "Best known", "Goal", "Slowest of five runs to the goal, s", "Value after 5 s")
+    for name, percent in _GSET.items():
+        problem, best = published(data, f"gset/{name}.txt")
+        goal = best * (1 - percent / 100)
+        warmed(problem)
+        runs = [bitpeak.solve(problem, seed=seed, time_limit=60, target=goal, threads=2) for seed in _SEEDS]
+        slowest = f"{max(run.seconds for run in runs):.3f}" if min(run.value for run in runs) >= goal else "missed"
+        value = bitpeak.solve(problem, seed=0, time_limit=5, target=best, threads=2).value
+        row(name, f"{best:,.0f}", f"{percent}%", slowest, f"{value:,.0f}")
+
+
+def penalties(data: Path) -> None:
+    row("Instance", "Optimum", "Values of three runs of at most 10 s on two threads", "Seconds")
+    for name in ("C125-9", "farm", "brock400-1", "labs020"):
+        problem, best = published(data, f"qoblib/{name}.qs.xz")
+        warmed(problem)
+        runs = [bitpeak.solve(problem, seed=seed, time_limit=10, target=best, threads=2) for seed in range(3)]
+        values, times = zip(*((f"{run.value:.0f}", f"{run.seconds:.2f}") for run in runs), strict=True)
+        row(name, f"{best:.0f}", ", ".join(values), ", ".join(times))
+
+
+def threads(data: Path) -> None:
+    row("Instance", "Evaluations a second, one thread", "Two threads", "Ratio")
+    for name in ("G22", "G55", "bqp1000-1"):
+        problem = warmed(for_the_race(data, name))
+        runs = [[bitpeak.solve(problem, seed=s, time_limit=1.5, threads=count) for count in (1, 2)] for s in range(3)]
+        one, two = (median(run.evaluations / run.seconds for run in column) for column in zip(*runs, strict=True))
+        row(name, f"{one:.2e}", f"{two:.2e}", f"{two / one:.2f}")
+
+
+def _solve_large(size: int) -> tuple[float, float, float, float]:
+    warmed(random_sparse(3000, 15_000))
+    problem, marks = random_sparse(size, 5 * size), []
+    result = bitpeak.solve(problem, seed=0, time_limit=8, progress=marks.append)
+    started = next(mark for mark in marks if mark.evaluations)
+    sweep = (result.seconds - started.seconds) / (result.evaluations / size)
+    return started.seconds, sweep, result.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def size(data: Path) -> None:
+    row("Variables", "Entries", "Set-up, s", "Sweep of one replica, ms", "Run of 8 s took", "Peak memory, MB")
+    for variables in (10**4, 10**5, 250_000, 10**6):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            set_up, sweep, seconds, memory = pool.submit(_solve_large, variables).result()
+        row(
+            f"{variables:,}",
+            f"{5 * variables:,}",
+            f"{set_up:.2f}",
+            f"{1000 * sweep:.4f}",
+            f"{seconds:.2f}",
+            f"{memory:.0f}",
+        )
+
+
+def limits(data: Path) -> None:
+    time_limits = (0.005, 0.02, 0.1, 0.5)
+    row("Longest of five calls, ms", *(f"Limit {1000 * limit:.0f}" for limit in time_limits))
+    problems = {name: for_the_race(data, name) for name in ("G1", "G81", "bqp1000-1", "cauchy-1000", "gaussian-2500")}
+    for name, problem in (problems | {"a million variables": random_sparse(10**6, 5 * 10**6)}).items():
+        warmed(problem)
+        row(
+            name,
+            *(f"{1000 * max(_call_seconds(problem, limit, seed) for seed in _SEEDS):.1f}" for limit in time_limits),
+        )
+
+
+def _call_seconds(problem: bitpeak.Qubo, limit: float, seed: int) -> float:
+    began = time.perf_counter()
+    bitpeak.solve(problem, seed=seed, time_limit=limit)
+    return time.perf_counter() - began
+
+
+def start(data: Path) -> None:
+    row("`bitpeak solve` with a limit of 0.05 s", "First, s", "Later, s")
+    for file, format in (("orlib/bqp50.txt", "orlib"), ("gset/G11.txt", "maxcut")):
+        command = [sys.executable, "-m", "bitpeak", "solve", str(data / "data" / file), "--format", format]
+        command += ["--time-limit", "0.05", *(["--index", "1"] if format == "orlib" else [])]
+        with tempfile.TemporaryDirectory() as cache:
+            times = []
+            for _ in range(4):
+                began = time.perf_counter()
+                subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+                times.append(time.perf_counter() - began)
+        row(file, f"{times[0]:.1f}", f"{median(times[1:]):.2f}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (bqp, gset, penalties, threads, size, limits, start)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
+    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    options = parser.parse_args()
+    for name in options.parts:
+        parts[name](options.data)
+        print()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The solvers that bitpeak races against. Their set-up is never timed."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import dimod
+import numpy as np
+import openjij
+from dwave.samplers import SimulatedAnnealingSampler, TabuSampler
+from scipy import sparse
+
+import bitpeak
+
+Outcome = tuple[float, float]
+"""A value, and the seconds of search that it took."""
+
+
+class Peers:
+    """Each method runs one peer for about the given seconds, with its default settings, on a problem to maximize."""
+
+    def __init__(self, problem: bitpeak.Qubo) -> None:
+        self._problem = problem
+        entries = sparse.coo_array(problem.matrix)
+        pairs = sparse.triu(entries + entries.T, 1, "coo")
+        couplings = (pairs.row, pairs.col, -pairs.data)
+        self._model = dimod.BQM.from_numpy_vectors(-entries.diagonal(), couplings, 0, "BINARY").spin
+        self._seconds_a_sweep: dict[str, float] = {}
+        self.all: dict[str, Callable[[float, int], Outcome]] = {
+            "dwave annealing": lambda seconds, seed: self._fill(self._dwave_annealing, seconds, seed),
+            "dwave tabu": self._dwave_tabu,
+            "OpenJij": lambda seconds, seed: self._fill(self._openjij, seconds, seed),
+        }
+
+    def _fill(self, anneal: Callable[[int, int], Outcome], seconds: float, seed: int) -> Outcome:
+        """One anneal, with as many sweeps as fit."""
+        name, sweeps = anneal.__name__, 50
+        while name not in self._seconds_a_sweep:
+            if (spent := anneal(sweeps, 0)[1]) > 0.05:
+                self._seconds_a_sweep[name] = spent / sweeps
+            sweeps *= 4
+        sweeps = max(2, round(seconds / self._seconds_a_sweep[name]))
+        value, spent = anneal(sweeps, seed)
+        if spent > 0.05:
+            self._seconds_a_sweep[name] = spent / sweeps
+        return value, spent
+
+    def _dwave_annealing(self, sweeps: int, seed: int) -> Outcome:
+        samples = SimulatedAnnealingSampler().sample(self._model, num_sweeps=sweeps, seed=seed, beta_range=self._betas)
+        # Its sampling time includes building the neighbour lists, which is set-up.
+        return self._value(samples), max(1e-5, samples.info["timing"]["sampling_ns"] / 1e9 - self._listing_seconds)
+
+    def _dwave_tabu(self, seconds: float, seed: int) -> Outcome:
+        milliseconds = max(1, round(1000 * seconds))
+        return self._value(TabuSampler().sample(self._model, timeout=milliseconds, seed=seed)), milliseconds / 1000
+
+    def _openjij(self, sweeps: int, seed: int) -> Outcome:
+        model = self._openjij_model
+        samples = openjij.SASampler().sample(model, num_sweeps=sweeps, seed=seed + 1, sparse=model.sparse)
+        return self._value(samples), samples.info["execution_time"] / 1e6
+
+    @cached_property
+    def _betas(self) -> Any:
+        return SimulatedAnnealingSampler().sample(self._model, num_sweeps=1).info["beta_range"]
+
+    @cached_property
+    def _listing_seconds(self) -> float:
+        empty = SimulatedAnnealingSampler().sample(self._model, num_sweeps=0, beta_range=self._betas)
+        return empty.info["timing"]["sampling_ns"] / 1e9
+
+    @cached_property
+    def _openjij_model(self) -> Any:
+        size = self._problem.size
+        fields, (heads, tails, weights), _ = self._model.to_numpy_vectors(range(size))
+        couplings = dict(zip(zip(heads.tolist(), tails.tolist(), strict=True), weights.tolist(), strict=True))
+        is_sparse = len(weights) < size * size / 10
+        return openjij.BinaryQuadraticModel(dict(enumerate(fields.tolist())), couplings, 0, "SPIN", sparse=is_sparse)
+
+    def _value(self, samples: Any) -> float:
+        best = samples.first.sample
+        return self._problem.evaluate(np.array([best[i] > 0 for i in range(self._problem.size)], np.uint8))
