@@ -1,6 +1,8 @@
 """A service of one's own: empty, or behind keys."""
 
+import json
 import re
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
@@ -15,9 +17,12 @@ def service(tmp_path):
         yield service
 
 
-def test_an_empty_service_offers_an_example_whose_particles_can_be_watched(page, service):
+def test_an_empty_service_offers_snippets_that_work_and_an_example_whose_particles_can_be_watched(
+    page, service, capsys
+):
     page.goto("/")
-    expect(card(page, "From a terminal")).to_contain_text(f"curl {service.url}/v1/jobs")
+    expect(page.get_by_role("heading", name="Run your first job")).to_be_visible()
+    curl, python = page.locator("pre").all_inner_texts()
     button(page, "Run an example").click()
     job = shown_job(page)
     expect(card(page, "Marginals")).to_contain_text(re.compile(r"\d+ of \d+ settled"))
@@ -35,6 +40,10 @@ def test_an_empty_service_offers_an_example_whose_particles_can_be_watched(page,
     settled = sum(min(share, 1 - share) <= 0.02 for share in marginals)
     expect(card(page, "Marginals")).to_contain_text(f"{settled} of {len(marginals)} settled")
 
+    assert json.loads(subprocess.check_output(curl, shell=True))["size"] == 2
+    exec(python, {})
+    assert "value=2.0" in capsys.readouterr().out
+
 
 def test_where_keys_are_in_force_one_signs_in_and_is_signed_out_when_the_key_is_revoked(page, service):
     def sign_in(key):
@@ -50,6 +59,8 @@ def test_where_keys_are_in_force_one_signs_in_and_is_signed_out_when_the_key_is_
     expect(job_names(page)).to_have_text(["alice's own"])
     assert page.evaluate("localStorage.length") == 0
 
+    page.set_viewport_size({"width": 320, "height": 640})
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
     button(page, "Sign out").click()
     field(page, "Remember it on this device").check()
     sign_in(service.key)

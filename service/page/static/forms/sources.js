@@ -25,7 +25,7 @@ const file = {
     h(
       "div.columns.small",
       field("Format", select("format", { "": "Detect", ...FORMATS })),
-      senseField("As the format says"),
+      senseField("From the file"),
       field("Instance", input("index", { inputmode: "numeric" }), "If the file has several; from 1."),
     ),
   ],

@@ -40,8 +40,8 @@ export function welcome({ signedIn }) {
     ),
     h(
       "div.columns.cards",
-      card("From a terminal", null, h("pre", curl.filter(Boolean).join(" \\\n  "))),
-      card("From Python", null, h("pre", python.join("\n"))),
+      card("From a terminal", null, h("pre", { tabindex: 0 }, curl.filter(Boolean).join(" \\\n  "))),
+      card("From Python", null, h("pre", { tabindex: 0 }, python.join("\n"))),
     ),
   );
 }
