@@ -67,8 +67,8 @@ def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, fl
         "climber": max(0.15, 3 / (1 + passes)) if by_passes else 0.15,
         "walker": 0.3 if is_noisy or (by_passes and passes < 3) else 1,
         "surrogate": max(0.02, min(1, ((50 if is_noisy else 5) / passes) ** 1.5)),
-        "linkage": 1.5 * stuck if passes > 5 and expected_passes > 15 else 0,
-        "particles": (1 if is_noisy or board.width > 128 else 0.3 * stuck)
+        "linkage": stuck if passes > 5 and expected_passes > 15 else 0,
+        "particles": (1 if is_noisy or outlook.count > 256 else 0.3 * stuck)
         if passes > 5 and expected_passes > 150
         else 0,
     }

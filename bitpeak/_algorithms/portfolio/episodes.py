@@ -15,7 +15,7 @@ SCORE, PEAK, STALE, LOSS, TEMPERATURE, GREED = range(6)
 _FREE, _KICKED, _TIED = range(3)
 _MEAN_KICK = 2.5
 # An episode ends when fewer flips than this are expected to gain. One that has set a new peak is more thorough.
-_LEAST_HOPE, _LEAST_HOPE_AT_A_PEAK = 0.5, 0.2
+_LEAST_HOPE, _LEAST_HOPE_AT_A_PEAK = 1.0, 0.3
 _SURE = 2.0
 _FAILURE_IN_UNITS = 4.0
 _MOST_EPISODES = 8

@@ -15,8 +15,8 @@ from bitpeak._arrays import Array, Floats, Indices, Words
 from bitpeak._kernels.jit import kernel
 
 _LINKS_OF_A_BIT = 4.0
-_LEARNING_RATE = 0.2
-_DECAY_IF_UNCHANGED = 0.5
+_LEARNING_RATE = 0.4
+_DECAY_IF_UNCHANGED = 0.15
 _WEAKEST_LINK, _STRONGEST_LINK = 1e-6, 1e30
 _TOLERANCE = 1e-7
 _UNIT_STEP = 1.02

@@ -9,7 +9,7 @@ from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._arrays import Words
 
 SMALL_SIZE = 256
-_KNOWN_POINTS_A_LANE = 400
+_SMALL_ASK, _KNOWN_POINTS_A_LANE = 16, 400
 _STALE_EPISODES_A_BIT = 3
 _FIRST_TEMPERATURE = 0.2
 _GREED = 0.5
@@ -20,7 +20,7 @@ class Walker(Proposer):
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        contexts, lanes = (16, 128) if board.size <= SMALL_SIZE else (4, 32)
+        contexts, lanes = (16, 256) if board.size <= SMALL_SIZE else (4, 32)
         self.memory = empty_memory(board.size, contexts)._asdict()
         self.lanes = episodes.idle_lanes(lanes, board.size)._asdict()
         self.home = episodes.Home(self.lanes["points"][0].copy(), np.zeros(6))._asdict()
@@ -45,7 +45,9 @@ class Walker(Proposer):
             self._restart()
         self.record = board.best_score
         # Early on, one deep search beats several shallow ones, unless their evaluations run side by side anyway.
-        count = min(count, len(lanes.bits), max(board.width, 1 + len(archive) // _KNOWN_POINTS_A_LANE))
+        if board.width == 1 and count <= _SMALL_ASK:
+            count = min(count, 1 + len(archive) // _KNOWN_POINTS_A_LANE)
+        count = min(count, len(lanes.bits))
         known = episodes.Known(archive.slots, archive.words, archive.scores)
         episodes.advance(self._memory, known, self._home, lanes, board.rng.bit_generator.random_raw(count))
         self.offered = lanes.wanted[:count][lanes.bits[:count] != IDLE]
