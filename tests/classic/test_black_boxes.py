@@ -57,6 +57,13 @@ def test_a_region_of_failed_points_is_left(algorithm, params):
     assert bitpeak.solve(box, algorithm, params, seed=0, max_evaluations=2500, initial=[0] * 24).value == 24
 
 
+@pytest.mark.parametrize("algorithm", ["annealing", "local_search"])
+def test_a_large_budget_gets_large_batches_unasked(algorithm):
+    box = quadratic_box(100)
+    bitpeak.solve(box, algorithm, seed=0, max_evaluations=50_000)
+    assert len(box.function.batches) < 500
+
+
 def test_local_search_asks_for_whole_neighbourhoods_and_takes_the_steepest_step():
     box = bitpeak.BlackBox(Recorder(lambda x: x @ np.arange(1, 13)), 12, "max")
     bitpeak.solve(box, "local_search", seed=0, max_evaluations=24, batch_size=12, initial=[0] * 12)

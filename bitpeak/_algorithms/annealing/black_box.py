@@ -12,8 +12,8 @@ from bitpeak._problems.black_box import Opaque
 from bitpeak._search import Ask, Budget, Search, Step, Task
 
 _SWEEPS_A_CHAIN = 100
-_STEPS_A_VARIABLE = 8
-_NARROWEST, _WIDEST = 8, 256
+_STEPS_A_VARIABLE = 4
+_NARROWEST, _WIDEST = 8, 1024
 _PLANNING_SHARE = 0.1
 _REMEMBERED_GAINS = 256
 _MOST_EXTRA_FLIPS = 3
@@ -45,7 +45,8 @@ class Chains(Search):
     def step(self, budget: Budget) -> Step:
         if not len(self.points):
             return self._start(budget)
-        if self.proposals is None or (budget.timed and budget.share < _PLANNING_SHARE):
+        is_planning = budget.timed and (budget.share < _PLANNING_SHARE or budget.free_points > self.width)
+        if self.proposals is None or is_planning:
             self._resize(self._plan(budget))
         # A full heat would forget the user's starting point.
         self.progress = (1 + budget.share) / 2 if len(self._task.initial) else budget.share
@@ -82,7 +83,7 @@ class Chains(Search):
     def _plan(self, budget: Budget) -> int:
         """Set the points of a step, and return the number of chains."""
         sweeps = expected_evaluations(budget) // self._size
-        default = self._given_chains or min(max(sweeps // _STEPS_A_VARIABLE, _NARROWEST), _WIDEST)
+        default = self._given_chains or max(min(sweeps // _STEPS_A_VARIABLE, _WIDEST), _NARROWEST, budget.free_points)
         self.width = min(self._task.width or default, widest_ask(self._size))
         if self._given_chains:
             return self._given_chains

@@ -63,13 +63,14 @@ class Proof(Search):
             return Found()
         part: Any = self.parts[name]
         step = part.step(budgets[name])
-        # Only the tree's steps differ widely in length.
-        self.work[name] = part.work if name == "tree" else self.work[name] + _WORK_A_STEP
-        if isinstance(step, Found):
-            self.evaluations[name] += step.evaluations
-        elif step != Done("optimal") or (is_small and name == "heuristic"):
-            return Found()
-        return step
+        evaluations = step.evaluations if isinstance(step, Found) else 0
+        self.evaluations[name] += evaluations
+        if name == "tree":
+            self.work[name] = part.work
+        else:  # Their steps are of even length, except for the short ones that only prepare.
+            self.work[name] += _WORK_A_STEP if evaluations else _WORK_A_STEP // 16
+        is_proof = step == Done("optimal") and not (is_small and name == "heuristic")
+        return step if is_proof or isinstance(step, Found) else Found()
 
     def _budget_of(self, name: str, budget: Budget) -> Budget:
         """A part that scores moves quickly must leave evaluations for the proof that is likeliest to end."""

@@ -10,7 +10,7 @@ from bitpeak._algorithms.local_search.neighbourhood import Neighbourhood
 from bitpeak._arrays import Bits, Floats, Indices, pack, random_points
 from bitpeak._search import Ask, Budget, Search, Step, Task
 
-_NARROWEST = 8
+_NARROWEST, _WIDEST = 8, 1024
 
 
 class Climbers(Search):
@@ -24,20 +24,22 @@ class Climbers(Search):
         self._task = task
         self._size = task.problem.size
         self._neighbourhood = Neighbourhood(self._size, params.get("k", 1))
-        self._count = math.ceil(min(task.width or 1, widest_ask(self._size)) / self._size)
         self.rng = task.rng
         self.order: Indices = task.rng.permutation(self._size)
-        self.points: Bits = np.zeros((self._count, self._size), np.uint8)
-        self.scores: Floats = np.full(self._count, -np.inf)
-        self.origins: Indices = np.zeros(self._count, np.int64)
-        self.tried: Indices = np.zeros(self._count, np.int64)
+        self.points: Bits = np.empty((0, self._size), np.uint8)
+        self.scores: Floats = np.empty(0)
+        self.origins: Indices = np.empty(0, np.int64)
+        self.tried: Indices = np.empty(0, np.int64)
         self.starts_used = 0
-        self.asked: Bits = self.points[:0]
+        self.asked: Bits = self.points
 
     def step(self, budget: Budget) -> Step:
+        width = self._width(budget)
+        if (missing := math.ceil(width / self._size) - len(self.points)) > 0:
+            self._add(missing)
         if len(stuck := np.flatnonzero((self.tried >= self._neighbourhood.moves) | (self.scores == -np.inf))):
             self._restart(stuck)
-        chunk = self._chunk(budget)
+        chunk = max(1, width // len(self.points))
         # The last chunk wraps round to the first moves, which the cache serves for free.
         numbers = (self.tried[:, None] + np.arange(chunk)).ravel() % self._neighbourhood.moves
         moves, places = self._neighbourhood.flips(numbers)
@@ -46,8 +48,8 @@ class Climbers(Search):
         return Ask(self.asked)
 
     def tell(self, scores: Floats) -> None:
-        chunk = len(scores) // self._count
-        choices = np.arange(self._count) * chunk + scores.reshape(-1, chunk).argmax(axis=1)
+        chunk = len(scores) // len(self.points)
+        choices = np.arange(len(self.points)) * chunk + scores.reshape(-1, chunk).argmax(axis=1)
         self.tried += chunk
         movers = np.flatnonzero(scores[choices] > self.scores)
         self.points[movers], self.scores[movers] = self.asked[choices[movers]], scores[choices[movers]]
@@ -55,10 +57,18 @@ class Climbers(Search):
         self.origins[movers] = (self.origins[movers] + self.tried[movers]) % self._size
         self.tried[movers] = 0
 
-    def _chunk(self, budget: Budget) -> int:
-        # A climb takes about size / 2 moves, and the budget should last for at least one.
-        width = self._task.width or max(_NARROWEST, expected_evaluations(budget) // self._size)
-        return min(min(width, widest_ask(self._size)) // self._count, self._size)
+    def _width(self, budget: Budget) -> int:
+        # A climb takes about size / 2 moves. The budget should last for one at least, and for several a climber.
+        affordable = max(_NARROWEST, expected_evaluations(budget) // self._size)
+        climbers = max(1, min(affordable // 2, _WIDEST) // self._size)
+        default = max(min(affordable, climbers * self._size), budget.free_points)
+        return min(self._task.width or default, widest_ask(self._size))
+
+    def _add(self, count: int) -> None:
+        """New climbers have no score, so they are started like those that are stuck."""
+        self.points = np.pad(self.points, ((0, count), (0, 0)))
+        self.scores = np.pad(self.scores, (0, count), constant_values=-np.inf)
+        self.origins, self.tried = np.pad(self.origins, (0, count)), np.pad(self.tried, (0, count))
 
     def _restart(self, climbers: Indices) -> None:
         """From the user's points first, then at random. A random start is not scored: its best neighbour is."""

@@ -15,7 +15,7 @@ from bitpeak._search import Budget, Found, Search, Step, Task
 from bitpeak._state import Stateful
 
 # A unit of work takes a nanosecond or two.
-_LEAST_WORK, _MOST_WORK = 2_000_000, 20_000_000
+_LEAST_WORK, _MOST_WORK = 2_000_000, 6_000_000
 _TURNS_A_BUDGET = 128
 
 
@@ -35,6 +35,7 @@ class Ground:
         # The run recomputes each reported point, which must not outweigh the step that found it.
         self.work_a_turn = min(max(8 * task.problem._cost, _LEAST_WORK), _MOST_WORK)
         self.pool_size = min(max(self.work_a_turn // (8 * task.problem._cost), 1), task.top_k)
+        self.sheds_rounding = not is_exact and 2 * task.problem._cost <= self.work_a_turn
         self.starts = task.initial[np.argsort(-self.scores(task.initial), kind="stable")]
 
     def scores(self, points: Bits) -> Floats:
@@ -84,13 +85,13 @@ class Walker(Stateful, ABC):
         if before == -np.inf:
             starts = self._ground.starts
             self._jump(starts[self._number % len(starts)] if len(starts) else self._random_point())
-        elif self._ground.noise:
+        elif self._ground.sheds_rounding:
             kernels.refresh(*self._state)
         scored = self._work(turn._replace(work=self._now["work"] + turn.work))
         is_new = self.pool_keys != known
         points, scores = self.pool[is_new], self.pool_scores[is_new]
         if self.best_score > before:
-            if self._ground.noise:
+            if self._ground.sheds_rounding:
                 self._now["best_score"] = self._ground.scores(self.best[None])[0]
             points, scores = np.vstack([self.best, points]), np.append(self.best_score, scores)
         return Found(points, scored, scores + self._ground.constant)
