@@ -8,7 +8,8 @@ _LARGEST_DEFAULT = 1024
 _OPERATIONS_A_BATCH = 4_000_000
 _BITS_A_BATCH = 2**24
 _LONGEST_SECONDS = 10.0
-_TRIES = 3
+_FIRST_TRIES = 3
+_BATCHES_A_RETRY = 32
 _NEARLY = 0.75
 
 
@@ -30,18 +31,18 @@ class Pace(Stateful):
         if self._batch_size is None and seconds > 0 and points <= _LARGEST_DEFAULT:
             k = (points - 1).bit_length()
             self.tries[k] += 1
-            if points > self.points_a_second[k] * seconds or self.tries[k] == _TRIES:
-                self.points_a_second[k] = max(self.points_a_second[k], points / seconds)
-                self.free_points = self._worthwhile_size()
+            self.points_a_second[k] = max(self.points_a_second[k], points / seconds)
+            self.free_points = self._worthwhile_size()
 
     def _worthwhile_size(self) -> int:
-        """The smallest size that is nearly as quick a point as any, or the next one up until that has been tried.
+        """The smallest size that is nearly as quick a point as any, and now and then the next one up.
 
         Behind a URL most of the time can be a fixed cost for each batch, and only trying larger batches shows it.
         """
         quick = _NEARLY * max(self.points_a_second)
         k = next(k for k, speed in enumerate(self.points_a_second) if speed >= quick)
-        return self._concurrency * min(_LARGEST_DEFAULT, 2 ** (k if sum(self.tries[k + 1 :]) >= _TRIES else k + 1))
+        is_settled = sum(self.tries[k + 1 :]) >= _FIRST_TRIES + self.tries[k] // _BATCHES_A_RETRY
+        return self._concurrency * min(_LARGEST_DEFAULT, 2 ** (k if is_settled else k + 1))
 
     def batch_size(self, budget: Budget) -> int:
         if isinstance(self._problem, Algebraic):

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import bitpeak
 from bitpeak._algorithms import MODULES, algorithm_named
-from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
+from tests.support.problems import Recorder, all_points, problem_of_kind, quadratic_values, random_matrix
 from tests.support.runs import drive, outcome
 
 ALGORITHMS = list(MODULES)
@@ -22,26 +22,6 @@ every_pairing = pytest.mark.parametrize(
     [(name, kind) for name in ALGORITHMS for kind in ("dense", "sparse", "ising", "polynomial")]
     + [(name, "black_box") for name in FOR_BLACK_BOXES],
 )
-
-
-def make(kind, size, sense):
-    """A problem, and its function written out with numpy alone."""
-    matrix, rng = random_matrix(size, seed=size), np.random.default_rng(size)
-    if kind == "dense":
-        return bitpeak.Qubo(matrix, sense, offset=7), lambda x: quadratic_values(matrix, x) + 7
-    if kind == "black_box":
-        function = partial(quadratic_values, matrix)
-        return bitpeak.BlackBox(function, size, sense), function
-    if kind == "polynomial":
-        terms = {tuple(rng.choice(size, 1 + t % 4, replace=False).tolist()): rng.normal() for t in range(6 * size)}
-        problem = bitpeak.Polynomial(terms | {(): 3}, sense, variables=range(size))
-        return problem, lambda x: 3 + sum(weight * x[:, list(term)].all(axis=1) for term, weight in terms.items())
-    thin = matrix * (rng.random((size, size)) < 4 / size) / 7
-    if kind == "sparse":
-        return bitpeak.Qubo(sparse.coo_array(thin), sense), partial(quadratic_values, thin)
-    fields = rng.normal(size=size)
-    problem = bitpeak.Ising(fields, sparse.csr_array(thin), sense, offset=-2)
-    return problem, lambda x: quadratic_values(thin, 2.0 * x - 1) + (2.0 * x - 1) @ fields - 2
 
 
 def evaluations_for(algorithm, kind):
@@ -57,7 +37,7 @@ def solve(problem, algorithm, **options):
 @every_pairing
 @pytest.mark.parametrize("sense", ["min", "max"])
 def test_it_finds_the_enumerated_optimum_of_a_small_problem(algorithm, kind, sense):
-    problem, function = make(kind, 8, sense)
+    problem, function = problem_of_kind(kind, 8, sense)
     values = function(all_points(8))
     result = solve(problem, algorithm)
     assert result.value == pytest.approx(values.max() if sense == "max" else values.min(), abs=1e-9)
@@ -65,7 +45,7 @@ def test_it_finds_the_enumerated_optimum_of_a_small_problem(algorithm, kind, sen
 
 @every_pairing
 def test_every_reported_value_is_the_value_of_its_point(algorithm, kind):
-    problem, function = make(kind, 40, "min")
+    problem, function = problem_of_kind(kind, 40, "min")
     result = solve(problem, algorithm, top_k=5)
     points = np.array([solution.x for solution in result.solutions])
     values = [solution.value for solution in result.solutions]
@@ -82,7 +62,7 @@ def test_every_reported_value_is_the_value_of_its_point(algorithm, kind):
 
 @every_pairing
 def test_a_run_that_is_cut_at_every_step_equals_the_uncut_run(algorithm, kind):
-    problem, _ = make(kind, 40, "max")
+    problem, _ = problem_of_kind(kind, 40, "max")
     options = {"algorithm": algorithm, "seed": 3, "max_evaluations": evaluations_for(algorithm, kind) // 2}
     assert outcome(drive(problem, cut_every=1, **options)) == outcome(bitpeak.solve(problem, **options))
 
@@ -161,7 +141,7 @@ def test_a_term_of_third_order_counts(algorithm):
 
 @every_pairing
 def test_the_result_is_never_worse_than_the_initial_point(algorithm, kind):
-    problem, function = make(kind, 40, "max")
+    problem, function = problem_of_kind(kind, 40, "max")
     candidates = np.random.default_rng(0).integers(0, 2, (2000, 40))
     start = candidates[function(candidates).argmax()]
     result = solve(problem, algorithm, initial=start, max_evaluations=3)
@@ -171,7 +151,7 @@ def test_the_result_is_never_worse_than_the_initial_point(algorithm, kind):
 
 @every_pairing
 def test_it_stops_at_a_target(algorithm, kind):
-    problem, function = make(kind, 40, "min")
+    problem, function = problem_of_kind(kind, 40, "min")
     target = np.quantile(function(np.random.default_rng(0).integers(0, 2, (1000, 40))), 0.1)
     result = solve(problem, algorithm, target=target, max_evaluations=10**6)
     assert result.value <= target
@@ -180,7 +160,7 @@ def test_it_stops_at_a_target(algorithm, kind):
 
 @every_pairing
 def test_a_time_limit_ends_the_run_with_a_best(algorithm, kind):
-    problem, function = make(kind, 300, "max")
+    problem, function = problem_of_kind(kind, 300, "max")
     result = bitpeak.solve(problem, algorithm, time_limit=0.02)
     assert result.stop_reason in ("time_limit", "converged")
     assert result.value == pytest.approx(function(result.x[None])[0])
