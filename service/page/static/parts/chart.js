@@ -7,7 +7,7 @@ const FONT = "11px Inter, system-ui, sans-serif";
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const SHAPES = {
-  line: () => ({ width: 2, spanGaps: true }),
+  line: () => ({ width: 2 }),
   steps: () => ({ width: 2, paths: uPlot.paths.stepped({ align: 1 }) }),
   // Bars show shares, and grow up or down from one half.
   bars: (stroke) => ({ width: 0, fill: stroke, fillTo: 0.5, paths: uPlot.paths.bars({ size: [0.7, 24] }) }),
@@ -15,7 +15,7 @@ const SHAPES = {
 
 /**
  * `draw(data, look)` takes uPlot's columns: the positions, then the values of each series. `look` has
- * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `space`, `splits`, and `whole` (numbers);
+ * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `space`, `splits` and `whole`;
  * - `y`: `format`, and optionally `tick` and `range`;
  * - `series`, their labels; `shape`, a key of SHAPES; and `hue`, the index of the first colour.
  */

@@ -7,9 +7,10 @@ import { EVALUATIONS, TIME } from "./axes.js";
 import { chart } from "./chart.js";
 import { card } from "./pieces.js";
 
+// `least` stands in for zero on a logarithmic axis.
 const AXES = [
-  { key: "seconds", title: "Against time", ...TIME },
-  { key: "evaluations", title: "Against evaluations", ...EVALUATIONS },
+  { key: "seconds", least: 1e-4, title: "Against time", ...TIME },
+  { key: "evaluations", least: 1, title: "Against evaluations", ...EVALUATIONS },
 ];
 
 /** `show` takes runs of the form {label, job, history}. */
@@ -36,7 +37,7 @@ export function curves({ signal, height }) {
 
   function draw() {
     AXES.forEach((axis, index) => {
-      const position = (point) => (logarithmic.checked ? Math.log10(Math.max(point[axis.key], 1e-6)) : point[axis.key]);
+      const position = ({ [axis.key]: at }) => (logarithmic.checked ? Math.log10(Math.max(at, axis.least)) : at);
       const look = { x: logarithmic.checked ? axis.logarithmic : axis.linear, y: { format: number }, shape: "steps" };
       charts[index].draw(joined(shown, position), { ...look, series: shown.map((run) => run.label) });
     });

@@ -1,6 +1,6 @@
 // One job: how it is going, what it has found, and the buttons that steer it.
 
-import { get, collect, request } from "../api.js";
+import { collect, get, request } from "../api.js";
 import { h, update } from "../dom.js";
 import { jobName, problemName, problemSummary } from "../format.js";
 import { controls } from "../parts/controls.js";

@@ -1,6 +1,6 @@
 // One problem: its best-known solutions, and its jobs side by side.
 
-import { get, collect } from "../api.js";
+import { collect, get } from "../api.js";
 import { h, update } from "../dom.js";
 import { jobName, number, problemName, problemType, sense } from "../format.js";
 import { curves } from "../parts/curves.js";
