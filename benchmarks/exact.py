@@ -26,7 +26,7 @@ def main() -> None:
         results = [bitpeak.solve(problem, "exact", seed=0, time_limit=options.time_limit) for problem in problems]
         proved = sum(result.stop_reason == "optimal" for result in results)
         seconds = [result.seconds for result in results]
-        gap = max(abs(result.bound / result.value - 1) for result in results if result.bound is not None)
+        gap = max(abs(1 - result.value / result.bound) for result in results if result.bound)
         times = f"{statistics.median(seconds):.2f} s | {max(seconds):.2f} s"
         print(f"| {name} | {proved} of {len(results)} | {times} | {gap:.0%} |", flush=True)
 

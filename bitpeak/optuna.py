@@ -46,6 +46,8 @@ class Sampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         self._raise_error_if_multi_objective(study)
         with self._lock:
+            if trial.number in self._search_of(study).ended:  # A new study has taken the name of an old one.
+                del self._searches[study.study_name]
             search = self._search_of(study)
             for other in study.get_trials(deepcopy=False):
                 if other.state.is_finished():
@@ -113,16 +115,16 @@ class _StudySearch:
         self._sense, self._trials, self._rng = sense, trials, rng
         self._others: set[str] = set()
         self._out: dict[int, dict[str, int]] = {}
-        self._ended: set[int] = set()
+        self.ended: set[int] = set()
         self._outcomes: list[tuple[dict[str, int], float]] = []
         self._dispenser: _Dispenser | None = None
         self._told = 0
 
     def record(self, trial: FrozenTrial, value: float | None) -> None:
         """`value` is None for a trial that failed or was pruned: its point is never the best, and not tried again."""
-        if trial.number in self._ended:
+        if trial.number in self.ended:
             return
-        self._ended.add(trial.number)
+        self.ended.add(trial.number)
         bits = self._out.pop(trial.number, {})  # They stand in for parameters that the trial never came to.
         for name, distribution in trial.distributions.items():
             self._learn(name, distribution)

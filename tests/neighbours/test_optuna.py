@@ -124,6 +124,14 @@ def test_a_study_with_more_trials_than_points_tries_them_all_and_goes_on():
     assert [trial.value for trial in study.trials[8:]] == [0] * 4
 
 
+def test_one_sampler_serves_two_studies_of_the_same_name():
+    sampler = Sampler(0)
+    for direction in ("minimize", "maximize"):
+        study = optuna.create_study(sampler=sampler, study_name="same", direction=direction)
+        study.optimize(lambda trial: bits_of(trial, 3).sum(), 10)
+        assert study.trials[-1].value == study.best_value == (3 if direction == "maximize" else 0)
+
+
 def test_several_objectives_are_refused():
     with pytest.raises(ValueError, match="multi-objective"):
         new_study(directions=["minimize"] * 2).optimize(lambda trial: (mistakes(trial), 1), 2)

@@ -1,5 +1,6 @@
 """The paper's linearization, in which each product of bits is a variable of its own, and HiGHS on it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._arrays import Floats
 
-# HiGHS's tolerances are absolute, 1e-6 at most. With the largest weight scaled to this, they are tiny beside it.
-LARGEST_WEIGHT = 2.0**20
+# HiGHS's tolerances are absolute, 1e-6 at most. With the largest weight scaled to 2^20, they are tiny beside it.
+_WEIGHT_BITS = 20
 _TOLERANCE = 1e-3
 _MOST_NODES = 100
 
@@ -41,10 +42,10 @@ def solve_whole(terms: Terms, seconds: float) -> Answer:
     """A short mixed-integer search, for a small problem. The bound allows for HiGHS's tolerances."""
     used = np.flatnonzero(terms.influence + np.abs(terms.linear))
     small = Terms(0.0, terms.linear[used], terms.products[:, used], terms.weights)
-    scale = 2.0 ** np.ceil(np.log2(terms.magnitudes.max() / LARGEST_WEIGHT))  # A power of two loses no digits.
+    shift = _WEIGHT_BITS - math.frexp(terms.magnitudes.max())[1]  # Scaling by a power of two loses no digits.
     rows = linearized(small)
     result = milp(
-        -np.concatenate([small.linear, small.weights]) / scale,
+        -np.ldexp(np.concatenate([small.linear, small.weights]), shift),
         integrality=1,
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(rows.matrix, ub=rows.limits),
@@ -54,4 +55,4 @@ def solve_whole(terms: Terms, seconds: float) -> Answer:
         return Answer(np.inf, None, 0)
     x = np.zeros(len(terms.linear))
     x[used] = result.x[: len(used)]
-    return Answer(terms.constant + scale * (_TOLERANCE - result.mip_dual_bound), x, result.mip_node_count)
+    return Answer(terms.constant + math.ldexp(_TOLERANCE - result.mip_dual_bound, -shift), x, result.mip_node_count)

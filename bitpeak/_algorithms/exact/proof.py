@@ -12,8 +12,9 @@ from bitpeak._problems.base import Algebraic
 from bitpeak._search import Budget, Done, Found, Search, Step, Task
 
 SURELY_ENUMERABLE = 32
-_AT_ONCE = 20
-_MOST_TREE_COST = 1_000_000
+_WITHOUT_HEURISTIC = 20
+_LARGEST_TREE = 500_000
+_LARGEST_ENUMERATION = 100_000
 _WORK_A_STEP = 4_000_000
 # A good point should be there before the tree's long steps begin, and easy problems end without them.
 _HEAD_START_STEPS = {"heuristic": 24, "enumeration": 16, "tree": 0}
@@ -31,12 +32,12 @@ class Proof(Search):
         assert isinstance(problem, Algebraic)
         self._task = task
         self._makers: dict[str, Callable[[Task], Search]] = {}
-        if size > _AT_ONCE or 2**size > (task.max_evaluations or math.inf):
+        if size > _WITHOUT_HEURISTIC or 2**size > (task.max_evaluations or math.inf):
             self._makers["heuristic"] = heuristic
-        extent = min(problem._cost, 3 * problem._entries + size)
-        if size > SURELY_ENUMERABLE and extent <= _MOST_TREE_COST:
+        extent = problem._cost if problem._kind == "polynomial" else problem._entries + size
+        if size > SURELY_ENUMERABLE and extent <= _LARGEST_TREE:
             self._makers["tree"] = _tree
-        if size <= SURELY_ENUMERABLE or (size <= enumeration.MOST_VARIABLES and extent <= _MOST_TREE_COST):
+        if size <= SURELY_ENUMERABLE or (size <= enumeration.MOST_VARIABLES and extent <= _LARGEST_ENUMERATION):
             self._makers["enumeration"] = enumeration.Enumeration
         self._plain_bound = plain_bound(problem)
         self.parts: dict[str, Search] = {}

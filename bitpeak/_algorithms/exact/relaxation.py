@@ -48,17 +48,17 @@ class Relaxation(Stateful):
         low = np.concatenate([fixed == 1, products @ (fixed != 1) == 0]).astype(np.float64)
         high = np.concatenate([fixed != 0, products @ (fixed == 0) == 0]).astype(np.float64)
         objective = self._objective * (low < high)
-        scale = np.abs(objective).max() / 1000
+        scale = np.abs(objective).max()  # HiGHS sees weights of up to 1000.
         cuts = self._cuts()
         matrix = sparse.vstack([self._rows.matrix, cuts.matrix], format="csr")
         limits = np.concatenate([self._rows.limits, cuts.limits])
         # scipy gives no warm start, and from cold the interior point method beats the simplex method here.
         options = {"maxiter": _MOST_ITERATIONS, "time_limit": seconds}
         bounds = np.column_stack([low, high])
-        result = linprog(-objective / scale, matrix, limits, bounds=bounds, method="highs-ipm", options=options)
+        result = linprog(objective / scale * -1000, matrix, limits, bounds=bounds, method="highs-ipm", options=options)
         if not result.success:
             return None
-        prices = np.maximum(-result.ineqlin.marginals, 0) * scale
+        prices = np.maximum(-result.ineqlin.marginals, 0) / 1000 * scale
         gains = self._objective - matrix.T @ prices
         bound = prices @ limits + np.maximum(gains * low, gains * high).sum()
         rounding = 1e-13 * (np.abs(objective).sum() + prices.sum())

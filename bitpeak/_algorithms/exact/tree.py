@@ -24,7 +24,7 @@ _GOOD_ROUND = 0.1
 _GOOD_ROUND_AT_ROOT = 0.005
 # Work is a rough count of nanoseconds that does not depend on the machine.
 _WORK_A_PASS = 500_000
-_WORK_A_MEMBER = 50
+_WORK_A_MEMBER = 200  # More than it takes: a proof of a large problem is remote, and the heuristic needs the time.
 _WORK_A_NODE_AND_PRODUCT = 30_000
 _WORK_A_RELAXED_ENTRY = 15_000
 _WORK_AN_EVALUATION = 100
