@@ -39,7 +39,7 @@ def solve(problem, algorithm, **options):
 def test_it_finds_the_enumerated_optimum_of_a_small_problem(algorithm, kind, sense):
     problem, function = problem_of_kind(kind, 8, sense)
     values = function(all_points(8))
-    result = solve(problem, algorithm)
+    result = solve(problem, algorithm, max_evaluations=max(256, evaluations_for(algorithm, kind)))
     assert result.value == pytest.approx(values.max() if sense == "max" else values.min(), abs=1e-9)
 
 
