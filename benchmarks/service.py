@@ -125,15 +125,20 @@ def matrix_work(trial: Trial) -> Figures:
 
 
 def callback(trial: Trial) -> Figures:
-    """The objective is Python's own HTTP server with its own JSON, in this process."""
+    """Evaluations a second. The objective is Python's own HTTP server with its own JSON, in this process."""
+    budgets = {
+        "batches of 2,000": {"max_evaluations": trial.count(150_000), "batch_size": 2000},
+        "only a time limit": {"time_limit": 3 * trial.scale},
+    }
     weights = matrix(100).astype(float)
     figures = {}
     with Objective(lambda x: ((x @ weights) * x).sum(axis=1), lambda _: objective.calls.clear()) as objective:
         for algorithm in ("auto", "smc", "annealing"):
-            trial.solve(objective.problem(100), algorithm=algorithm, max_evaluations=10_000)
-            began = time.perf_counter()
-            job = trial.solve(objective.problem(100), algorithm=algorithm, time_limit=4 * trial.scale, seed=1)
-            figures[f"{algorithm}, evaluations a second"] = job["evaluations"] / (time.perf_counter() - began)
+            trial.solve(objective.problem(100), algorithm=algorithm, time_limit=0.3, batch_size=2000)
+            for name, options in budgets.items():
+                began = time.perf_counter()
+                job = trial.solve(objective.problem(100), algorithm=algorithm, seed=1, **options)
+                figures[f"{algorithm}, {name}"] = job["evaluations"] / (time.perf_counter() - began)
     return figures
 
 
