@@ -27,7 +27,7 @@ from workers.settings import ServerSettings
 
 # A job may meet many faults without getting further, which is not what the cap on attempts is for.
 SETTINGS = {"lease_seconds": 1.5, "checkpoint_seconds": 0.3, "max_attempts": 20, "callback_tries": 20, "slots": 1}
-MATRIX_BUDGETS = {"auto": 3e7, "annealing": 3e7, "tabu": 1e8, "local_search": 3e7, "smc": 3e4, "cross_entropy": 3e4}
+MATRIX_BUDGETS = {"auto": 4e8, "annealing": 6e7, "tabu": 3e8, "local_search": 3e8, "smc": 1e5, "cross_entropy": 2e5}
 CALLBACK_ALGORITHMS = ["auto", "smc", "cross_entropy", "annealing", "local_search", "linkage"]
 CALLBACK_SECONDS = 0.1
 

@@ -11,7 +11,6 @@ from tests.support.problems import random_matrix
 from tests.support.servers import eventually
 
 MATRIX = random_matrix(80)
-MATRIX_OPTIONS = {"algorithm": "annealing", "seed": 7, "max_evaluations": 300_000_000}
 CALLBACK_OPTIONS = {"algorithm": "annealing", "seed": 7, "max_evaluations": 96, "batch_size": 4}
 
 
@@ -29,9 +28,19 @@ def metric(service, name):
     return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
 
 
+@cache
+def lasting_options():
+    """A budget of evaluations that keeps this machine busy with MATRIX for about two seconds."""
+    problem, options, probe = bitpeak.Qubo(MATRIX, "max"), {"algorithm": "annealing", "seed": 7}, 20_000_000
+    bitpeak.solve(problem, **options, max_evaluations=probe)
+    began = time.thread_time()
+    bitpeak.solve(problem, **options, max_evaluations=probe)
+    return options | {"max_evaluations": int(2 * probe / (time.thread_time() - began))}
+
+
 def start_matrix_job(service):
     """Returns once the job has a checkpoint and more to do."""
-    job_id = service.submit(qubo(MATRIX), **MATRIX_OPTIONS)
+    job_id = service.submit(qubo(MATRIX), **lasting_options())
     eventually(lambda: any(checkpoint["evaluations"] for checkpoint in checkpoints(service, job_id)))
     assert service.job(job_id)["status"] == "running"
     return job_id
@@ -43,7 +52,7 @@ def check_matrix_job(service, job_id):
 
 @cache
 def _calm_matrix_outcome():
-    return library_outcome(bitpeak.Qubo(MATRIX, "max"), **MATRIX_OPTIONS)
+    return library_outcome(bitpeak.Qubo(MATRIX, "max"), **lasting_options())
 
 
 class HeldJob:

@@ -2,13 +2,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-import bitpeak
-from tests.support.jobs import library_outcome, outcome, qubo
-from tests.support.problems import random_matrix
+from tests.support.faults import MATRIX, check_matrix_job, checkpoints, lasting_options
+from tests.support.jobs import qubo
 from tests.support.servers import eventually
 
 TINY = {"algorithm": "annealing", "max_evaluations": 1000, "seed": 0}
-MATRIX = random_matrix(60)
 
 
 @contextmanager
@@ -42,17 +40,14 @@ def test_a_short_job_passes_long_ones_and_the_long_ones_all_advance(service):
 
 
 def test_a_job_that_is_paused_again_and_again_ends_like_the_library(service):
-    options = {"algorithm": "annealing", "seed": 5, "max_evaluations": 150_000_000}
-    job_id, done = service.submit(qubo(MATRIX), **options), 0
+    job_id = service.submit(qubo(MATRIX), **lasting_options())
     for _ in range(2):
+        done = service.job(job_id)["evaluations"]
         service.job_once(job_id, lambda job, done=done: job["evaluations"] > done)
-        if service.request("POST", f"/v1/jobs/{job_id}/pause").status == 200:
-            done = service.job(job_id)["evaluations"]
-            service.post(f"/v1/jobs/{job_id}/resume")
-        if done in (0, options["max_evaluations"]):
-            break
-    assert done > 0
-    assert outcome(service.wait(job_id)) == library_outcome(bitpeak.Qubo(MATRIX, "max"), **options)
+        paused = service.post(f"/v1/jobs/{job_id}/pause")
+        assert paused["status"] == "paused" and checkpoints(service, job_id)[0]["evaluations"] == paused["evaluations"]
+        service.post(f"/v1/jobs/{job_id}/resume")
+    check_matrix_job(service, job_id)
 
 
 def test_fifty_jobs_on_a_slow_callback_all_advance_and_starve_no_matrix_job(service, objective):
