@@ -1,6 +1,7 @@
 """What `auto` does on matrices apart from the race: best-known values, threads, size, time limits and starting up."""
 
 import argparse
+import copy
 import os
 import resource
 import subprocess
@@ -33,29 +34,29 @@ def bqp(data: Path) -> None:
     for index in range(1, 11):
         problem, best = published(data, "orlib/bqp1000.gz", index)
         warmed(problem)
-        runs = [bitpeak.solve(problem, seed=seed, time_limit=0.5, target=best) for seed in range(20)]
+        runs = [bitpeak.solve(copy.copy(problem), seed=seed, time_limit=0.5, target=best) for seed in range(20)]
         times = [1000 * run.seconds for run in runs]
         row(index, f"{sum(run.value >= best for run in runs)} of 20", f"{median(times):.0f}", f"{max(times):.0f}")
 
 
 def gset(data: Path) -> None:
-    row("Graph", "Best known", "Goal", "Slowest of five runs to the goal, s", "Value after 5 s")
+    row("Graph", "Best known", "Goal", "Slowest of five runs to the goal, s", "Value after 3 s")
     for name, percent in _GSET.items():
         problem, best = published(data, f"gset/{name}.txt")
         goal = best * (1 - percent / 100)
         warmed(problem)
         runs = [bitpeak.solve(problem, seed=seed, time_limit=60, target=goal, threads=2) for seed in _SEEDS]
         slowest = f"{max(run.seconds for run in runs):.3f}" if min(run.value for run in runs) >= goal else "missed"
-        value = bitpeak.solve(problem, seed=0, time_limit=5, target=best, threads=2).value
+        value = bitpeak.solve(problem, seed=0, time_limit=3, target=best, threads=2).value
         row(name, f"{best:,.0f}", f"{percent}%", slowest, f"{value:,.0f}")
 
 
 def penalties(data: Path) -> None:
-    row("Instance", "Optimum", "Values of three runs of at most 10 s on two threads", "Seconds")
+    row("Instance", "Optimum", "Values of three runs of at most 5 s on two threads", "Seconds")
     for name in ("C125-9", "farm", "brock400-1", "labs020"):
         problem, best = published(data, f"qoblib/{name}.qs.xz")
         warmed(problem)
-        runs = [bitpeak.solve(problem, seed=seed, time_limit=10, target=best, threads=2) for seed in range(3)]
+        runs = [bitpeak.solve(problem, seed=seed, time_limit=5, target=best, threads=2) for seed in range(3)]
         values, times = zip(*((f"{run.value:.0f}", f"{run.seconds:.2f}") for run in runs), strict=True)
         row(name, f"{best:.0f}", ", ".join(values), ", ".join(times))
 
@@ -106,6 +107,7 @@ def limits(data: Path) -> None:
 
 
 def _call_seconds(problem: bitpeak.Qubo, limit: float, seed: int) -> float:
+    problem = copy.copy(problem)  # A new object, so that no tables are left from the run before.
     began = time.perf_counter()
     bitpeak.solve(problem, seed=seed, time_limit=limit)
     return time.perf_counter() - began

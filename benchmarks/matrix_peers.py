@@ -26,6 +26,7 @@ class Peers:
         couplings = (pairs.row, pairs.col, -pairs.data)
         self._model = dimod.BQM.from_numpy_vectors(-entries.diagonal(), couplings, 0, "BINARY").spin
         self._seconds_a_sweep: dict[str, float] = {}
+        self._openjij_betas: dict[str, float] = {}
         self.all: dict[str, Callable[[float, int], Outcome]] = {
             "dwave annealing": lambda seconds, seed: self._fill(self._dwave_annealing, seconds, seed),
             "dwave tabu": self._dwave_tabu,
@@ -56,7 +57,10 @@ class Peers:
 
     def _openjij(self, sweeps: int, seed: int) -> Outcome:
         model = self._openjij_model
-        samples = openjij.SASampler().sample(model, num_sweeps=sweeps, seed=seed + 1, sparse=model.sparse)
+        samples = openjij.SASampler().sample(
+            model, num_sweeps=sweeps, seed=seed + 1, sparse=model.sparse, **self._openjij_betas
+        )
+        self._openjij_betas = {name: samples.info["schedule"][name] for name in ("beta_min", "beta_max")}
         return self._value(samples), samples.info["execution_time"] / 1e6
 
     @cached_property

@@ -5,9 +5,10 @@ which its mean reaches the target. The peers' set-up is free; bitpeak's time is 
 """
 
 import argparse
+import copy
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
@@ -30,20 +31,32 @@ def reaches(value: float, target: float) -> bool:
     return value >= target - 1e-12 * abs(target)
 
 
-def time_to_target(measure: Callable[[float], Outcome], target: float, ladder: Iterable[float]) -> float:
-    outcomes = map(measure, ladder)
-    return next((seconds for value, seconds in outcomes if reaches(value, target)), math.inf)
-
-
-def ladder_to(longest: float, factor: float) -> list[float]:
-    rungs = int(math.log(longest / _SHORTEST_SECONDS, factor))
-    return [longest / factor**rung for rung in range(rungs, -1, -1)]
+def own_time_to_target(problem: bitpeak.Qubo, target: float, longest: float) -> float:
+    """Raise the limit by factors of √2 until the target is reached."""
+    limit = _SHORTEST_SECONDS
+    while limit < 1.1 * longest:
+        value, spent = mean_outcome(partial(own_outcome, problem), _OWN_SEEDS, limit)
+        if reaches(value, target):
+            return spent
+        limit *= math.sqrt(2)
+    return math.inf
 
 
 def own_outcome(problem: bitpeak.Qubo, seconds: float, seed: int) -> Outcome:
+    problem = copy.copy(problem)  # A new object, so that no tables are left from the run before.
     began = time.perf_counter()
     value = bitpeak.solve(problem, seed=seed, time_limit=seconds, threads=1).value
     return value, time.perf_counter() - began
+
+
+def peer_time_to_target(measure: Callable[[float], Outcome], target: float, seconds: float) -> float:
+    """Halve the budget until the target is missed twice in a row."""
+    shortest, misses = seconds, 0
+    while misses < 2 and seconds > _SHORTEST_SECONDS:
+        value, spent = measure(seconds)
+        shortest, misses = (min(shortest, spent), 0) if reaches(value, target) else (shortest, misses + 1)
+        seconds /= 2
+    return shortest
 
 
 def best_peer(problem: bitpeak.Qubo, seconds: float) -> tuple[str, float, float]:
@@ -51,7 +64,7 @@ def best_peer(problem: bitpeak.Qubo, seconds: float) -> tuple[str, float, float]
     peers = {name: cache(partial(mean_outcome, peer, _PEER_SEEDS)) for name, peer in Peers(problem).all.items()}
     target = max(measure(seconds)[0] for measure in peers.values())
     times = {
-        name: min(seconds, time_to_target(measure, target, ladder_to(seconds, 2)[4:]))
+        name: peer_time_to_target(measure, target, seconds)
         for name, measure in peers.items()
         if reaches(measure(seconds)[0], target)
     }
@@ -71,10 +84,9 @@ def main() -> None:
         problem = for_the_race(options.data, name)
         peer, target, peer_seconds = best_peer(problem, options.seconds)
         bitpeak.solve(problem, seed=0, time_limit=0.5)  # Loads the kernels.
-        measure = partial(mean_outcome, partial(own_outcome, problem), _OWN_SEEDS)
-        seconds = time_to_target(measure, target, ladder_to(options.seconds, 2**0.5))
+        seconds = own_time_to_target(problem, target, options.seconds)
         speed_ups.append(peer_seconds / seconds)
-        times = f"{1000 * peer_seconds:,.0f} | {1000 * seconds:,.1f} | {speed_ups[-1]:.0f}"
+        times = f"{1000 * peer_seconds:,.0f} | {1000 * seconds:,.1f} | {speed_ups[-1]:.1f}"
         print(f"| {name} | {peer} | {target:,.1f} | {times} |", flush=True)
     print(f"\nGeometric mean speed-up: {geometric_mean(speed_ups) if all(speed_ups) else 0:.1f}")
 

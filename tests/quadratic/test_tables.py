@@ -139,7 +139,7 @@ def test_grafting_is_never_worse_than_either_parent_and_often_better():
     model = model_for(sparse.csr_array(matrix))
     for one, other in rng.integers(0, 2, (30, 2, 60), dtype=np.uint8):
         child = one.copy()
-        gain, _ = lane_kernels.graft(model.rows, child, one ^ other, np.empty(61, np.uint32))
+        gain, _ = lane_kernels.graft(model.rows, child, one ^ other, 60)
         first, second, best = quadratic_values(matrix, [model.expand(point) for point in (one, other, child)])
         assert best == first + gain >= max(first, second)
         wins += best > max(first, second)

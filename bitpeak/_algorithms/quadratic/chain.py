@@ -60,9 +60,9 @@ class Chain(Walk):
         kicks = 2 + size // 5 if size == len(point) else 1
         self._start_tabu(tables, point, length, Tactics(least, most, max(_LEAST_PATIENCE, 2 * size), kicks))
 
-    def nudge(self, tables: ChainTables, point: Bits, length: float) -> None:
+    def nudge(self, tables: ChainTables, point: Bits, length: float, patience: int) -> None:
         """Force one flip at a time, and give the point a few moves to adapt. That crosses barriers of any height."""
-        self._start_tabu(tables, point, length, Tactics(least_tenure=4, most_tenure=12, patience=8, most_kicks=1))
+        self._start_tabu(tables, point, length, Tactics(patience // 2, 3 * patience // 2, patience, most_kicks=1))
 
     def descend(self, tables: ChainTables, point: Bits, length: float, k: int) -> None:
         """Local search from the point, and then from random points."""

@@ -14,7 +14,7 @@ from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_repli
 from bitpeak._algorithms.quadratic.model import Model, model_of
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
-from bitpeak._algorithms.quadratic.walk import Allowance, Walk
+from bitpeak._algorithms.quadratic.walk import Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
 from bitpeak._arrays import Bits, pack, random_points, unpack
 from bitpeak._kernels.threads import side_by_side
@@ -234,10 +234,7 @@ class JobSearch(Search):
     def _offspring(self) -> Bits:
         """What two elites agree on, with the rest at random."""
         one, other = (self._elite(rank) for rank in self.rng.integers(len(self.elites.scores), size=2))
-        differs = one ^ other
-        if 2 * np.count_nonzero(differs) > len(one):
-            differs ^= 1  # A cut equals its mirror image, which is closer.
-        return one ^ (differs & random_points(self.rng, 1, len(one))[0])
+        return one ^ (difference(one, other) & random_points(self.rng, 1, len(one))[0])
 
     def _begin_survey(self) -> None:
         """Find the local optima that the temperatures are guessed from."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
-from bitpeak._arrays import Array, Bits, Floats, Words
+from bitpeak._arrays import Bits, Floats, Words
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import add, at_most, convert, load, repeat, select, store, subtract
 
@@ -60,15 +60,15 @@ def copy_lanes(words: Words, sources: Words, targets: Words) -> None:
             words[i] = words[i] | target if words[i] & source else words[i] & ~target
 
 
-@kernel(_nrt=False)
-def graft(rows: Rows, point: Bits, differs: Bits, queue: Array) -> tuple[float, int]:
+@kernel
+def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int) -> tuple[float, int]:
     """Flip each connected set of differing variables that is no loss. Returns the gain and the entries read.
 
     No coupling joins two such sets, so the result is the best of all their combinations (partition crossover:
-    Tinós, Whitley and Chicano, 2015).
+    Tinós, Whitley and Chicano, 2015). At a set beyond `largest_set` it gives up, and the entries are -1.
     """
     starts, columns, weights, linear = rows
-    total, work = 0.0, 0
+    total, work, queue = 0.0, 0, np.empty(len(point) + 1, np.uint32)
     for seed in range(len(point)):
         if differs[seed] != 1:
             continue
@@ -86,6 +86,8 @@ def graft(rows: Rows, point: Bits, differs: Bits, queue: Array) -> tuple[float, 
             gain += field * (1 - 2 * np.int64(point[i]))
             work += starts[i + 1] - starts[i]
             done += 1
+            if length > largest_set:
+                return total, -1
         if gain >= 0:
             total += gain
             for k in range(length):

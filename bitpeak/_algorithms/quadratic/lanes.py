@@ -11,7 +11,7 @@ from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.noise import heat_of
 from bitpeak._algorithms.quadratic.precision import Precision
-from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk
+from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._arrays import Bits, Floats, Indices, Words
 from bitpeak._kernels.vectors import LANES
 
@@ -21,8 +21,11 @@ _SETTLING_SWEEPS = 3
 _SWEEPS_A_STAGE = 12
 _LEAST_STAGE_WORK = 150_000
 _MOST_STAGES = 32
-_REPLACED = 12
-_GRAFTING_SHARE = 0.08
+_REPLACED = 16
+_GRAFTING_SHARE = 0.05
+_SEPARABLE_GRAFTING_SHARE = 0.4
+_SEPARABLE_STAGES = 4
+_LARGEST_SET = 2**14
 _CACHED_SIZE = 2**17
 _MOST_SUITABLE_DEGREE = 64
 
@@ -101,15 +104,32 @@ class Lanes(Walk):
         self.stage, self.stages = 0, int(min(_MOST_STAGES, 1 + length // stage_work))
         self.settling, self.replaced, self.grafting = _SETTLING_SWEEPS * tables.size, 0, 0.0
 
-    def evolve(self, tables: LaneTables, words: Words, length: float, schedule: Floats, mates: Bits) -> None:
+    def evolve(
+        self, tables: LaneTables, words: Words, length: float, schedule: Floats, mates: Bits, *, is_separable: bool
+    ) -> None:
         """Anneal with selection among the replicas, then graft the others and the `mates` onto the best."""
         self.anneal(tables, words, length, schedule)
         self.replaced, self.grafting, self.mates = _REPLACED, _GRAFTING_SHARE * length, mates
+        if is_separable:
+            # Every replica is best somewhere, so selection would only lose parts that grafting can use.
+            self.replaced, self.stages = 0, min(self.stages, _SEPARABLE_STAGES)
+            self.grafting = _SEPARABLE_GRAFTING_SHARE * length
+        self.grafting = min(self.grafting, LANES * _graft_work(tables, len(tables.exact.columns) // 2))
 
     def drift(self, tables: LaneTables, words: Words, length: float, temperature: float) -> None:
         """Only sweep, at one temperature."""
         self.anneal(tables, words, length, np.array([[0.0], [temperature]]))
         self.stages, self.settling = 1, 0
+
+    def is_separable(self, tables: LaneTables) -> bool:
+        """Whether good solutions will differ only in small connected sets, as on a flat lattice.
+
+        Three eighths of the variables, chosen by unrelated replicas, stand in for such a difference.
+        """
+        point = self.replica(0)
+        one, two, three = (difference(point, self.replica(lane)) for lane in (1, 2, 3))
+        _, entries = lane_kernels.graft(tables.exact, point, one & (two | three), min(tables.size // 10, _LARGEST_SET))
+        return entries >= 0
 
     def best_score(self, tables: LaneTables) -> float:
         return self.score
@@ -131,7 +151,7 @@ class Lanes(Walk):
 
     def main_work(self, tables: LaneTables, work: float) -> float:
         scoring = (self.stages - self.stage) * ((tables.site_work + 16) * tables.size + 3 * CALL_WORK)
-        return max(0.0, work - self.settling * tables.site_work - min(scoring + self.grafting / 2, work / 2))
+        return max(0.0, work - self.settling * tables.site_work - scoring - self.grafting)
 
     def _sweep(self, tables: LaneTables, allowance: Allowance) -> None:
         stage_end = (self.stage + 1) / self.stages
@@ -188,12 +208,13 @@ class Lanes(Walk):
         else:
             self.phase = "idle"
             return
-        differs = donor ^ self.best
-        if 2 * np.count_nonzero(differs) > tables.size:
-            differs ^= 1  # A cut equals its mirror image, which is closer.
-        gain, entries = lane_kernels.graft(tables.exact, self.best, differs, np.empty(tables.size + 1, np.uint32))
-        work = 3 * tables.size + entries * (4 if tables.size < _CACHED_SIZE else 15)
+        gain, entries = lane_kernels.graft(tables.exact, self.best, difference(donor, self.best), tables.size)
+        work = _graft_work(tables, entries)
         self.score += gain
         self.gain_from_mates += 0.0 if is_own else gain
-        self.grafting -= work + 10_000
-        allowance.spend(work)
+        self.grafting -= work
+        allowance.spend(work - CALL_WORK)
+
+
+def _graft_work(tables: LaneTables, entries: int) -> int:
+    return CALL_WORK + 3 * tables.size + entries * (4 if tables.size < _CACHED_SIZE else 15)

@@ -1,7 +1,7 @@
 """`auto` on a matrix: remove what variables it can, then share the budget among annealers and tabu search."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
-from bitpeak._arrays import Bits, Words, numbered_points, random_points, unpack
+from bitpeak._algorithms.quadratic.walk import difference
+from bitpeak._arrays import Bits, Floats, Words, numbered_points, unpack
 from bitpeak._search import Budget, Done, Found, Search, Step, Task
 
 _LARGEST_ENUMERATED = 24
@@ -23,6 +24,7 @@ _DRIFTS = 6
 _SWEEPS_WORTH_DRIFTING = 600
 _FUNNEL_DISTANCE = 0.2
 _FRESH_TABU_SHARE = 0.3
+_PATIENCES = (8, 8, 20, 50)
 
 
 class Portfolio(JobSearch):
@@ -30,6 +32,7 @@ class Portfolio(JobSearch):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task, presolves=True)
+        self._methods: dict[tuple[bool, bool], dict[str, Method]] = {}
         self.cores = [Core() for _ in range(task.threads)]
         self.shares = Shares()
         self.method = "survey"
@@ -39,6 +42,7 @@ class Portfolio(JobSearch):
         self.work_before = 0.0
         self.best_before = -math.inf
         self.is_funnel = False
+        self.is_separable = False
         self.drifts = 0
         self.before_drift: Words | None = None
 
@@ -60,12 +64,10 @@ class Portfolio(JobSearch):
         self.shortlist.look_around(self._model)
         return Found(self._news(math.inf), min(len(points), budget.evaluations_left))
 
-    @cached_property
-    def _methods(self) -> dict[bool, dict[str, Method]]:
-        return {is_funnel: methods_for(self._model, is_funnel=is_funnel) for is_funnel in (False, True)}
-
     def _choose_walks(self, budget: Budget) -> str:
-        methods, affordable = self._methods[self.is_funnel], partial(self._affordable, budget, LAST_SHARE)
+        if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
+            self._methods[shape] = methods_for(self._model, is_funnel=self.is_funnel, is_separable=self.is_separable)
+        methods, affordable = self._methods[shape], partial(self._affordable, budget, LAST_SHARE)
         # Without a target only the end counts, and one long job then beats several shorter ones.
         patience = 2.5 if budget.target_score < math.inf else 5
         self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
@@ -94,6 +96,7 @@ class Portfolio(JobSearch):
     def _end_job(self) -> None:
         if self.method == "survey":
             self._end_survey()
+            self.is_separable = self.busy == "lanes" and self.lanes[0].is_separable(self._tables)
         elif self.method == "drift":
             self._end_drift()
         elif self.method != "initial":
@@ -131,37 +134,36 @@ class Portfolio(JobSearch):
         self.drifts, self.before_drift = self.drifts + 1, None
 
     def _begin_population(self, thread: int, freezing: float) -> None:
-        words, schedule = (
-            random_replicas(self.rng, self._model.size),
-            temperatures.cooling(freezing, self._model.spread),
-        )
-        self.lanes[thread].evolve(self._tables, words, self.length, schedule, self._best_points(_MATES))
+        schedule = temperatures.cooling(freezing, self._model.spread)
+        self._evolve(thread, random_replicas(self.rng, self._model.size), schedule)
 
     def _begin_reheat(self, thread: int, freezing: float) -> None:
-        schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.75, 1.1))
+        heat, parents = (self.rng.uniform(1.0, 1.4), 1) if self.is_separable else (self.rng.uniform(0.75, 1.1), _MATES)
+        schedule = temperatures.reheating(freezing, self._model.spread, heat)
+        self._evolve(thread, replicas_of(self._best_points(parents)), schedule)
+
+    def _evolve(self, thread: int, words: Words, schedule: Floats) -> None:
         mates = self._best_points(_MATES)
-        self.lanes[thread].evolve(self._tables, replicas_of(mates), self.length, schedule, mates)
+        self.lanes[thread].evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
 
     def _begin_anneal(self, thread: int, freezing: float) -> None:
-        schedule = temperatures.cooling(freezing, self._model.spread)
+        schedule = temperatures.wide_cooling(freezing, self._model.spread)
         self.chains[thread].anneal(self._tables, self._fresh_point(), self.length, schedule)
 
     def _begin_core(self, thread: int, freezing: float) -> None:
         size, points = self._model.size, self._best_points(len(self.elites.scores))
-        differs = points ^ points[0]
-        differs[2 * differs.sum(axis=1) > size] ^= 1  # A cut equals its mirror image, which is closer.
-        is_disputed = differs.any(axis=0)
+        is_disputed = np.any([difference(point, points[0]) for point in points], axis=0)
         losses = np.abs(self.chains[thread].fields[:size])
         members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
+        schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.8, 1.8))
         self.cores[thread].focus(members, points[0], self.elites.best)
-        schedule = temperatures.cooling(freezing, self._model.spread)
-        self.cores[thread].anneal(self._tables, random_points(self.rng, 1, size)[0], self.length, schedule)
+        self.cores[thread].anneal(self._tables, points[0], self.length, schedule)
 
     def _begin_tabu(self, thread: int, freezing: float) -> None:
         self.chains[thread].tabu(self._tables, self._fresh_point() if self.is_fresh else self._offspring(), self.length)
 
     def _begin_nudge(self, thread: int, freezing: float) -> None:
-        self.chains[thread].nudge(self._tables, self._elite(0), self.length)
+        self.chains[thread].nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))
 
 
 def create(task: Task) -> Search:

@@ -22,7 +22,8 @@ from bitpeak._kernels.jit import kernel, subkernel
 
 _MOST_PASSES = 64
 _SPINS_AT_ONCE = 2**12
-_LEAST_SHARE = 0.02
+# The share of variables that must be removable at once. Linked lists are slow when they outgrow the cache.
+_LEAST_SHARE, _LARGE_SIZE, _LEAST_SHARE_IF_LARGE = 0.02, 10**5, 0.25
 # The rules add coefficients up, so doubles must keep the smallest beside the largest.
 _WIDEST_RANGE = 1e9
 
@@ -71,7 +72,8 @@ def reduce(graph: Graph) -> Building[Reduction]:
     for piece in row_pieces(rows.starts):
         _survey(rows, piece.start, piece.stop, fields, is_due, extremes)
         yield
-    if np.count_nonzero(is_due) < _LEAST_SHARE * size or extremes[1] / _WIDEST_RANGE > extremes[0]:
+    least_share = _LEAST_SHARE if size < _LARGE_SIZE else _LEAST_SHARE_IF_LARGE
+    if np.count_nonzero(is_due) < least_share * size or extremes[1] / _WIDEST_RANGE > extremes[0]:
         return Reduction(graph, graph)
     most = len(rows.columns) // 2 + size
     links = _Links(

@@ -19,6 +19,7 @@ _MOST_LANE_ENTRIES = 2**22
 _LEAST_SIZE_WITH_A_CORE = 400
 _LEADING_WEIGHT = 1.5
 _IMPROVER_BONUS = 2.5
+_TIES, _SATURATED_GROWTH = 2, 0.05
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,22 @@ class Method:
     """The method that must have run before."""
 
 
-def methods_for(model: Model, *, is_funnel: bool) -> dict[str, Method]:
+def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[str, Method]:
     """In a *funnel*, good solutions agree on most variables: short jobs and their recombination then beat long ones."""
     size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
     if lanes_suit(model):
         return {
             "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
-            "reheat": Method("lanes", 0.3, 64 * sweep, 0.5, per_lane, after="population"),
+            "reheat": Method("lanes", 0.8 if is_separable else 0.3, 64 * sweep, 0.5, per_lane, after="population"),
             "anneal": Method("chains", 0.02, 6 * size * flip, 1.0, flip / 8),
             "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move),
             "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
         }
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
-        "tabu": Method("chains", 0.4, 4 * size * move, 0.3, per_move),
-        "nudge": Method("chains", 0.2, size * move, 0.3, per_move, after="anneal"),
+        "tabu": Method("chains", 0.25, 4 * size * move, 0.3, per_move),
+        "nudge": Method("chains", 0.1, size * move, 0.3, per_move, after="anneal"),
     }
     if has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
         methods["core"] = Method("cores", 1.0 if is_funnel else 0.1, 1200 * size, 0.15, 15, after="anneal")
@@ -62,8 +63,10 @@ class Shares(Stateful):
         self.spent: dict[str, float] = {}
         self.records: dict[str, float] = {}
         """The best score that each method has reached from random points."""
+        self.ties: dict[str, int] = {}
+        """How often each record was met again. A method that keeps meeting it needs more tries, not longer ones."""
         self.improver: str | None = None
-        """The method that last improved on the best by working on it."""
+        """The method that improved on the best by working on it, until it fails to."""
 
     def choose(
         self, methods: dict[str, Method], affordable: Callable[[float], float], patience: float
@@ -83,9 +86,9 @@ class Shares(Stateful):
             return name, max(1.0, left[name]) if name == "anneal" else _LEAST_JOB_WORK, name == "anneal"
         lengths = {name: self._length(name, methods[name], left[name]) for name in weights}
         name = min(weights, key=lambda name: (self.spent.get(name, 0) + lengths[name]) / weights[name])
-        favourite = max(weights, key=weights.__getitem__)
+        favourite = max(weights, key=lambda name: weights[name] * (methods[name].after is None))
         wanted = patience * lengths[favourite] + (name != favourite) * lengths[name]
-        if methods[favourite].growth >= 1 and left[favourite] < wanted:
+        if self._growth(favourite, methods[favourite]) >= 1 and left[favourite] < wanted:
             return favourite, left[favourite], True
         return name, min(lengths[name], left[name]), False
 
@@ -93,7 +96,11 @@ class Shares(Stateful):
         """Note a finished job. It has a score of its own if it began at random points."""
         self.spent[name] = self.spent.get(name, 0) + work
         if own_score is not None:
-            self.records[name] = max(own_score, self.records.get(name, -math.inf))
+            record = self.records.get(name, -math.inf)
+            self.records[name] = max(own_score, record)
+            self.ties[name] = 0 if own_score > record else self.ties.get(name, 0) + (own_score == record)
+        if name == self.improver:
+            self.improver = None
         if has_improved:
             self.improver = name if own_score is None else None
 
@@ -104,4 +111,9 @@ class Shares(Stateful):
         return method.weight * (_IMPROVER_BONUS if name == self.improver else 1)
 
     def _length(self, name: str, method: Method, left: float) -> float:
-        return max(min(_LEAST_JOB_WORK, left / 32), method.least_work, method.growth * self.spent.get(name, 0))
+        return max(
+            min(_LEAST_JOB_WORK, left / 32), method.least_work, self._growth(name, method) * self.spent.get(name, 0)
+        )
+
+    def _growth(self, name: str, method: Method) -> float:
+        return min(method.growth, _SATURATED_GROWTH) if self.ties.get(name, 0) >= _TIES else method.growth

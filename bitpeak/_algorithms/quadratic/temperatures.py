@@ -17,8 +17,13 @@ def cooling(freezing: float, spread: float) -> Floats:
     return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.45, 0.45, 0.2]), spread)
 
 
+def wide_cooling(freezing: float, spread: float) -> Floats:
+    """For a single chain, which has no selection to lean on, and whose cold sweeps are cheap."""
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.8, 0.35, 0.15]), spread)
+
+
 def reheating(freezing: float, spread: float, heat: float) -> Floats:
-    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.92, 1.0], [heat, 0.45, 0.2]), spread)
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.92, 1.0], [heat, 0.4, 0.15]), spread)
 
 
 def geometric(freezing: float, spread: float) -> Floats:

@@ -19,6 +19,12 @@ _WORK_AT_ONE_TEMPERATURE = 40_000
 _MOST_LEVELS = 64
 
 
+def difference(one: Bits, other: Bits) -> Bits:
+    """Where a point differs from another, or from its mirror image if that is closer: a cut equals its mirror image."""
+    differs = one ^ other
+    return differs ^ 1 if 2 * np.count_nonzero(differs) > len(differs) else differs
+
+
 @dataclass(slots=True)
 class Allowance:
     """What a walk may still spend in this step."""
