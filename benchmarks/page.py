@@ -21,7 +21,11 @@ from tests.support.servers import Service, embedded
 
 # Waits inside the page, because Playwright's own waiting backs off to half a second.
 UNTIL_SHOWN = """async ([selector, text]) => {
-    while (!document.querySelector(selector)?.textContent.includes(text)) await new Promise(requestAnimationFrame);
+    const deadline = Date.now() + 20_000;
+    while (!document.querySelector(selector)?.textContent.includes(text)) {
+        if (Date.now() > deadline) throw new Error(`${selector} never showed ${text}`);
+        await new Promise(requestAnimationFrame);
+    }
 }"""
 
 
@@ -49,7 +53,7 @@ def acts(page: Page, url: str, job: dict, jobs: int) -> Iterator[str]:
     yield "open the large job, until its curves show"
     shown(".variables", "site_0")
     shown(".solutions tr:nth-child(10) .rank", "10")
-    yield "then until its ten solutions show by name"
+    yield "then until its marginals and ten solutions show"
     field(page, "Find a variable").fill(f"site_{job['size'] - 1}")
     shown(".variables", f"site_{job['size'] - 1}")
     yield "find the last variable"
@@ -60,7 +64,9 @@ def acts(page: Page, url: str, job: dict, jobs: int) -> Iterator[str]:
 def large_job(service: Service, size: int) -> dict:
     diagonal = np.random.default_rng(0).normal(size=size)
     problem = add_diagonal_problem(service, diagonal, [f"site_{index}" for index in range(size)])
-    options = {"algorithm": "local_search", "max_evaluations": 30 * size, "seed": 0}
+    # A particle method is the heaviest case for the page, since it also has a marginal for each variable.
+    params = {"family": "product", "particles": 20}
+    options = {"algorithm": "cross_entropy", "params": params, "max_evaluations": 60, "seed": 0}
     job = service.get(f"/v1/jobs/{service.submit(problem, **options)}?wait=100&brief=true")
     assert job["status"] == "succeeded", job
     return job
