@@ -22,8 +22,6 @@ from tests.support.faults import metric
 from tests.support.jobs import qubo
 from tests.support.objectives import Objective, Reply
 from tests.support.servers import cluster, eventually, sql
-from workers.queue import WORK_TASK, create_celery
-from workers.settings import ServerSettings
 
 # A job may meet many faults without getting further, which is not what the cap on attempts is for.
 SETTINGS = {"lease_seconds": 1.5, "checkpoint_seconds": 0.3, "max_attempts": 20, "callback_tries": 20, "slots": 1}
@@ -90,9 +88,7 @@ class Faults:
         self._service.redis.start()
 
     def messages_doubled(self):
-        with create_celery(ServerSettings(broker_url=self._service.redis.url)) as app:
-            for _ in range(20):
-                app.send_task(WORK_TASK)
+        self._service.redis.send_messages(20)
 
     def database_restarted(self):
         self._service.postgres.stop()

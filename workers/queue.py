@@ -12,11 +12,18 @@ from celery import Celery
 from workers.settings import ServerSettings
 
 WORK_TASK = "bitpeak.work"
-_QUEUE = "bitpeak"
+QUEUE = "bitpeak"
 _log = logging.getLogger("bitpeak.queue")
 
 _MEMORY_OPTIONS = {"polling_interval": 0.01}
-_REDIS_OPTIONS = {"socket_timeout": 5, "socket_connect_timeout": 2, "socket_keepalive": True, "max_retries": 0}
+_REDIS_OPTIONS = {
+    "socket_timeout": 5,
+    "socket_connect_timeout": 2,
+    "socket_keepalive": True,
+    "max_retries": 0,
+    # Acknowledging in Redis buys nothing here, and one that fails keeps its place in the prefetch count for good.
+    "ack_emulation": False,
+}
 
 
 def create_celery(settings: ServerSettings) -> Celery:
@@ -30,7 +37,7 @@ def create_celery(settings: ServerSettings) -> Celery:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
-        task_default_queue=_QUEUE,
+        task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
         worker_prefetch_multiplier=1,
@@ -91,7 +98,7 @@ class Bell:
                 was_down = False
             except Exception as error:
                 if not was_down:
-                    _log.warning("The broker cannot be reached (%s). Jobs are kept and start when it is back.", error)
+                    _log.warning("The broker cannot be reached (%s). Jobs start a little later.", error)
                 was_down = True
                 self._drop_rings()
 

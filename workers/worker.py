@@ -28,6 +28,7 @@ from workers.slices import run_slice
 _SWEEP_SECONDS = 0.25
 _MOST_RINGS = 100
 _RING_AGAIN_SECONDS = 2.0
+_PATIENT_RINGS = 3
 # A job that has waited longer than this is not about to be taken by an idle slot.
 _OVERDUE_SECONDS = 0.05
 _STOP_SECONDS = 5.0
@@ -46,6 +47,7 @@ class Worker:
         self._claiming = threading.Lock()
         self._held: dict[str, Lease] = {}
         self._ring_again_at = 0.0
+        self._unanswered_rings = 0
         self._threads: list[threading.Thread] = []
 
     @property
@@ -54,7 +56,7 @@ class Worker:
 
     def start(self) -> None:
         self._threads = [
-            _start_thread("celery", lambda: consume(self._backend.celery, self.work, self._settings.slots)),
+            _start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self._settings.slots)),
             _start_thread("heartbeat", lambda: _repeat(self._beat, self._settings.lease_seconds / 4)),
             _start_thread("sweep", lambda: _repeat(self._sweep, _SWEEP_SECONDS)),
         ]
@@ -68,9 +70,13 @@ class Worker:
         # What is left is compiling or in a very long step. It goes on from its last checkpoint, with no attempt lost.
         _start_thread("release", self._release_all).join(_STOP_SECONDS / 2)
 
-    def work(self) -> None:
-        """The Celery task."""
-        self._ring_again_at = time.monotonic() + _SWEEP_SECONDS  # The broker is evidently not empty.
+    def _on_message(self) -> None:
+        _log.debug("Celery task received")
+        # The broker is evidently not empty, so the sweep need not ring.
+        self._ring_again_at, self._unanswered_rings = time.monotonic() + _SWEEP_SECONDS, 0
+        self._work()
+
+    def _work(self) -> None:
         if (lease := self._claim()) is None:
             return
         if lease.job.problem.type in REMOTE_TYPES:
@@ -80,7 +86,7 @@ class Worker:
 
     def _claim(self) -> Lease | None:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
-            if self._stopping.is_set():
+            if self._stopping.is_set() or self._busy_slots() >= self._settings.slots:
                 return None
             with self._backend.database.write() as session:
                 job = leases.claim(session, self.name, self._settings.lease_seconds, self._appetite())
@@ -159,14 +165,23 @@ class Worker:
         """An idle slot beside a job that is due means that a message was lost, or that a lease or a wait ran out."""
         self._loader.tidy()
         self._notifier.poll()
-        if self._busy_slots() >= self._settings.slots or time.monotonic() < self._ring_again_at:
+        if (idle := self._settings.slots - self._busy_slots()) <= 0:
             return
         with self._backend.database.read() as session:
-            due = leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS)
-        if due:
-            self._ring_again_at = time.monotonic() + _RING_AGAIN_SECONDS
-        for _ in due:
+            due = len(leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS))
+        if due and time.monotonic() >= self._ring_again_at:
+            self._ring(due)
+        if self._unanswered_rings > _PATIENT_RINGS:
+            for _ in range(min(due, idle)):
+                _start_thread("slot", self._work)
+
+    def _ring(self, count: int) -> None:
+        if self._unanswered_rings == _PATIENT_RINGS:
+            _log.warning("No messages come from the broker. Until one does, jobs are taken without them.")
+        for _ in range(1 if self._unanswered_rings else count):
             self._backend.bell.ring()
+        self._unanswered_rings += 1
+        self._ring_again_at = time.monotonic() + _RING_AGAIN_SECONDS
 
     def _release_all(self) -> None:
         for lease in list(self._held.values()):

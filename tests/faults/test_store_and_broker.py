@@ -15,8 +15,6 @@ from tests.support.faults import (
 )
 from tests.support.jobs import evaluate_until_it_ends, library_outcome, outcome, qubo
 from tests.support.servers import eventually, sql
-from workers.queue import WORK_TASK, create_celery
-from workers.settings import ServerSettings
 
 TINY = {"algorithm": "annealing", "max_evaluations": 1000}
 
@@ -35,10 +33,8 @@ def test_ask_and_tell_reach_the_worker(service):
 
 def test_messages_delivered_again_and_again_make_one_run(cluster, objective):
     held = HeldJob(cluster, objective)
-    with create_celery(ServerSettings(broker_url=cluster.redis.url)) as app:
-        for _ in range(20):
-            app.send_task(WORK_TASK)
-    assert cluster.solve(qubo(MATRIX), **TINY)["status"] == "succeeded"
+    cluster.redis.send_messages(20)
+    eventually(lambda: cluster.redis.waiting() == 0)
     held.go_on()
     held.check(repeats=0)
 
@@ -47,22 +43,26 @@ def test_a_flushed_broker_loses_no_job(cluster):
     worker_of(cluster).freeze()
     try:
         job_ids = [cluster.submit(qubo(MATRIX), **TINY) for _ in range(8)]
-        eventually(lambda: cluster.redis.flush() > 1)
+        eventually(lambda: cluster.redis.waiting() > 4)
+        cluster.redis.flush()
     finally:
         worker_of(cluster).thaw()
     assert {cluster.wait(job_id)["status"] for job_id in job_ids} == {"succeeded"}
 
 
-def test_jobs_are_accepted_while_the_broker_is_down_and_run_when_it_is_back(cluster, objective):
+def test_jobs_run_while_the_broker_is_down_and_messages_flow_when_it_is_back(cluster, objective):
     held = HeldJob(cluster, objective)
     cluster.redis.kill()
     try:
         job_id = cluster.submit(qubo(MATRIX), **TINY)
         held.go_on()
         held.check(repeats=0)
+        assert cluster.wait(job_id)["status"] == "succeeded"
     finally:
         cluster.redis.start()
-    assert cluster.wait(job_id)["status"] == "succeeded"
+    assert "No messages come from the broker" in worker_of(cluster).log
+    cluster.redis.send_messages(10)
+    eventually(lambda: cluster.redis.waiting() == 0)
 
 
 def test_a_restart_of_the_database_costs_no_evaluation(cluster, objective):

@@ -21,7 +21,14 @@ import uuid
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+import psycopg
+import redis
 import urllib3
+from sqlalchemy import text
+
+from models.database import Database
+from workers.queue import QUEUE, WORK_TASK, create_celery
+from workers.settings import ServerSettings
 
 ROOT = Path(__file__).resolve().parents[2]
 BITPEAK = [sys.executable, "-c", "from bitpeak._cli import main; main(prog_name='bitpeak')"]
@@ -105,13 +112,18 @@ class Redis(Process):
         self.url = f"redis://127.0.0.1:{port}/0"
 
     def flush(self):
-        """Returns how many keys there were."""
-        import redis
-
         with redis.Redis.from_url(self.url) as client:
-            count = client.dbsize()
             client.flushall()
-        return count
+
+    def waiting(self):
+        """How many messages no worker has taken yet."""
+        with redis.Redis.from_url(self.url) as client:
+            return client.llen(QUEUE)
+
+    def send_messages(self, count):
+        with create_celery(ServerSettings(broker_url=self.url)) as app:
+            for _ in range(count):
+                app.send_task(WORK_TASK)
 
 
 class Postgres:
@@ -122,8 +134,6 @@ class Postgres:
 
     def new_database(self):
         """The URL of an empty database."""
-        import psycopg
-
         name = f"test_{uuid.uuid4().hex}"
         with psycopg.connect(self._server.get_uri(), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
@@ -154,7 +164,7 @@ class Service:
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.settings = {"data_dir": self.folder / "data"} | settings
-        self.environment = {name: text for name, text in os.environ.items() if not name.startswith("BITPEAK_")}
+        self.environment = {name: value for name, value in os.environ.items() if not name.startswith("BITPEAK_")}
         self.environment |= {f"BITPEAK_{name.upper()}": str(value) for name, value in self.settings.items()}
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
@@ -183,8 +193,6 @@ class Service:
         return Process([*BITPEAK, *arguments], self.folder / "spare.log", self.environment)
 
     def database(self):
-        from models.database import Database
-
         return closing(Database(self.database_url))
 
     def command(self, *arguments):
@@ -230,8 +238,6 @@ class Service:
 
 def sql(service, statement, **values):
     """Run a statement on a service's database, behind its back. Returns the rows, if it has any."""
-    from sqlalchemy import text
-
     with service.database() as database, database.write() as session:
         result = session.connection().execute(text(statement), values)
         return [tuple(row) for row in result] if result.returns_rows else None
@@ -258,12 +264,12 @@ def cluster(folder, workers=1, database=None, **settings):
     Path(folder).mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         database = database or stack.enter_context(postgres())
-        redis = Redis(folder)
-        stack.callback(redis.kill)
-        redis.start()
-        addresses = {"broker_url": redis.url, "database_url": database.new_database(), "callback_allow": "127.0.0.1"}
+        broker = Redis(folder)
+        stack.callback(broker.kill)
+        broker.start()
+        addresses = {"broker_url": broker.url, "database_url": database.new_database(), "callback_allow": "127.0.0.1"}
         service = Service(folder, addresses | settings)
-        service.redis, service.postgres = redis, database
+        service.redis, service.postgres = broker, database
         stack.callback(service.close)
         service.api.start(wait=False)
         for _ in range(workers):

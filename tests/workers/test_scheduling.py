@@ -72,3 +72,9 @@ def test_a_running_job_that_is_deleted_is_dropped(service):
         service.job_once(job_id, lambda job: job["best"])
         assert service.request("DELETE", f"/v1/jobs/{job_id}").status == 204
         eventually(lambda: f"job={job_id} dropped" in service.log)
+
+
+def test_jobs_are_announced_through_celery(service):
+    before = service.log.count("Celery task received")
+    service.solve(qubo(MATRIX), **TINY)
+    eventually(lambda: service.log.count("Celery task received") > before)
