@@ -13,15 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
-# The child imports first: the figure is the cost of the file, not of starting Python.
+# The child imports first: the figure is the cost of the file, not of starting Python. Loading the scanner counts.
 _READ = """
 import sys, time
 from bitpeak import read
-start = time.perf_counter()
+start, busy = time.perf_counter(), time.process_time()
 problem = read(sys.argv[1], sys.argv[2], "min")
-seconds = time.perf_counter() - start
-print(seconds, problem.size)
+print(problem.size, time.perf_counter() - start, time.process_time() - busy)
 """
+_COMPILE = "from bitpeak._formats.scanner import scan_compiled; scan_compiled(b'1')"
 _ENTRIES_A_VARIABLE = 5
 
 
@@ -80,12 +80,13 @@ def main() -> None:
         folder.mkdir(exist_ok=True)
         if not any(folder.iterdir()):
             write_files(folder, options.entries)
-        print("| Format | File | Variables | MB | Seconds |\n|---|---|---|---|---|")
+        subprocess.check_call([sys.executable, "-c", _COMPILE])
+        print("| Format | File | Variables | MB | Seconds | CPU seconds |\n|---|---|---|---|---|---|")
         for path in sorted(folder.iterdir()):
             _, format, kind = path.name.split("-")
-            seconds, size = subprocess.check_output([sys.executable, "-c", _READ, path, format], text=True).split()
+            size, wall, cpu = map(float, subprocess.check_output([sys.executable, "-c", _READ, path, format]).split())
             megabytes = path.stat().st_size / 1e6
-            print(f"| `{format}` | {kind} | {int(size):,} | {megabytes:.0f} | {float(seconds):.2f} |", flush=True)
+            print(f"| `{format}` | {kind} | {size:,.0f} | {megabytes:.0f} | {wall:.1f} | {cpu:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

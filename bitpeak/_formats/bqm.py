@@ -17,7 +17,6 @@ from bitpeak._problems.codec import hashable_label
 
 _MEND = "write the file with json.dump(bqm.to_serializable(), file)"
 _LONG_LIST = re.compile(rb'"(quadratic_(?:head|tail|biases))"\s*+:\s*+\[')
-_LINE = re.compile(rb"(.{0,65536}+[^ ]*+) ?", re.DOTALL)  # The scanner shares out its work by lines.
 _LARGE_BYTES = 2**20
 
 
@@ -52,7 +51,7 @@ def _with_scanned_lists(text: bytes) -> Any:
     kept, arrays, start = [], {}, 0
     try:
         while (opening := _LONG_LIST.search(text, start)) and (end := text.find(b"]", opening.end())) > 0:
-            numbers = _LINE.sub(rb"\1\n", text[opening.end() : end].replace(b",", b" "))
+            numbers = text[opening.end() : end].replace(b",", b" ")
             arrays[opening[1].decode()] = scanner.scan(numbers).values
             kept.append(text[start : opening.end()])
             start = end

@@ -45,9 +45,10 @@ def _ranked(used: Array) -> tuple[Array, Array]:
     """The distinct labels in rising order, and the position among them of each one used."""
     if used.min() < 0 or used.max() > 4 * used.size:
         return np.unique(used, return_inverse=True)
-    present = np.zeros(used.max() + 1, bool)  # A table saves sorting millions of labels.
+    present = np.zeros(int(used.max()) + 1, bool)  # A table saves sorting millions of labels.
     present[used] = True
-    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[used]
+    positions = np.cumsum(present, dtype=np.int32) - 1
+    return np.flatnonzero(present), used if present.all() else positions[used]
 
 
 def _fits(source: Source) -> bool:

@@ -1,6 +1,6 @@
 """The entries that a sparse file lists, and the matrices that they can stand for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,20 +10,22 @@ from bitpeak._formats.definition import Content, line_error
 
 
 def sparse_matrix(size: int, rows: Array, columns: Array, weights: Floats) -> sparse.coo_array:
-    """Entries out of order are sorted here, in a fraction of the time that scipy takes to scatter them."""
-    if (rows[1:] < rows[:-1]).any():
-        shift = len(rows).bit_length()
-        keys = rows.astype(np.int64)
-        if size**2 << shift < 2**63:
-            keys *= size
-            keys += columns
-        # Sorting keys that end in the entry's position is far quicker than argsort.
-        keys <<= shift
-        keys |= np.arange(len(keys), dtype=np.uint32)
-        keys.sort()
-        keys &= (1 << shift) - 1
-        rows, columns, weights = np.sort(rows), columns.take(keys), weights.take(keys)
-    return sparse.coo_array((weights, (rows, columns)), shape=(size, size))
+    """A matrix with its own copy of the weights. Sorting entries here is far quicker than scipy's scattering them."""
+    index_bits, position_bits = (size - 1).bit_length(), len(rows).bit_length()
+    if (rows[1:] >= rows[:-1]).all() or 2 * index_bits + position_bits > 64:
+        return sparse.coo_array((weights.copy(), (rows, columns)), shape=(size, size))
+    # One number holds the row, the column and the entry's position, because sort is far quicker than argsort.
+    keys = rows.astype(np.uint64)
+    for part, bits in ((columns, index_bits), (np.arange(len(rows), dtype=np.int32), position_bits)):
+        keys <<= bits
+        np.bitwise_or(keys, part, out=keys, dtype=np.uint64, casting="unsafe")
+    keys.sort()
+    rows, columns = np.empty((2, len(keys)), np.int32)
+    np.right_shift(keys, position_bits + index_bits, out=rows, casting="unsafe")
+    np.right_shift(keys, position_bits, out=columns, casting="unsafe")
+    columns &= (1 << index_bits) - 1
+    keys &= (1 << position_bits) - 1
+    return sparse.coo_array((weights[keys.view(np.int64)], (rows, columns)), shape=(size, size))
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,11 @@ class Entries:
 
     def upper(self, factor: float = 1.0) -> sparse.coo_array:
         """The triangular matrix in which an entry off the diagonal adds factor * v * xi * xj."""
-        return self.folded(factor).matrix()
-
-    def folded(self, factor: float) -> "Entries":
-        rows, columns = np.minimum(self.rows, self.columns), np.maximum(self.rows, self.columns)
+        ends = np.minimum(self.rows, self.columns), np.maximum(self.rows, self.columns)
+        matrix = sparse_matrix(self.size, *ends, self.weights)
         with np.errstate(over="ignore"):  # The problem refuses an infinite entry, and names it.
-            weights = factor * self.weights
-        np.copyto(weights, self.weights, where=rows == columns)
-        return replace(self, rows=rows, columns=columns, weights=weights)
+            np.multiply(matrix.data, factor, out=matrix.data, where=matrix.row != matrix.col)
+        return matrix
 
     def as_model(self, spins: bool) -> Content:
         """dimod's meaning: the diagonal holds the linear terms, and the energy is minimized."""

@@ -1,10 +1,11 @@
 """A weighted graph whose cut is maximized: Gset or rudy (`n m`, then m lines `i j w`), or Matrix Market."""
 
 import numpy as np
+from scipy import sparse
 
 from bitpeak._formats import biqmac, mtx
 from bitpeak._formats.definition import Content, Format
-from bitpeak._formats.entries import Entries, sparse_matrix
+from bitpeak._formats.entries import Entries
 from bitpeak._formats.rows import Rows
 from bitpeak._formats.source import Source
 
@@ -13,10 +14,8 @@ def _read(source: Source) -> Content:
     edges = _matrix_market_edges(source) if mtx.FORMAT.is_marked(source) else _listed_edges(source)
     count, edges = len(edges), edges.where(edges.rows != edges.columns)
     # The ends of an edge differ exactly where xi + xj - 2 xi xj is 1.
-    pairs, nodes = edges.folded(-2), np.arange(edges.size, dtype=np.int32)
-    degrees = sum(np.bincount(ends, pairs.weights, edges.size) for ends in (edges.rows, edges.columns)) / -2
-    cells = np.r_[nodes, pairs.rows], np.r_[nodes, pairs.columns]
-    return Content(sparse_matrix(edges.size, *cells, np.r_[degrees, pairs.weights]), count, "max")
+    degrees = sum(np.bincount(ends, edges.weights, edges.size) for ends in (edges.rows, edges.columns))
+    return Content(edges.upper(-2).tocsr() + sparse.diags_array(degrees, dtype=np.float64), count, "max")
 
 
 def _listed_edges(source: Source) -> Entries:

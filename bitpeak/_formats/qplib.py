@@ -38,7 +38,7 @@ def _read(source: Source) -> Content:
     offset = float(rows.take(1, "constant").values[0, 0])
     if rows.next_width != 1:  # What follows does not bear on the objective, but it shows that the file is whole.
         rows.take(1, "infinity")
-    matrix = (terms.upper() / 2).tocsr() + sparse.diags_array(linear)
+    matrix = terms.upper().tocsr() / 2 + sparse.diags_array(linear)
     entries = len(terms) + int(np.count_nonzero(linear))
     return Content(matrix, entries, opening[2].decode().lower(), offset, _names(text[end:], size))
 

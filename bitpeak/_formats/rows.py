@@ -28,8 +28,10 @@ class Block:
     def whole(self, column: int, what: str, least: int, most: int) -> Array:
         given = self.values[:, column]
         with np.errstate(invalid="ignore"):
-            whole = given.astype(np.int32 if most < 2**31 else np.int64)
-        if len(given) and (whole.min() < least or whole.max() > most or (whole != given).any()):
+            whole = given.astype(np.int32)
+            if not (is_whole := (whole == given).all()):
+                is_whole = ((whole := given.astype(np.int64)) == given).all()
+        if len(given) and (not is_whole or whole.min() < least or whole.max() > most):
             row = np.argmax((given < least) | (given > most) | (whole != given))
             span = f"of at least {least}" if most == _LARGEST_WHOLE > given[row] else f"from {least} to {most}"
             raise line_error(self.lines[row], f"{what} is {given[row]:.15g}; it must be a whole number {span}")

@@ -1,5 +1,8 @@
 import contextlib
+import decimal
 import itertools
+import math
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from bitpeak import InputError
-from bitpeak._formats.scanner import scan
+from bitpeak._formats.scanner import scan, scan_compiled, scan_in_python
 from tests.formats.writers import ALL_FORMATS, bytes_of, parsed, true_values, values_of
 
 # Eighths add up without rounding, so values can be compared exactly.
@@ -44,16 +47,29 @@ def test_a_file_with_counts_that_is_cut_at_any_line_is_refused_or_unchanged(form
             assert np.array_equal(values_of(parsed(b"".join(lines[:count]), format=format)), true_values(format))
 
 
-def test_the_scanner_accepts_exactly_the_words_that_python_reads_as_numbers():
+@pytest.mark.parametrize("scanner", [scan_in_python, scan_compiled])
+@pytest.mark.parametrize("ending", ["", " 0"])
+def test_a_scanner_accepts_exactly_the_words_that_python_reads_as_numbers(scanner, ending):
     for length in range(1, 6):
-        for word in map("".join, itertools.product("1-.e", repeat=length)):
+        for word in map("".join, itertools.product("1-.e\x01", repeat=length)):
             try:
                 expected = float(word)
             except ValueError:
                 with pytest.raises(InputError, match="line 2"):
-                    scan(f"0\n{word} 0".encode())
+                    scanner(f"0\n{word}{ending}".encode())
             else:
-                assert scan(f"0\n{word} 0".encode()).values[1] == expected
+                assert scanner(f"0\n{word}{ending}".encode()).values[1] == expected
+
+
+def test_the_compiled_scanner_rounds_as_python_does_even_in_the_middle_of_two_doubles():
+    rng = np.random.default_rng(0)
+    words = ["9007199254740993", "9007199254740993.0000000000001", "1e23", "-0.0", "0e999", "4.9e-324", "1e999", "+1D2"]
+    words += ["0." + "0" * 400 + "1e400", "1" + "0" * 400 + "e-400", "1e-" + "9" * 30, "123456789012345678.5"]
+    with decimal.localcontext(prec=800):
+        for value in (rng.random(2000) * 10.0 ** rng.integers(-30, 30, 2000)).tolist():
+            middle = (Decimal(value) + Decimal(math.nextafter(value, math.inf))) / 2
+            words += [f"{middle:.{digits}e}" for digits in (3, 16, 17, 18, 22, 28, 34, 200)]
+    assert scan_compiled(" ".join(words).encode()).values.tolist() == [float(w.replace("D", "e")) for w in words]
 
 
 def test_a_large_file_keeps_every_bit_of_every_number_and_its_line_numbers():
