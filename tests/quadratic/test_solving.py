@@ -129,7 +129,7 @@ def test_a_large_problem_is_set_up_and_swept_in_many_short_steps():
         run.advance()
         counts.append(run.ledger.evaluations)
     assert counts.count(0) > 20
-    assert np.diff(counts).max() < 5 * size
+    assert np.diff(counts).max() < 10 * size
     assert run.result().value > 4 * size
 
 

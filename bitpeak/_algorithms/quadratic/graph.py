@@ -74,8 +74,12 @@ def connect(edges: Edges, factor: float, linear: Floats, kept: Indices, *, sorts
     starts = np.zeros(len(variables) + 1, np.uint32)
     starts[1:] = np.cumsum(degrees[variables])
     rows = Rows(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), linear[variables])
+    for piece in pieces(len(rows.weights), 4 * ENTRIES_AT_ONCE) if len(variables) > _SORTED_RUN else ():
+        # Scattered writes would have the system supply all the memory's pages in one long piece.
+        rows.columns[piece], rows.weights[piece] = 0, 0
+        yield
     ends = starts[:-1].copy()
-    for piece in pieces(len(edges.weights), ENTRIES_AT_ONCE // 4):
+    for piece in pieces(len(edges.weights), ENTRIES_AT_ONCE // 16):
         _scatter(edges, piece.start, piece.stop, factor, places, ends, rows)
         yield
     merged_starts, seen_at = np.zeros_like(starts), np.full(len(variables), -1)
@@ -98,13 +102,17 @@ def _count(edges: Edges, first: int, last: int, degrees: Indices) -> None:
 @kernel
 def _scatter(edges: Edges, first: int, last: int, factor: float, places: Array, ends: Array, rows: Rows) -> None:
     heads, tails, weights = edges
+    # In three short loops, the processor can wait for many cache misses at once.
+    owners, entries = np.empty(2 * (last - first), np.uint32), np.empty(2 * (last - first), np.uint32)
+    kept, count = np.empty(last - first), 0
     for edge in range(first, last):
-        if heads[edge] != tails[edge] and weights[edge] != 0:
-            i, j = places[heads[edge]], places[tails[edge]]
-            rows.columns[ends[i]], rows.columns[ends[j]] = j, i
-            rows.weights[ends[i]] = rows.weights[ends[j]] = factor * weights[edge]
-            ends[i] += 1
-            ends[j] += 1
+        owners[2 * count], owners[2 * count + 1], kept[count] = places[heads[edge]], places[tails[edge]], weights[edge]
+        count += heads[edge] != tails[edge] and weights[edge] != 0
+    for half in range(2 * count):
+        entries[half] = ends[owners[half]]
+        ends[owners[half]] += 1
+    for half in range(2 * count):
+        rows.columns[entries[half]], rows.weights[entries[half]] = owners[half ^ 1], factor * kept[half >> 1]
 
 
 @kernel

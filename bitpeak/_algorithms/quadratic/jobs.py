@@ -14,7 +14,7 @@ from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_repli
 from bitpeak._algorithms.quadratic.model import Model, model_of
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
-from bitpeak._algorithms.quadratic.walk import Allowance, Walk, difference
+from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
 from bitpeak._arrays import Bits, pack, random_points, unpack
 from bitpeak._kernels.threads import side_by_side
@@ -27,8 +27,8 @@ _LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 32, 20_000_000
 # Jobs are fitted to end at this share of the budget, which leaves room to settle and to fill the shortlist.
 LAST_SHARE = 0.96
 _ELITES = 8
-# At worst, the first result of a walk takes as long as this many passes over the coefficients.
-_PASSES_OF_SET_UP = 100
+# The first result of a walk takes at least as long as this many passes over the coefficients.
+_PASSES_OF_SET_UP = 12
 
 
 def _tables_of(walks: str | None) -> str:
@@ -83,8 +83,12 @@ class JobSearch(Search):
         """Learn from the walks, which have just finished."""
 
     def step(self, budget: Budget) -> Step:
+        if self._needs_a_glance(budget):
+            self.workshop.work_on("glance")
+            return Found(self.workshop["glance"][None] if "glance" in self.workshop else None)
         if "model" not in self.workshop:
-            return self._set_up(budget)
+            self.workshop.work_on("model")
+            return Found()
         is_ending = budget.share >= LAST_SHARE - 0.03
         if self.deadline is None and (found := self._tend_shortlist(budget, is_ending=is_ending)):
             return found
@@ -97,13 +101,12 @@ class JobSearch(Search):
             self._begin_job(budget)
         return self._advance(budget)
 
-    def _set_up(self, budget: Budget) -> Found:
-        is_hurried = budget.timed and (budget.time_limit or 0) * 1e9 < _PASSES_OF_SET_UP * self.shortlist.pass_work
-        if not is_hurried or "glance" in self.workshop or self.workshop.has_ready("model"):
-            self.workshop.work_on("model")
-            return Found()
-        self.workshop.work_on("glance")
-        return Found(self.workshop["glance"][None] if "glance" in self.workshop else None)
+    def _needs_a_glance(self, budget: Budget) -> bool:
+        """Whether time may run out before a walk has anything to show."""
+        if not budget.timed or budget.best_score > -math.inf or "glance" in self.workshop:
+            return False
+        pass_work = self.shortlist.pass_work
+        return budget.share > 0.5 or pass_work < CALL_WORK or budget.seconds_left * 1e9 < _PASSES_OF_SET_UP * pass_work
 
     @property
     def _model(self) -> Model:
@@ -130,7 +133,8 @@ class JobSearch(Search):
             return share * budget.max_evaluations * work_per_evaluation / len(self.chains)
         if budget.time_limit is None:
             return math.inf
-        return share * budget.time_limit * self.timing[2] / self.timing[3]
+        # The last point must still be scored here, and once more by the run.
+        return max(0.0, share * budget.time_limit * self.timing[2] / self.timing[3] - 2 * self.shortlist.pass_work)
 
     def _advance(self, budget: Budget) -> Found:
         walks, tables, work = self._walks, self._tables, self._step_work
@@ -184,13 +188,13 @@ class JobSearch(Search):
             return None
         best_walk = self._walks[scores.index(max(scores))]
         point = self._elite(0) if is_new and score > max(scores) else best_walk.best_point(tables)
-        if is_new or is_first or (is_over and is_cheap):
+        if is_new or is_first or (is_over and is_cheap and not is_last):
             self.listing_work += self.shortlist.add(model.expand(point))
         self.listed_score = max(score, self.listed_score)
         ends_run = is_last or self.shortlist.leaders.best >= budget.target_score
-        if ends_run and self._listing_credit(is_ending=True) > 4 * self.shortlist.pass_work:
+        if ends_run and self._listing_credit(budget, is_ending=True) > 0:
             self.listing_work += self.shortlist.look_around(model)
-            return self._news(self._listing_credit(is_ending=True))
+            return self._news(self._listing_credit(budget, is_ending=True))
         return self._news(0.0)
 
     def _admit(self, points: Bits, scores: list[float]) -> None:
@@ -199,12 +203,16 @@ class JobSearch(Search):
             self.elites.words = words[:0]
         self.elites.offer(words, np.array(scores))
 
-    def _listing_credit(self, *, is_ending: bool) -> float:
-        return (0.1 * self.work + 2e6 if is_ending else 0.03 * self.work - 1e6) - self.listing_work
+    def _listing_credit(self, budget: Budget, *, is_ending: bool) -> float:
+        """The work that the shortlist may have, beyond one look around."""
+        credit = (0.1 * self.work + 2e6 if is_ending else 0.03 * self.work - 1e6) - self.listing_work
+        if budget.timed:
+            credit = min(credit, 1e6 + self._affordable(budget, 1.02, 0))
+        return credit - 3 * self.shortlist.pass_work
 
     def _tend_shortlist(self, budget: Budget, *, is_ending: bool) -> Found | None:
         """Now and then, and above all near the end, fill the list of solutions."""
-        credit = self._listing_credit(is_ending=is_ending)
+        credit = self._listing_credit(budget, is_ending=is_ending)
         if credit <= 0:
             return None
         if self.elites.best > self.listed_score:

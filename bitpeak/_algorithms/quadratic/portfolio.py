@@ -11,6 +11,7 @@ from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
+from bitpeak._algorithms.quadratic.tabu import Tabu
 from bitpeak._algorithms.quadratic.walk import difference
 from bitpeak._arrays import Bits, Floats, Words, numbered_points, unpack
 from bitpeak._search import Budget, Done, Found, Search, Step, Task
@@ -18,6 +19,7 @@ from bitpeak._search import Budget, Done, Found, Search, Step, Task
 _LARGEST_ENUMERATED = 24
 _SECONDS_A_POINT = 4e-9
 _LARGEST_ENUMERATED_REMAINDER = 12
+_FEW_EVALUATIONS = 2000
 _MOST_INITIALS = 8
 _MATES = 4
 _DRIFTS = 6
@@ -62,7 +64,9 @@ class Portfolio(JobSearch):
         self.method = "enumeration"
         self.shortlist.add(self._model.expand(points[(points @ matrix * points).sum(axis=1).argmax()]))
         self.shortlist.look_around(self._model)
-        return Found(self._news(math.inf), min(len(points), budget.evaluations_left))
+        return Found(
+            self._news(self._listing_credit(budget, is_ending=True)), min(len(points), budget.evaluations_left)
+        )
 
     def _choose_walks(self, budget: Budget) -> str:
         if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
@@ -172,4 +176,8 @@ def create(task: Task) -> Search:
         affordable: float = task.max_evaluations - len(task.initial)
     else:
         affordable = math.inf if task.time_limit is None else task.time_limit / _SECONDS_A_POINT
-    return Enumeration(task) if points <= min(affordable, 2**_LARGEST_ENUMERATED) else Portfolio(task)
+    if points <= min(affordable, 2**_LARGEST_ENUMERATED):
+        return Enumeration(task)
+    # So few evaluations are not worth sharing out, yet give one tabu search a few moves for each variable.
+    is_tiny = 3 * task.problem.size**2 <= (task.max_evaluations or 0) <= _FEW_EVALUATIONS
+    return Tabu(task, None) if is_tiny else Portfolio(task)

@@ -20,7 +20,8 @@ class Shortlist(Stateful):
     def __init__(self, problem: Algebraic, top_k: int) -> None:
         self._problem = problem
         self._top_k = top_k
-        self._pass_work = 2 * problem.size + problem._cost * (0.3 if problem._cost > problem.size**2 else 2.0)
+        entry_work = 0.4 if problem._cost > problem.size**2 else 2.0 if problem.size < 2**17 else 6.0
+        self._pass_work = 2 * problem.size + problem._cost * entry_work
         self.leaders = Leaders(problem.size, top_k)
         self.visited: Words = self.leaders.words
         self.reported: Words = self.leaders.words

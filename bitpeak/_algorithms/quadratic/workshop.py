@@ -35,12 +35,9 @@ class Workshop(Stateful):
     def __getitem__(self, name: str) -> Any:
         return self._products[name]
 
-    def has_ready(self, name: str) -> bool:
-        return (self._variant, name) in self._shelf
-
     def work_on(self, name: str) -> None:
         self.pieces[name] += 1
-        if not self.has_ready(name):
+        if (self._variant, name) not in self._shelf:
             try:
                 next(self._under_way.get(name) or self._under_way.setdefault(name, self._recipes[name]()))
                 return
