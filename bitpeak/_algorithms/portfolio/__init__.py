@@ -4,7 +4,7 @@ from functools import partial
 
 from bitpeak._algorithms.portfolio.accounts import Accounts
 from bitpeak._algorithms.portfolio.climber import Climber
-from bitpeak._algorithms.portfolio.outlook import Outlook
+from bitpeak._algorithms.portfolio.outlook import WIDE, Outlook
 from bitpeak._algorithms.portfolio.particles import Particles
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._algorithms.portfolio.pyramid import Pyramid
@@ -63,14 +63,13 @@ def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, fl
         return {"walker": 1}
     # Searches that start afresh pay late, so they get more the longer the walker has been stuck.
     stuck = 0.05 + accounts.drought("walker" if _fits(board, "walker") else "climber") ** 2
+    particles = 1 if is_noisy or outlook.count >= WIDE else 0.3 * stuck
     return {
         "climber": max(0.15, 3 / (1 + passes)) if by_passes else 0.15,
         "walker": 0.3 if is_noisy or (by_passes and passes < 3) else 1,
         "surrogate": max(0.02, min(1, ((50 if is_noisy else 5) / passes) ** 1.5)),
         "linkage": stuck if passes > 5 and expected_passes > 15 else 0,
-        "particles": (1 if is_noisy or outlook.count > 256 else 0.3 * stuck)
-        if passes > 5 and expected_passes > 150
-        else 0,
+        "particles": particles if passes > 5 and expected_passes > 150 else 0,
     }
 
 

@@ -53,6 +53,10 @@ class Ascent(Stateful):
         self.trying, self.queue = self.queue[:count], self.queue[count:]
         return self.point ^ self.trying
 
+    def put_back(self) -> None:
+        """Undo the last `take`."""
+        self.queue, self.trying = np.concatenate([self.trying, self.queue]), self.trying[:0]
+
     def settle(self) -> None:
         """Act on the scores of the points that were last taken."""
         moves, self.trying = self.trying, self.trying[:0]

@@ -8,6 +8,7 @@ from bitpeak._arrays import Words, pack, unpack
 
 _FEWEST_MUTATIONS = 32
 _MOST_ATTEMPTS = 4
+_LASTING_PASSES = 4
 
 
 class Climber(Proposer):
@@ -16,7 +17,7 @@ class Climber(Proposer):
         self._makes_passes = makes_passes
         self.ascent = Ascent(board.archive, board.size)
         self.ascent.has_gained = True
-        self.best_row = -1
+        self.best_row = self.checked_row = -1
         self.mean_flips = 2.0
 
     def propose(self, count: int) -> Words:
@@ -29,13 +30,20 @@ class Climber(Proposer):
         for _ in range(_MOST_ATTEMPTS):
             if len(points) == count:
                 break
-            ascent.queue, ascent.trying = ascent.trying, ascent.queue
-            if self._makes_passes and ascent.has_gained:
+            ascent.put_back()
+            if (self._makes_passes and ascent.has_gained) or self._best_is_unchecked:
                 ascent.begin_pass(board.rng, board.size)
+                self.checked_row = board.best_row
             else:
                 ascent.add(self._mutations(max(_FEWEST_MUTATIONS, count * 5 // 4)))
             points = ascent.take(count)
         return points
+
+    @property
+    def _best_is_unchecked(self) -> bool:
+        """Other members skip the flips that they expect to lose, so a best point that lasts gets a full pass."""
+        age = len(self._board.archive) - self.best_row
+        return self.checked_row != self.best_row and age > _LASTING_PASSES * self._board.size
 
     def _mutations(self, count: int) -> Words:
         """New points, as moves. Where most mutations turn out to be known, they grow longer."""

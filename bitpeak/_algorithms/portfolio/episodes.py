@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.portfolio.memory import Memory, copy, forecast, inner, remember, value_of
+from bitpeak._algorithms.portfolio.memory import Memory, copy, forecast, in_units, inner, remember, value_of
 from bitpeak._arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._kernels.jit import kernel
 from bitpeak._kernels.point_table import slot_of
@@ -17,7 +17,6 @@ _MEAN_KICK = 2.5
 # An episode ends when fewer flips than this are expected to gain. One that has set a new peak is more thorough.
 _LEAST_HOPE, _LEAST_HOPE_AT_A_PEAK = 1.0, 0.3
 _SURE = 2.0
-_FAILURE_IN_UNITS = 4.0
 _MOST_EPISODES = 8
 
 
@@ -104,13 +103,6 @@ def _score(known: Known, point: Words, bit: int) -> float:
 
 
 @inner
-def _gain(before: float, after: float, unit: float) -> float:
-    """A failure counts as a large loss."""
-    gain = after - before
-    return gain if abs(gain) < np.inf else _FAILURE_IN_UNITS * unit * (1 if after > before else -1)
-
-
-@inner
 def _leave(home: Home, lanes: Lanes, lane: int) -> None:
     copy(home.point, lanes.points[lane])
     copy(home.point, lanes.origins[lane])
@@ -171,14 +163,14 @@ def _tried(memory: Memory, lanes: Lanes, lane: int, score: float, greed: float) 
     urgency[bit], chance[bit] = -np.inf, 0.0
     if score == lanes.scores[lane] == -np.inf:
         return False
-    gain = _gain(lanes.scores[lane], score, memory.unit[0])
-    remember(memory, point, bit, gain)
+    remember(memory, point, bit, score - lanes.scores[lane])
+    gain = in_units(score - lanes.scores[lane], memory.unit[0])
     if gain < 0:
         return False
     if greed > 0 and not was_sure:
         for other in range(len(urgency)):
-            if greed * urgency[other] > gain / memory.unit[0]:
-                urgency[bit], chance[bit] = gain / memory.unit[0], _SURE
+            if greed * urgency[other] > gain:
+                urgency[bit], chance[bit] = gain, _SURE
                 return False
     _flip(point, bit)
     if gain == 0:
@@ -192,10 +184,10 @@ def _assess(memory: Memory, known: Known, lanes: Lanes, lane: int, bit: int) -> 
     if math.isnan(after):
         urgency, chance = forecast(memory, lanes.points[lane], bit)
     elif after >= before and after > -np.inf:
-        urgency, chance = _gain(before, after, unit) / unit, _SURE
+        urgency, chance = in_units(after - before, unit), _SURE
     else:
         urgency, chance = -np.inf, 0.0
-    lanes.urgency[lane, bit], lanes.chance[lane, bit] = min(urgency, 1e30), chance
+    lanes.urgency[lane, bit], lanes.chance[lane, bit] = urgency, chance
 
 
 @inner

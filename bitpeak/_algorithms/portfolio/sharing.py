@@ -6,7 +6,7 @@ import numpy as np
 
 from bitpeak._algorithms.portfolio.accounts import Accounts
 from bitpeak._algorithms.portfolio.climber import Climber
-from bitpeak._algorithms.portfolio.outlook import Outlook, Pacer
+from bitpeak._algorithms.portfolio.outlook import Outlook, outlook_for
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._arrays import Floats, Words, pack, unpack
 from bitpeak._search import Ask, Budget, Search, Step
@@ -24,7 +24,6 @@ class Portfolio(Search):
     def __init__(self, board: Board, members: dict[str, Proposer], plan: Plan) -> None:
         self._plan = plan
         self.board = board
-        self.pacer = Pacer(board)
         self.members = {"climber": Climber(board, makes_passes=False), **members}
         self.accounts = Accounts(self.members)
         self.due = dict.fromkeys(self.members, 0.0)
@@ -34,7 +33,7 @@ class Portfolio(Search):
     def step(self, budget: Budget) -> Step:
         board = self.board
         board.refresh()
-        outlook = self.pacer.outlook(budget)
+        outlook = outlook_for(board, budget)
         is_opening = board.best_row < 0 or outlook.known < len(_PROBE_DENSITIES)
         return Ask(unpack(self._probes(outlook) if is_opening else self._proposals(outlook), board.size))
 
@@ -63,7 +62,7 @@ class Portfolio(Search):
             if name != "climber":
                 parts.append(self._ask(name, min(missing, max(_PORTION, int(due[name])))))
                 missing -= len(parts[-1])
-                if not missing or (self.asked and self.board.width == 1 and outlook.count <= _PORTION):
+                if not missing or (self.asked and not outlook.must_fill and outlook.count <= _PORTION):
                     return np.concatenate(parts)
         return np.concatenate([*parts, self._ask("climber", missing)])
 

@@ -82,9 +82,10 @@ def _normal_ranks(scores: Floats) -> Floats:
 
 def _log_gaps(scores: Floats) -> Floats:
     """Nearly linear among the better half of the scores, and logarithmic below."""
-    gaps = scores.max() / 2 - scores / 2
+    gaps = scores.max() / 2 - scores / 2  # Halves cannot overflow.
     if not gaps.any():
         return gaps
+    gaps /= gaps.max()
     usual = np.median(gaps[gaps > 0])
     return np.log(usual) - np.log(gaps + usual)
 

@@ -57,8 +57,8 @@ class Walker(Proposer):
         """Take the size of a gain from the latest scores, unless they are all equal."""
         board = self._board
         gaps = board.best_score / 2 - board.archive.scores[-board.size :] / 2
-        gaps = gaps[(gaps > 0) & (gaps < np.inf)]
-        self._memory.unit[0] = np.median(gaps) * 2 / np.sqrt(board.size) if len(gaps) else 0
+        gaps = np.sort(gaps[(gaps > 0) & (gaps < np.inf)])
+        self._memory.unit[0] = gaps[len(gaps) // 2] * min(1, 2 / board.size**0.5) if len(gaps) else 0
         return bool(self._memory.unit[0])
 
     def _adopt_the_best(self) -> None:
