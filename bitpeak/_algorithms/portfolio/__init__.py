@@ -4,19 +4,20 @@ from functools import partial
 
 from bitpeak._algorithms.portfolio.accounts import Accounts
 from bitpeak._algorithms.portfolio.climber import Climber
+from bitpeak._algorithms.portfolio.drifter import Drifter, is_flat
 from bitpeak._algorithms.portfolio.outlook import WIDE, Outlook
 from bitpeak._algorithms.portfolio.particles import Particles
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
 from bitpeak._algorithms.portfolio.pyramid import Pyramid
-from bitpeak._algorithms.portfolio.sharing import Portfolio
+from bitpeak._algorithms.portfolio.sharing import PROBE_DENSITIES, Portfolio
 from bitpeak._algorithms.portfolio.trust_region import TrustRegion
 from bitpeak._algorithms.portfolio.walker import SMALL_SIZE, Walker
 from bitpeak._search import Search, Task
 
 # Beyond these sizes a member's state or a single step of it is too large.
 _LARGEST_SIZES = {"walker": 1024, "particles": 1024, "surrogate": 4096, "linkage": 4096}
-# The first climb is undisturbed for this long, if the budget allows as much again.
-_OPENING_PASSES = 1.5
+# The opening, in passes: long moves by the model, then an undisturbed climb. Smaller budgets have no time for it.
+_MODEL_UNTIL, _CLIMB_UNTIL, _LEAST_FOR_AN_OPENING = 0.7, 2, 3
 
 
 def create(task: Task) -> Search:
@@ -26,6 +27,7 @@ def create(task: Task) -> Search:
         "particles": Particles,
         "surrogate": partial(TrustRegion, restarts=False),
         "linkage": Pyramid,
+        "drifter": Drifter,
     }
     members: dict[str, Proposer] = {name: make(board) for name, make in makers.items() if _fits(board, name)}
     members["climber"] = Climber(board, makes_passes=_climbs_by_passes(board))
@@ -59,8 +61,11 @@ def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, fl
     """What each member deserves before its record counts. Time is measured in passes: evaluations for each bit."""
     passes, expected_passes = outlook.known / board.size, outlook.expected / board.size
     by_passes, is_noisy = _climbs_by_passes(board), board.archive.noise > 0
-    if passes < _OPENING_PASSES < expected_passes / 2 and not by_passes and not is_noisy:
-        return {"walker": 1}
+    drifts = is_flat(board)
+    if passes < _CLIMB_UNTIL and expected_passes >= _LEAST_FOR_AN_OPENING and not (by_passes or is_noisy or drifts):
+        # If the empty point is the best, the walker builds on it greedily.
+        starts_empty = board.archive.scores[: len(PROBE_DENSITIES)].argmax() == PROBE_DENSITIES.index(0)
+        return {"surrogate" if passes < _MODEL_UNTIL and not starts_empty else "walker": 1}
     # Searches that start afresh pay late, so they get more the longer the walker has been stuck.
     stuck = 0.05 + accounts.drought("walker" if _fits(board, "walker") else "climber") ** 2
     particles = 1 if is_noisy or outlook.count >= WIDE else 0.3 * stuck
@@ -68,7 +73,8 @@ def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, fl
         "climber": max(0.15, 3 / (1 + passes)) if by_passes else 0.15,
         "walker": 0.3 if is_noisy or (by_passes and passes < 3) else 1,
         "surrogate": max(0.02, min(1, ((50 if is_noisy else 5) / passes) ** 1.5)),
-        "linkage": stuck if passes > 5 and expected_passes > 15 else 0,
+        "drifter": 0.1 + 5 / max(1, passes / 5) if drifts else 0,
+        "linkage": 1.5 * max(stuck, 1 - accounts.drought("linkage")) if passes > 5 and expected_passes > 15 else 0,
         "particles": particles if passes > 5 and expected_passes > 150 else 0,
     }
 
@@ -78,6 +84,7 @@ def _seconds_a_point(size: int, count: int) -> dict[str, float]:
     words = max(1, size / 64)
     return {
         "climber": 1e-9,
+        "drifter": 5e-6 * words,
         "walker": 1e-5 * words**1.3,
         "linkage": 2e-5 * words**0.5,
         "particles": 4e-6 * words,

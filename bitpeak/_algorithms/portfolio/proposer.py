@@ -44,11 +44,6 @@ class Board(Stateful):
     def best_words(self) -> Words:
         return self._archive.words[self.best_row].copy()
 
-    @property
-    def best_is_extreme(self) -> bool:
-        """Whether the best point is all zeros or all ones."""
-        return int(np.bitwise_count(self.best_words).sum()) in (0, self.size)
-
     def shaken_best(self, count: int, share: float) -> Words:
         """Copies of the best point, each with about this share of its bits flipped."""
         return self.best_words ^ pack((self.rng.random((count, self.size)) < share).view(np.uint8))

@@ -14,7 +14,7 @@ from bitpeak._search import Ask, Budget, Search, Step
 Plan = Callable[[Outlook, Accounts], dict[str, float]]
 """Each member's share of the next evaluations. Members that it leaves out are not asked."""
 
-_PROBE_DENSITIES = (0.5, 0.0, 1.0, 0.5, 0.2, 0.8)
+PROBE_DENSITIES = (0.5, 0.0, 1.0, 0.5, 0.2, 0.8)
 _PORTION = 16
 
 
@@ -34,7 +34,7 @@ class Portfolio(Search):
         board = self.board
         board.refresh()
         outlook = outlook_for(board, budget)
-        is_opening = board.best_row < 0 or outlook.known < len(_PROBE_DENSITIES)
+        is_opening = board.best_row < 0 or outlook.known < len(PROBE_DENSITIES)
         return Ask(unpack(self._probes(outlook) if is_opening else self._proposals(outlook), board.size))
 
     def tell(self, scores: Floats) -> None:
@@ -47,7 +47,7 @@ class Portfolio(Search):
     def _probes(self, outlook: Outlook) -> Words:
         """Random points of several densities. Under constraints, often only nearly empty or full ones are any good."""
         rng, count = self.board.rng, outlook.count
-        usual = _PROBE_DENSITIES[outlook.known : outlook.known + count] if self.board.size > 4 else ()
+        usual = PROBE_DENSITIES[outlook.known : outlook.known + count] if self.board.size > 4 else ()
         densities = np.concatenate([usual, rng.beta(0.7, 0.7, count - len(usual))])
         return pack((rng.random((count, self.board.size)) < densities[:, None]).view(np.uint8))
 

@@ -43,7 +43,7 @@ class TrustRegion(Proposer):
     def _restart(self, count: int) -> Words:
         """Forget the evaluations so far, and begin again some way from the best point."""
         board = self._board
-        points = board.shaken_best(count, 0.25)
+        points = board.shaken_best(count, board.rng.uniform(0.2, 0.5))
         points = points[board.archive.unseen(points)]
         if len(points):
             self.first_row = len(board.archive)

@@ -64,8 +64,8 @@ class Walker(Proposer):
     def _adopt_the_best(self) -> None:
         board = self._board
         self._move_home(board.best_words, board.best_score)
-        # From nothing or from everything, as in packing and covering, the order of the flips decides the outcome.
-        self._home.tally[GREED] = _GREED if board.best_is_extreme else 0
+        # When building from nothing, as in packing, the order of the flips decides the outcome.
+        self._home.tally[GREED] = 0 if board.best_words.any() else _GREED
 
     def _restart(self) -> None:
         board = self._board
