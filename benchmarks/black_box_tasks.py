@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,4 @@ APPLICATIONS: dict[str, Callable[[], Task]] = {
     "sharpe-ratio-80": sharpe_ratio,
     "rugged-60": rugged,
 }
+LARGE: dict[str, Callable[[], Task]] = {"max-sat-1000": partial(max_sat, 1000)}
