@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+from scipy import sparse
 
 from bitpeak import _checks
 from bitpeak._arrays import Array
@@ -33,11 +34,9 @@ def _read(source: Source) -> Content:
             raise InputError(f"{field} is {_checks.shown(model[field])}, but the file lists {found}; {_MEND}")
     heads, tails = (_positions(model, field, count, size) for field in ("quadratic_head", "quadratic_tail"))
     weights = _numbers(model, "quadratic_biases", count)
-    if not spins:
-        diagonal = np.arange(size, dtype=np.int32)
-        heads, tails, weights = np.r_[diagonal, heads], np.r_[diagonal, tails], np.r_[linear, weights]
+    matrix = Entries(size, heads, tails, weights, lines=np.empty(0)).upper().tocsr()
     return Content(
-        Entries(size, heads, tails, weights, lines=np.empty(0)).upper(),
+        matrix if spins else matrix + sparse.diags_array(linear),
         entries=count + int(np.count_nonzero(linear)),
         sense="min",
         offset=_checks.number("offset", model.get("offset", 0)) + 0.0,  # Adding zero turns -0.0 into 0.0.
@@ -51,8 +50,7 @@ def _with_scanned_lists(text: bytes) -> Any:
     kept, arrays, start = [], {}, 0
     try:
         while (opening := _LONG_LIST.search(text, start)) and (end := text.find(b"]", opening.end())) > 0:
-            numbers = text[opening.end() : end].replace(b",", b" ")
-            arrays[opening[1].decode()] = scanner.scan(numbers).values
+            arrays[opening[1].decode()] = _scanned(np.frombuffer(text, np.uint8)[opening.end() : end])
             kept.append(text[start : opening.end()])
             start = end
         model = orjson.loads(b"".join([*kept, text[start:]]))
@@ -60,6 +58,12 @@ def _with_scanned_lists(text: bytes) -> Any:
         return None
     is_plain = isinstance(model, dict) and len(kept) == len(arrays) and all(model.get(field) == [] for field in arrays)
     return model | arrays if is_plain else None
+
+
+def _scanned(letters: Array) -> Array:
+    spaced = (letters == ord(",")).view(np.uint8)
+    spaced *= ord(",") - ord(" ")
+    return scanner.scan_compiled(np.subtract(letters, spaced, out=spaced).data.toreadonly()).values
 
 
 def _model(text: bytes) -> dict[str, Any]:

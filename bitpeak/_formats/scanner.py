@@ -46,7 +46,7 @@ def scan_in_python(text: bytes, first_line: int = 1) -> Scanned:
     return Scanned(np.array(values), np.array(list(rows), np.int32), np.array(list(map(len, rows.values())), np.int32))
 
 
-def scan_compiled(text: bytes, first_line: int = 1) -> Scanned:
+def scan_compiled(text: bytes | memoryview, first_line: int = 1) -> Scanned:
     from bitpeak._formats import scanning_kernel
 
     letters = np.frombuffer(text, np.uint8)
@@ -70,7 +70,7 @@ def _word_count(letters: Array) -> int:
     return count
 
 
-def _word_at(text: bytes, position: int) -> bytes:
+def _word_at(text: bytes | memoryview, position: int) -> bytes:
     word = _WORD.match(text, position)
     assert word, "the kernel reports only positions at which a word begins"
-    return word[0]
+    return bytes(word[0])
