@@ -79,7 +79,9 @@ def gather(options: argparse.Namespace) -> dict[Trial, float]:
     instances = list(itertools.product(SUITES, range(1, options.instances + 1)))
     trials = [Trial("reference", *instance, "auto", 0) for instance in instances] + [
         Trial(mode, *instance, contender, 1000 * instance[1] + run)
-        for mode, run, instance, contender in itertools.product(MODES, range(options.runs), instances, CONTENDERS)
+        for mode, run, instance, contender in itertools.product(
+            options.modes, range(options.runs), instances, options.contenders
+        )
     ]
     missing = [trial for trial in trials if trial not in values]
     with multiprocessing.Pool(options.processes, threadpool_limits, (1,)) as pool, log.open("a") as file:
@@ -114,10 +116,10 @@ class Outcomes:
         return {name: np.concatenate([ratios[name] for ratios in each]) for name in contenders}
 
 
-def print_table(outcomes: Outcomes, mode: str) -> None:
+def print_table(outcomes: Outcomes, mode: str, contenders: list[str]) -> None:
     print(f"\n{MODES[mode]}\n\n| |", *(f"{name}: at best | gap, % |" for name in SUITES.values()))
     print("|---" * 5 + "|")
-    for contender in CONTENDERS:
+    for contender in contenders:
         cells = []
         for suite in SUITES:
             gaps = outcomes.gaps(mode, suite, contender)
@@ -141,16 +143,19 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=0.2)
     parser.add_argument("--instances", type=int, default=10, help="of each kind")
     parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES))
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--results", type=Path, default=Path("build/benchmarks"))
     parser.add_argument("--pictures", type=Path, default=Path("docs/images"))
     options = parser.parse_args()
     outcomes = Outcomes(gather(options))
-    for mode in MODES:
-        print_table(outcomes, mode)
+    for mode in options.modes:
+        print_table(outcomes, mode, options.contenders)
     options.pictures.mkdir(parents=True, exist_ok=True)
     for name, contenders in EXPERIMENTS.items():
-        save_picture(outcomes, contenders, options.pictures / f"paper-{name}.png")
+        if set(contenders) <= set(options.contenders) and set(options.modes) == set(MODES):
+            save_picture(outcomes, contenders, options.pictures / f"paper-{name}.png")
 
 
 if __name__ == "__main__":
