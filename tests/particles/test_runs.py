@@ -12,6 +12,7 @@ import bitpeak
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings
 from tests.particles.statistics import TOY, tempered
+from tests.support.docs import run_examples
 from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
 from tests.support.runs import drive, outcome
 
@@ -273,3 +274,9 @@ def test_a_converged_run_that_is_resumed_starts_a_fresh_system(algorithm):
 def test_parameters_that_cannot_work_are_refused_with_the_mend(algorithm, params, message):
     with pytest.raises(bitpeak.InputError, match=message):
         bitpeak.solve(bitpeak.Qubo(TOY, "max"), algorithm, params)
+
+
+def test_the_example_in_the_docs_runs(tmp_path):
+    variables = run_examples("docs/algorithms/particles.md", tmp_path)
+    assert variables["result"].stop_reason == "converged"
+    assert variables["thrifty"].value > 0.9 * variables["result"].value
