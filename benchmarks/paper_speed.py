@@ -1,6 +1,6 @@
 """Time and memory of smc and cross_entropy at the paper's settings, on one thread.
 
-    python -m benchmarks.paper_speed paper growth large orlib
+    python -m benchmarks.paper_speed smc cross_entropy growth large orlib
 
 Every case runs in a process of its own, so that the peak memory is its own, interpreter and libraries included.
 """
@@ -40,9 +40,10 @@ class Case:
 
 
 def cases(part: str, data: Path) -> Iterator[Case]:
-    if part == "paper":
-        yield Case("smc, Cauchy", "smc", SMC, runs=5)
+    if part == "smc":
+        yield Case("smc, cauchy", "smc", SMC, runs=5)
         yield Case("smc, uniform", "smc", SMC, "uniform")
+    elif part == "cross_entropy":
         for source in ("cauchy", "uniform"):
             for family in ("logistic", "product", "gaussian_copula"):
                 yield Case(
@@ -85,7 +86,7 @@ def compile_kernels(case: Case) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="+", choices=["paper", "growth", "large", "orlib"])
+    parser.add_argument("parts", nargs="+", choices=["smc", "cross_entropy", "growth", "large", "orlib"])
     parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder with data/orlib in it")
     options = parser.parse_args()
     chosen = [case for part in options.parts for case in cases(part, options.data)]

@@ -11,7 +11,7 @@ from bitpeak._families.vector_math import ones_in
 from bitpeak._kernels.jit import kernel
 
 _FREE_SHARE = 0.02
-_WEAKEST_CORRELATION = 0.075
+_WEAKEST_CORRELATION = 0.05
 # A sample in which chance alone gives stronger correlations than this is too small to show any.
 _MOST_NOISE = 0.5
 # More particles than this hardly improve a fit, and each one costs time in every Newton step.
