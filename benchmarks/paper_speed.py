@@ -52,7 +52,6 @@ def cases(part: str, data: Path) -> Iterator[Case]:
     elif part == "growth":
         for size in (250, 2500):
             yield Case(f"smc, d = {size}, 500 particles", "smc", SMC | {"particles": 500}, size=size)
-        yield Case("smc, d = 2500, 8,000 particles, first 5 s", "smc", SMC, size=2500, time_limit=5)
     elif part == "large":
         yield Case("smc, d = 2500, 8,000 particles", "smc", SMC, size=2500)
         yield Case("cross_entropy, d = 2500, 12,000 particles", "cross_entropy", CROSS_ENTROPY, size=2500)
