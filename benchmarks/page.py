@@ -66,7 +66,7 @@ def large_job(service: Service, size: int) -> dict:
     problem = add_diagonal_problem(service, diagonal, [f"site_{index}" for index in range(size)])
     # A particle method is the heaviest case for the page, since it also has a marginal for each variable.
     params = {"family": "product", "particles": 20}
-    options = {"algorithm": "cross_entropy", "params": params, "max_evaluations": 60, "seed": 0}
+    options = {"algorithm": "cross_entropy", "params": params, "max_evaluations": 200, "seed": 0}
     job = service.get(f"/v1/jobs/{service.submit(problem, **options)}?wait=100&brief=true")
     assert job["status"] == "succeeded", job
     return job
