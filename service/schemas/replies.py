@@ -211,4 +211,4 @@ class Readiness(Reply):
     status: Literal["ok", "degraded"]
     database: Literal["ok"]
     broker: Literal["ok", "down"]
-    """While it is down, jobs are accepted and wait."""
+    """While it is down, jobs are accepted and start a little later."""
