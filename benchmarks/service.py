@@ -8,12 +8,14 @@ import csv
 import json
 import signal
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
@@ -124,21 +126,49 @@ def matrix_work(trial: Trial) -> Figures:
     return {"% of the library's work": 100 * share, "seconds to the result": time.perf_counter() - began}
 
 
+class QuickObjective(BaseHTTPRequestHandler):
+    """A quadratic function of 100 bits. It picks the digits out of the text, so that the service is what is timed."""
+
+    protocol_version = "HTTP/1.1"
+    weights = matrix(100).astype(float)
+
+    def do_POST(self) -> None:
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        digits = body[body.index(b"[[") : body.index(b"]]")].translate(None, b"[], ")
+        x = np.frombuffer(digits, np.uint8).reshape(-1, 100) - 48.0
+        answer = orjson.dumps({"values": ((x @ self.weights) * x).sum(axis=1).tolist()})
+        self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (len(answer), answer))
+
+
 def callback(trial: Trial) -> Figures:
-    """Evaluations a second. The objective is Python's own HTTP server with its own JSON, in this process."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), QuickObjective) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        figures = evaluations_a_second(trial, f"http://127.0.0.1:{server.server_port}")
+        server.shutdown()
+    return figures
+
+
+def plain_callback(trial: Trial) -> Figures:
+    """The same function, with the standard library's JSON and `numpy.array` on its lists."""
+    weights = QuickObjective.weights
+    with Objective(lambda x: ((x @ weights) * x).sum(axis=1), lambda _: objective.calls.clear()) as objective:
+        return evaluations_a_second(trial, objective.url)
+
+
+def evaluations_a_second(trial: Trial, url: str) -> Figures:
+    """From submitting to the result."""
+    problem = {"type": "callback", "sense": "max", "size": 100, "url": url}
     budgets = {
         "batches of 2,000": {"max_evaluations": trial.count(150_000), "batch_size": 2000},
         "only a time limit": {"time_limit": 3 * trial.scale},
     }
-    weights = matrix(100).astype(float)
     figures = {}
-    with Objective(lambda x: ((x @ weights) * x).sum(axis=1), lambda _: objective.calls.clear()) as objective:
-        for algorithm in ("auto", "smc", "annealing"):
-            trial.solve(objective.problem(100), algorithm=algorithm, time_limit=0.3, batch_size=2000)
-            for name, options in budgets.items():
-                began = time.perf_counter()
-                job = trial.solve(objective.problem(100), algorithm=algorithm, seed=1, **options)
-                figures[f"{algorithm}, {name}"] = job["evaluations"] / (time.perf_counter() - began)
+    for algorithm in ("auto", "smc", "annealing"):
+        trial.solve(problem, algorithm=algorithm, max_evaluations=20_000, batch_size=2000)
+        for name, options in budgets.items():
+            began = time.perf_counter()
+            job = trial.solve(problem, algorithm=algorithm, seed=1, **options)
+            figures[f"{algorithm}, {name}"] = job["evaluations"] / (time.perf_counter() - began)
     return figures
 
 
@@ -183,7 +213,9 @@ def library_evaluations(seconds: float) -> int:
 
 
 # Reads come last, as they fill the store.
-PARTS = {part.__name__: part for part in (latency, throughput, matrix_work, callback, optima, uploads, reads)}
+PARTS = {
+    part.__name__: part for part in (latency, throughput, matrix_work, callback, plain_callback, optima, uploads, reads)
+}
 
 
 def main() -> None:

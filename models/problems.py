@@ -30,7 +30,7 @@ def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
         }
     elif isinstance(problem, Opaque):
         columns |= {"cache": problem.cache, "concurrency": problem._concurrency}
-    return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, content=content, **columns)
+    return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, evaluations=0, content=content, **columns)
 
 
 def add_problem(session: Session, row: StoredProblem) -> StoredProblem:
@@ -38,7 +38,6 @@ def add_problem(session: Session, row: StoredProblem) -> StoredProblem:
     if row.fingerprint and (equal := session.scalar(_EQUAL, {"owner": row.owner, "fingerprint": row.fingerprint})):
         return equal
     session.add(row)
-    session.flush()
     return row
 
 

@@ -1,8 +1,8 @@
 """The HTTP server: waitress, set up for long requests and large bodies."""
 
 import ipaddress
-import logging
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +18,6 @@ from workers.settings import ServerSettings
 
 _THREADS_FOR_SHORT_REQUESTS = 16
 _SPARE_CONNECTIONS = 600
-_SECONDS_TO_FINISH = 2
 
 
 class Server:
@@ -35,7 +34,7 @@ class Server:
                     wasyncore.poll2(1.0, self._channels)
         finally:
             self._waitress.is_stopping = True
-            self._waitress.task_dispatcher.shutdown(timeout=_SECONDS_TO_FINISH)
+            self._waitress.task_dispatcher.shutdown(cancel_futures=True)
             wasyncore.close_all(self._channels, ignore_all=True)
 
     def stop(self) -> None:
@@ -46,8 +45,6 @@ class Server:
 
 def create_server(app: Flask, settings: ServerSettings, *, host: str, port: int) -> Server:
     """Listen at once, so that a port in use raises OSError here. Port 0 takes any free one."""
-    # Waitress warns of every request that waits for a thread, however briefly.
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     long_requests = settings.max_streams * (1 + WAITS_A_STREAM)
     channels: dict[int, Any] = {}
@@ -56,7 +53,7 @@ def create_server(app: Flask, settings: ServerSettings, *, host: str, port: int)
         map=channels,
         sockets=[socket.create_server((host, port), family=family)],
         ident="bitpeak",
-        threads=long_requests + _THREADS_FOR_SHORT_REQUESTS,
+        threads=0,
         connection_limit=long_requests + _SPARE_CONNECTIONS,
         # Waitress refuses a body that reaches its limit, and ours is one that may be reached.
         max_request_body_size=settings.max_body_bytes + 1,
@@ -66,6 +63,7 @@ def create_server(app: Flask, settings: ServerSettings, *, host: str, port: int)
         log_socket_errors=False,
     )
     waitress.channel_class, waitress.is_stopping = _Channel, False
+    waitress.task_dispatcher = _Threads(long_requests + _THREADS_FOR_SHORT_REQUESTS, "bitpeak-request")
     return Server(waitress, channels)
 
 
@@ -74,6 +72,13 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host.lower().removesuffix(".") == "localhost"
+
+
+class _Threads(ThreadPoolExecutor):
+    """Starts threads as they are needed. Waitress would start hundreds and give each request to the coldest."""
+
+    def add_task(self, channel: Any) -> None:
+        self.submit(channel.service)
 
 
 class _ErrorTask(ErrorTask):
