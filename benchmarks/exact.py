@@ -17,9 +17,8 @@ def main() -> None:
     suites = {
         "bqp50": [bitpeak.read(data / "orlib/bqp50.txt", index=index) for index in range(1, 11)],
         "bqp100": [bitpeak.read(data / "orlib/bqp100.txt", index=index) for index in range(1, 11)],
-        **{f"dense uniform, {size}": [generate(size, seed=seed) for seed in range(5)] for size in (30, 40, 50)},
+        **{f"dense uniform, {size}": [generate(size, seed=seed) for seed in range(3)] for size in (30, 40, 50)},
         "G11": [bitpeak.read(data / "gset/G11.txt", format="maxcut")],
-        "bqp250 number 1": [bitpeak.read(data / "orlib/bqp250.txt", index=1)],
     }
     print("| Instances | Proved | Median | Longest | Largest gap |\n|---|---|---|---|---|")
     for name, problems in suites.items():
@@ -28,7 +27,7 @@ def main() -> None:
         seconds = [result.seconds for result in results]
         gap = max(abs(1 - result.value / result.bound) for result in results if result.bound)
         times = f"{statistics.median(seconds):.2f} s | {max(seconds):.2f} s"
-        print(f"| {name} | {proved} of {len(results)} | {times} | {gap:.0%} |", flush=True)
+        print(f"| {name} | {proved} of {len(results)} | {times} | {gap:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

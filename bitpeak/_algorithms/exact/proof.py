@@ -13,6 +13,7 @@ from bitpeak._search import Budget, Done, Found, Search, Step, Task
 
 SURELY_ENUMERABLE = 32
 _WITHOUT_HEURISTIC = 20
+_WITHIN_REACH = 12_000
 _LARGEST_TREE = 500_000
 _LARGEST_ENUMERATION = 100_000
 _WORK_A_STEP = 4_000_000
@@ -39,6 +40,7 @@ class Proof(Search):
             self._makers["tree"] = _tree
         if size <= SURELY_ENUMERABLE or (size <= enumeration.MOST_VARIABLES and extent <= _LARGEST_ENUMERATION):
             self._makers["enumeration"] = enumeration.Enumeration
+        self._is_within_reach = extent <= _WITHIN_REACH
         self._plain_bound = plain_bound(problem)
         self.parts: dict[str, Search] = {}
         self.work = {name: -_HEAD_START_STEPS[name] * _WORK_A_STEP for name in self._makers}
@@ -66,12 +68,16 @@ class Proof(Search):
         step = part.step(budgets[name])
         evaluations = step.evaluations if isinstance(step, Found) else 0
         self.evaluations[name] += evaluations
-        if name == "tree":
-            self.work[name] = part.work
-        else:  # Their steps are of even length, except for the short ones that only prepare.
-            self.work[name] += _WORK_A_STEP if evaluations else _WORK_A_STEP // 16
+        self.work[name] = part.work if name == "tree" else self.work[name] + self._charge(name, evaluations)
         is_proof = step == Done("optimal") and not (is_small and name == "heuristic")
         return step if is_proof or isinstance(step, Found) else Found()
+
+    def _charge(self, name: str, evaluations: int) -> int:
+        """Steps outside the tree are of even length, except for the short ones that only prepare."""
+        work = _WORK_A_STEP if evaluations else _WORK_A_STEP // 16
+        # Where a proof is within reach the optimum is found early, and the proof needs the time.
+        steps_back = name == "heuristic" and self._is_within_reach and self.work[name] >= 0
+        return 5 * work if steps_back else work
 
     def _budget_of(self, name: str, budget: Budget) -> Budget:
         """A part that scores moves quickly must leave evaluations for the proof that is likeliest to end."""
