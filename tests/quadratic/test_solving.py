@@ -113,6 +113,14 @@ def test_a_search_goes_on_from_the_initial_point(algorithm):
     assert problem.evaluate(start) < warm.value == best > cold.value
 
 
+def test_tables_of_an_earlier_run_change_neither_the_result_nor_the_sense():
+    problem, options = bitpeak.Qubo(blocks(5)[0], "max"), {"seed": 0, "max_evaluations": 10**6}
+    first, second = (outcome(drive(problem, **options)) for _ in range(2))
+    problem.sense = "min"
+    assert first == second
+    assert drive(problem, **options).value == sum(part[-1] for part in blocks(5)[1])
+
+
 def test_a_small_problem_is_enumerated():
     matrix = random_matrix(14)
     result = bitpeak.solve(bitpeak.Qubo(matrix, "min"), top_k=20)

@@ -42,13 +42,16 @@ class Annealing(JobSearch):
         tables, schedule = self._tables, temperatures.geometric(self.freezing, self._model.spread)
         length = self._affordable(budget, self.deadline, self._walks[0].work_per_evaluation(tables))
         length = max(1.0, length) if length < math.inf else 1 + self.work
-        for chain, lanes in zip(self.chains, self.lanes, strict=True):
+        for chain, lanes, walk in zip(self.chains, self.lanes, self._walks, strict=True):
+            is_warm = self.initials_used < len(self._task.initial)
             if self.busy == "lanes":
                 lanes.anneal(tables, self._fresh_replicas(), length, schedule)
             elif self._is_geometric:
                 chain.anneal(tables, self._fresh_point(), length, schedule)
             else:
                 chain.anneal_by_acceptance(tables, self._fresh_point(), length, self.freezing)
+            if is_warm:  # Full heat would forget the user's point.
+                walk.progress, chain.temperature = 0.5, self.freezing
 
     def _end_job(self) -> None:
         if self.freezing is None:

@@ -13,6 +13,7 @@ from bitpeak._algorithms.quadratic.glance import glance
 from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
 from bitpeak._algorithms.quadratic.model import Model, model_of
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
+from bitpeak._algorithms.quadratic.speed import Speed
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
@@ -26,6 +27,8 @@ from bitpeak._search import Budget, Found, Search, Step, Task
 _LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 32, 20_000_000
 # Jobs are fitted to end at this share of the budget, which leaves room to settle and to fill the shortlist.
 LAST_SHARE = 0.96
+_ENDING_SHARE = 0.93
+_WORK_BEFORE_FILLING = 10_000_000
 _ELITES = 8
 # The first result of a walk takes at least as long as this many passes over the coefficients.
 _PASSES_OF_SET_UP = 12
@@ -45,7 +48,7 @@ class JobSearch(Search):
         self.rng = task.rng
         self.workshop = Workshop(
             problem,
-            "presolved" if presolves else "whole",
+            (presolves, problem.sense, problem.offset),
             {
                 "glance": lambda: glance(problem),
                 "model": lambda: model_of(problem, presolves=presolves),
@@ -68,8 +71,7 @@ class JobSearch(Search):
         self.work = 0.0
         self.listing_work = 0.0
         self.listed_score = -math.inf
-        self.timing = [0.0, 0.0, 1e6, 1e-3]
-        """Under a time limit: the work and seconds at the last step, and fading sums of both since."""
+        self.speed = Speed()
 
     @abstractmethod
     def _choose_walks(self, budget: Budget) -> str:
@@ -89,8 +91,10 @@ class JobSearch(Search):
         if "model" not in self.workshop:
             self.workshop.work_on("model")
             return Found()
-        is_ending = budget.share >= LAST_SHARE - 0.03
-        if self.deadline is None and (found := self._tend_shortlist(budget, is_ending=is_ending)):
+        # The list is filled once early, too, in case the process stalls just when the end is near.
+        is_short = self.shortlist.is_short and self.work > _WORK_BEFORE_FILLING
+        is_ending = is_short or budget.share >= _ENDING_SHARE
+        if (self.deadline is None or is_short) and (found := self._tend_shortlist(budget, is_ending=is_ending)):
             return found
         if self.busy is None:
             kind = self._choose_walks(budget)
@@ -134,7 +138,7 @@ class JobSearch(Search):
         if budget.time_limit is None:
             return math.inf
         # The last point must still be scored here, and once more by the run.
-        return max(0.0, share * budget.time_limit * self.timing[2] / self.timing[3] - 2 * self.shortlist.pass_work)
+        return max(0.0, share * budget.time_limit * self.speed.work_a_second - 2 * self.shortlist.pass_work)
 
     def _advance(self, budget: Budget) -> Found:
         walks, tables, work = self._walks, self._tables, self._step_work
@@ -161,11 +165,7 @@ class JobSearch(Search):
     def _fit(self, budget: Budget) -> None:
         """Make the job end with the budget, if it is meant to or would otherwise be cut off."""
         if budget.timed:
-            work, seconds, fading_work, fading_seconds = self.timing
-            if self.work > work and any(walk.progress for walk in self._walks):
-                fading_work = 0.8 * fading_work + self.work - work
-                fading_seconds = 0.8 * fading_seconds + budget.seconds - seconds
-            self.timing = [self.work, budget.seconds, fading_work, max(1e-6, fading_seconds)]
+            self.speed.observe(self.work, budget.seconds, is_typical=any(walk.progress for walk in self._walks))
         tables = self._tables
         for walk in self._walks:
             deadline = self.deadline or max(LAST_SHARE, (1 + budget.share) / 2)
@@ -204,7 +204,7 @@ class JobSearch(Search):
         self.elites.offer(words, np.array(scores))
 
     def _listing_credit(self, budget: Budget, *, is_ending: bool) -> float:
-        """The work that the shortlist may have, beyond one look around."""
+        """The work that the shortlist may have, beyond one look around: a small share, and more at the end."""
         credit = (0.1 * self.work + 2e6 if is_ending else 0.03 * self.work - 1e6) - self.listing_work
         if budget.timed:
             credit = min(credit, 1e6 + self._affordable(budget, 1.02, 0))

@@ -31,6 +31,11 @@ class Shortlist(Stateful):
         """The work of one pass over the problem's coefficients."""
         return self._pass_work
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the run has been shown some points, but fewer than it keeps."""
+        return 0 < len(self.reported) < self._top_k
+
     def add(self, point: Bits) -> float:
         """Score a point exactly, and list it if it is good enough. Returns the work."""
         words = pack(point[None])
@@ -52,7 +57,7 @@ class Shortlist(Stateful):
         neighbours = np.repeat(words, len(flips), axis=0)
         neighbours[np.arange(len(flips)), flips >> 6] ^= np.uint64(1) << (flips & 63).astype(np.uint64)
         self.leaders.offer(neighbours, scores[flips])
-        return 2 * (_CALL_WORK + self._pass_work) + 10 * len(point)
+        return 2 * (_CALL_WORK + self._pass_work) + 10 * len(point) + 1000 * len(self.leaders.scores)
 
     def news(self, most_work: float) -> tuple[Bits | None, float]:
         """The best members that the run has not seen, as many as it can check in `most_work`, and that work."""

@@ -1,6 +1,6 @@
 """Tables that take too long to build in one step, and are too large to save."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,7 +9,7 @@ from bitpeak._problems.base import Problem
 from bitpeak._state import Stateful
 
 # The products of the latest problem, with their numbers of pieces. Runs often follow each other on one problem.
-_shelves: WeakKeyDictionary[Problem, dict[tuple[str, str], tuple[Any, int]]] = WeakKeyDictionary()
+_shelves: WeakKeyDictionary[Problem, dict[tuple[Hashable, str], tuple[Any, int]]] = WeakKeyDictionary()
 
 
 class Workshop(Stateful):
@@ -19,7 +19,7 @@ class Workshop(Stateful):
     still takes its number of calls, so that a run's steps do not depend on what ran before it.
     """
 
-    def __init__(self, problem: Problem, variant: str, recipes: dict[str, Callable[[], Building[Any]]]) -> None:
+    def __init__(self, problem: Problem, variant: Hashable, recipes: dict[str, Callable[[], Building[Any]]]) -> None:
         self._shelf = _shelves.get(problem, {})
         _shelves.clear()
         _shelves[problem] = self._shelf
