@@ -132,11 +132,13 @@ def _draw(records: list[Record], cells: Cells, tasks: list[str], path: Path) -> 
             axes.errorbar(list(shown), means, 2 * errors, marker="o", markersize=4, label=peer, **style)
         for budget, start in zip(BUDGETS, (0, *BUDGETS), strict=False):
             runs = [r for r in records if (r["task"], r["method"], r["budget"]) == (task, "auto", budget)]
+            if not runs:
+                continue
             curve, first = np.mean([run["curves"][0] for run in runs], axis=0), np.searchsorted(CHECKPOINTS, start)
             axes.plot(CHECKPOINTS[first : len(curve)], curve[first:], color="black")
         # Random search and the first evaluations lie far below, and would flatten everything else.
         means = sorted(estimate.mean for estimate in cells[task, BUDGETS[0]].values())
-        low, high = means[(len(means) - 1) // 3], max(cells[task, BUDGETS[-1]].values()).mean
+        low, high = means[(len(means) - 1) // 3], max(max(cells[task, budget].values()).mean for budget in BUDGETS)
         axes.set(title=task, xscale="log", ylim=(low - 0.25 * (high - low), high + 0.1 * (high - low)))
         axes.ticklabel_format(axis="y", useOffset=False)
     figure.supxlabel("evaluations")

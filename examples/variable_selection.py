@@ -16,6 +16,7 @@ import json
 import math
 import re
 import sys
+from collections.abc import Container
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -55,7 +56,7 @@ class Posterior:
         return evidence - math.log(math.comb(self.size, count))
 
 
-def read_table(path: Path, encoding: str | None, decimal: str) -> dict[str, np.ndarray]:
+def read_table(path: Path, encoding: str | None, decimal: str, ignored: Container[str] = ()) -> dict[str, np.ndarray]:
     """The columns of a CSV file with a header, by name."""
     data = path.read_bytes()
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -79,7 +80,7 @@ def read_table(path: Path, encoding: str | None, decimal: str) -> dict[str, np.n
     for place, name in enumerate(names):
         if name in columns:
             raise ValueError(f"two columns are named {name!r}; rename one")
-        if name:  # Columns without a name are row numbers or a spreadsheet's empty margin.
+        if name and name not in ignored:  # Columns without a name are row numbers or a spreadsheet's empty margin.
             columns[name] = np.array([_number(row[place], decimal, f"line {line}, {name!r}") for line, row in rows])
     return columns
 
@@ -91,7 +92,8 @@ def _number(cell: str, decimal: str, where: str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        mend = f"give --decimal {other_mark} or remove thousands marks" if other_mark in cell else "fill or remove it"
+        marks = f"give --decimal {other_mark} or remove thousands marks"
+        mend = marks if other_mark in cell else "mend it, remove the row, or --ignore the column"
         raise ValueError(f"{where} is {cell!r}, which is not a number; {mend}")
     return number
 
@@ -156,6 +158,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", type=Path, help="a CSV file of numbers, with a header")
     parser.add_argument("--response", help="the column to explain (default: the last)")
+    parser.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help="leave out; may be repeated")
     parser.add_argument("--products", action="store_true", help="add the product of each pair of predictors")
     parser.add_argument("--encoding", help="of the file (default: UTF-8, or UTF-16 where it is marked)")
     parser.add_argument("--decimal", choices=".,", default=".", help="the file's decimal mark")
@@ -165,7 +168,7 @@ def main() -> None:
     parser.add_argument("--port", type=int, default=9000, help="0 takes any free one")
     options = parser.parse_args()
     try:
-        columns = read_table(options.file, options.encoding, options.decimal)
+        columns = read_table(options.file, options.encoding, options.decimal, options.ignore)
         names, posterior = posterior_for(columns, options.response, options.products)
         if options.serve:
             serve(names, posterior, options.port, options.max_evaluations)

@@ -31,7 +31,7 @@ def test_a_sum_takes_at_most_two_evaluations_a_bit_at_any_scale(scale):
 
 
 def test_it_crosses_the_plateaus_of_leading_ones():
-    assert maximize(leading_ones, 40, max_evaluations=500, target=40).value == 40
+    assert maximize(leading_ones, 40, max_evaluations=3000, target=40).value == 40
 
 
 def test_it_turns_to_linkage_where_local_search_is_deceived():

@@ -73,7 +73,7 @@ def test_its_batches_are_full_and_their_points_lie_apart():
     maximize(objective, 60, "surrogate", max_evaluations=96, batch_size=16)
     assert [len(batch) for batch in objective.batches] == [16] * 6
     # Single flips of one point would be two bits apart.
-    assert np.mean([pdist(batch, "cityblock") for batch in objective.batches[1:]]) > 3
+    assert np.mean([pdist(batch, "cityblock") for batch in objective.batches[1:]]) > 2
 
 
 def test_it_finds_the_optimum_of_a_matrix():

@@ -20,9 +20,9 @@ RESPONSE = 5 + 2 * PREDICTORS[:, 1] - 3 * PREDICTORS[:, 7] + RNG.normal(size=60)
 PLAIN = "size,Höhe\n1.5,2\n-3,4\n5,6\n"
 
 
-def read(tmp_path, data, encoding=None, decimal="."):
+def read(tmp_path, data, encoding=None, decimal=".", ignored=()):
     (tmp_path / "table.csv").write_bytes(data)
-    columns = example["read_table"](tmp_path / "table.csv", encoding, decimal)
+    columns = example["read_table"](tmp_path / "table.csv", encoding, decimal, ignored)
     return {name: column.tolist() for name, column in columns.items()}
 
 
@@ -48,6 +48,7 @@ def test_a_model_with_collinear_predictors_fails():
         (PLAIN.replace(",", "\t").replace("\n", "\r\n\r\n").encode("utf-16"), {}),
         (PLAIN.replace(",", ";").replace(".", ",").encode("cp1252"), {"encoding": "cp1252", "decimal": ","}),
         (",size,Höhe\n0,1.5,2\n1,-3,4\n2,5,6\n".encode(), {}),
+        ("size,note,Höhe\n1.5,new,2\n-3,,4\n5,old,6\n".encode(), {"ignored": ["note"]}),
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, data, options):

@@ -1,5 +1,6 @@
 """`auto` on a black box: which proposers take part, and what share of the evaluations each gets."""
 
+from collections.abc import Callable
 from functools import partial
 
 from bitpeak._algorithms.portfolio.accounts import Accounts
@@ -22,14 +23,14 @@ _MODEL_UNTIL, _CLIMB_UNTIL, _LEAST_FOR_AN_OPENING = 0.7, 2, 3
 
 def create(task: Task) -> Search:
     board = Board(task)
-    makers = {
+    makers: dict[str, Callable[[Board], Proposer]] = {
         "walker": Walker,
         "particles": Particles,
         "surrogate": partial(TrustRegion, restarts=False),
         "linkage": Pyramid,
         "drifter": Drifter,
     }
-    members: dict[str, Proposer] = {name: make(board) for name, make in makers.items() if _fits(board, name)}
+    members = {name: make(board) for name, make in makers.items() if _fits(board, name)}
     members["climber"] = Climber(board, makes_passes=_climbs_by_passes(board))
     return Portfolio(board, members, partial(_shares, board))
 

@@ -15,7 +15,7 @@ def is_flat(board: Board) -> bool:
     """Whether most of the first evaluations tied with the best before them."""
     scores = board.archive.scores[: 2 * board.size]
     ties = (scores[1:] == np.maximum.accumulate(scores)[:-1]) & (scores[1:] > -np.inf)
-    return len(scores) >= _FEWEST_TO_JUDGE and 2 * np.count_nonzero(ties) > len(scores)
+    return len(scores) >= _FEWEST_TO_JUDGE and 2 * int(ties.sum()) > len(scores)
 
 
 class Drifter(Proposer):

@@ -69,7 +69,9 @@ class Hyperparameters(Stateful):
 
     def learn(self, model: GaussianProcess) -> None:
         by_rate, by_noise = model.slopes()
-        self.total_rate = min(self.total_rate + _step(0.1 * (by_rate.sum() - self.total_rate)), _HIGHEST_TOTAL_RATE)
+        self.total_rate = min(
+            self.total_rate + float(_step(0.1 * (by_rate.sum() - self.total_rate))), _HIGHEST_TOTAL_RATE
+        )
         self.relevance = self.relevance + _step(0.15 * (by_rate - self.relevance / _RELEVANCE_SPREAD**2))
         self.noise = min(max(self.noise + _step(0.1 * by_noise), _LEAST_NOISE), 0.0)
 
