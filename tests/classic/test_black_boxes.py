@@ -54,7 +54,7 @@ def test_batches_are_mostly_full(algorithm, size, batch_size):
 @pytest.mark.parametrize(("algorithm", "params"), SEARCHES)
 def test_a_region_of_failed_points_is_left(algorithm, params):
     box = bitpeak.BlackBox(lambda x: np.where(x[:, :4].all(axis=1), x.sum(axis=1), np.nan), 24, "max")
-    assert bitpeak.solve(box, algorithm, params, seed=0, max_evaluations=2500, initial=[0] * 24).value == 24
+    assert bitpeak.solve(box, algorithm, params, seed=0, max_evaluations=600, initial=[0] * 24).value == 24
 
 
 @pytest.mark.parametrize("algorithm", ["annealing", "local_search"])

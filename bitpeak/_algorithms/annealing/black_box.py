@@ -53,6 +53,9 @@ class Chains(Search):
         flips = self._next_flips()
         self.proposals = np.repeat(self.points, flips.shape[1], axis=0)
         self.proposals[np.arange(flips.size), flips.ravel()] ^= 1
+        if len(lost := np.flatnonzero(np.repeat(self.scores == -np.inf, flips.shape[1]))):
+            # Single flips leave a region of failed points too slowly.
+            self.proposals[lost] = random_points(self.rng, len(lost), self._size)
         for _ in range(_MOST_EXTRA_FLIPS if self._fills_batches else 0):
             # A known point would leave a gap in the batch, so it gets another flip.
             if not len(stale := self._stale(self.proposals)):
@@ -66,7 +69,7 @@ class Chains(Search):
             return
         scores = scores.reshape(len(self.points), -1)
         with np.errstate(over="ignore", invalid="ignore"):
-            # From one failed point to another is a neutral move, so that a chain can wander out of such a region.
+            # From one failed point to another is a neutral move.
             gains = np.where(scores == self.scores[:, None], 0.0, scores - self.scores[:, None])
             margins = gains + self._temperature(gains.ravel()) * self.rng.standard_exponential(gains.shape)
         movers = np.flatnonzero(margins.max(axis=1) >= 0)
