@@ -75,7 +75,7 @@ def test_a_descent_ends_where_no_k_flips_gain_but_more_sometimes_would(k):
     weights = np.triu(random_matrix(22, 3), 1)
     matrix, stopped_short = np.diag(weights.sum(axis=0) + weights.sum(axis=1)) - 2 * weights, 0
     tables, chain = built(chain_tables(model_for(matrix))), Chain()
-    for seed, start in enumerate(np.random.default_rng(0).integers(0, 2, (15, 22), dtype=np.uint8)):
+    for seed, start in enumerate(np.random.default_rng(0).integers(0, 2, (15 if k == 3 else 150, 22), dtype=np.uint8)):
         chain.descend(tables, start, 1.0, k)
         while chain.phase != "idle":
             chain.advance(tables, Allowance(1e9, 7**k, seed))

@@ -22,7 +22,7 @@ _MOST_LEVELS = 64
 def difference(one: Bits, other: Bits) -> Bits:
     """Where a point differs from another, or from its mirror image if that is closer: a cut equals its mirror image."""
     differs = one ^ other
-    return differs ^ 1 if 2 * np.count_nonzero(differs) > len(differs) else differs
+    return differs ^ np.uint8(1) if 2 * np.count_nonzero(differs) > len(differs) else differs
 
 
 @dataclass(slots=True)
