@@ -12,7 +12,7 @@ from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
 from bitpeak._algorithms.quadratic.walk import Allowance
 from bitpeak._arrays import unpack
-from tests.quadratic.test_tables import built, model_for
+from tests.quadratic.test_tables import as_cut, built, model_for
 from tests.support.problems import all_points, quadratic_values, random_matrix
 
 
@@ -72,10 +72,10 @@ def best_within(matrix, point, flips):
 
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_a_descent_ends_where_no_k_flips_gain_but_more_sometimes_would(k):
-    weights = np.triu(random_matrix(22, 3), 1)
-    matrix, stopped_short = np.diag(weights.sum(axis=0) + weights.sum(axis=1)) - 2 * weights, 0
-    tables, chain = built(chain_tables(model_for(matrix))), Chain()
-    for seed, start in enumerate(np.random.default_rng(0).integers(0, 2, (15 if k == 3 else 150, 22), dtype=np.uint8)):
+    stopped_short = 0
+    for seed, start in enumerate(np.random.default_rng(0).integers(0, 2, (30, 22), dtype=np.uint8)):
+        matrix = as_cut(np.triu(random_matrix(22, seed), 1))
+        tables, chain = built(chain_tables(model_for(matrix))), Chain()
         chain.descend(tables, start, 1.0, k)
         while chain.phase != "idle":
             chain.advance(tables, Allowance(1e9, 7**k, seed))
