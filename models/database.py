@@ -24,6 +24,7 @@ from sqlalchemy import (
     func,
     make_url,
     select,
+    text,
     update,
 )
 from sqlalchemy.dialects import postgresql, sqlite
@@ -37,6 +38,14 @@ UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.
 """What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
 
 _NOTIFY = select(func.pg_notify(CHANNEL, bindparam("job", type_=Text)))
+_END_STALLED = text(
+    """
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
+      AND state_change < clock_timestamp() - make_interval(secs => :seconds)
+      AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock')
+    """
+)
 _BUSY_SECONDS = 60
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": 3,
@@ -53,6 +62,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
         self._reader = self.engine if self.is_sqlite else self.engine.execution_options(isolation_level="AUTOCOMMIT")
+        self._stall_seconds = stall_seconds
         self.signals = Signals(self.engine, poll_seconds)
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
         self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
@@ -80,6 +90,14 @@ class Database:
                     session.connection().execute(_NOTIFY, {"job": job_id})
         for job_id in changed:
             self.signals.wake(job_id)
+
+    def end_stalled_transactions(self) -> None:
+        """End the sessions that keep others waiting while their own process is silent.
+
+        PostgreSQL's idle timeout misses a process that freezes half way through a statement, which is still active.
+        """
+        with self.read() as session:
+            session.execute(_END_STALLED, {"seconds": self._stall_seconds})
 
     def close(self) -> None:
         self.signals.close()

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import NoReturn
@@ -21,6 +22,7 @@ from workers.logs import first_line
 from workers.worker import Worker
 
 _DATABASE_PATIENCE_SECONDS = 30.0
+_STALL_CHECK_SECONDS = 2.0
 # The default of 5 ms is what a request would wait, at each of its system calls, for a search that runs Python code.
 _SWITCH_SECONDS = 0.001
 _log = logging.getLogger("bitpeak.worker")
@@ -40,6 +42,19 @@ def prepare_database(database: Database, patience: float = _DATABASE_PATIENCE_SE
                 _log.warning("Waiting for the database: %s", first_line(error))
             has_warned = True
             time.sleep(0.5)
+
+
+def watch_for_frozen_processes(database: Database) -> None:
+    """Every process does this, because the one that freezes may be the only one of its kind."""
+
+    def watch() -> None:
+        while True:
+            time.sleep(_STALL_CHECK_SECONDS)
+            with suppress(*UNAVAILABLE):
+                database.end_stalled_transactions()
+
+    if not database.is_sqlite:
+        threading.Thread(target=watch, name="bitpeak-stalls", daemon=True).start()
 
 
 def start_worker(backend: Backend) -> Worker:

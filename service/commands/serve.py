@@ -9,7 +9,7 @@ from service.app import create_app
 from service.server import create_server, is_loopback
 from workers.backend import Backend
 from workers.logs import configure_logging
-from workers.process import Termination, prepare_database, start_worker
+from workers.process import Termination, prepare_database, start_worker, watch_for_frozen_processes
 from workers.settings import ServerSettings
 
 
@@ -31,6 +31,7 @@ def serve(host: str, port: int) -> None:
     configure_logging(settings)
     backend = Backend(settings)
     prepare_database(backend.database)
+    watch_for_frozen_processes(backend.database)
     app = create_app(backend, host=host)
     try:
         server = create_server(app, settings, host=host, port=port)

@@ -7,7 +7,7 @@ import click
 from bitpeak._errors import InputError
 from workers.backend import Backend
 from workers.logs import configure_logging
-from workers.process import Termination, prepare_database, start_worker
+from workers.process import Termination, prepare_database, start_worker, watch_for_frozen_processes
 from workers.settings import ServerSettings
 
 
@@ -38,4 +38,5 @@ def worker(slots: int | None) -> None:
     configure_logging(settings)
     backend = Backend(settings)
     prepare_database(backend.database)
+    watch_for_frozen_processes(backend.database)
     Termination().wait(start_worker(backend))
