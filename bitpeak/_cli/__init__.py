@@ -1,5 +1,7 @@
 """The `bitpeak` command. Each subcommand is imported only when it is used."""
 
+import atexit
+import gc
 import sys
 from difflib import get_close_matches
 from importlib import import_module
@@ -78,3 +80,6 @@ def main() -> None:
 
     Exit codes: 0 done, 1 the run failed, 2 wrong input, 3 the service is out of reach or refused, 130 interrupted.
     """
+    # Importing the compiler makes many objects that live to the end. Collecting among them only delays start and exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
