@@ -7,7 +7,10 @@ from playwright.sync_api import expect
 from tests.page.support import job_names, variables
 from tests.support.servers import eventually
 
-HAS_CURVE_IN_ITS_COLOUR = """canvas => {
+# The canvas is looked up and read in one go, because a change of scheme replaces it.
+HAS_CURVE_IN_ITS_COLOUR = """() => {
+    const canvas = document.querySelector("canvas");
+    if (!canvas?.width) return false;
     const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer);
     const hex = getComputedStyle(canvas).getPropertyValue("--series-0").slice(1).match(/../g).reverse().join("");
     return pixels.includes(parseInt(`ff${hex}`, 16));
@@ -41,7 +44,7 @@ def test_the_page_and_its_charts_follow_the_colour_scheme(page, service, objecti
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)
         assert (brightness("color") > brightness("backgroundColor")) == (scheme == "dark")
-        eventually(lambda: page.locator("canvas").first.evaluate(HAS_CURVE_IN_ITS_COLOUR))
+        eventually(lambda: page.evaluate(HAS_CURVE_IN_ITS_COLOUR))
 
 
 def test_the_page_forbids_inline_code_and_other_hosts(service):
