@@ -12,8 +12,9 @@ from bitpeak._arrays import Bits, Floats
 from bitpeak._errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models.columns import NOW, utc_now
-from models.database import Upsert, announce, change
+from models.database import announce, change
 from models.jobs import THE_JOB, ConflictError, NotFoundError, locked_job
+from models.prepared import Link, Prepared, Upsert
 from models.results import floats_as_bytes, floats_from_bytes, points_as_bytes, points_from_bytes, record_solutions
 from models.tables import ACTIVE, REMOTE_TYPES, Job, StoredBatch, StoredProblem
 
@@ -30,25 +31,32 @@ _EVALUATED = select(*_LABELS, StoredBatch.points, StoredBatch.answer).order_by(S
 _EVALUATED = _EVALUATED.where(
     StoredBatch.problem_id == bindparam("problem"), StoredBatch.position >= bindparam("start")
 )
+_ALL_EVALUATED = Prepared(_EVALUATED)
 _ADD = Upsert(
     StoredBatch,
     lambda added: added.values(due_at=NOW).on_conflict_do_update(
         index_elements=["job_id", "batch_id"], set_={"due_at": NOW}
     ),
 )
-_FIND = select(StoredBatch.count.label("length"), StoredBatch.position, StoredBatch.points).where(*_THE_BATCH)
-_ANSWER = change(StoredBatch).where(*_THE_BATCH, _IS_UNANSWERED)
-_POSTPONE = change(StoredBatch).where(*_THE_BATCH, _IS_AWAITED).values(due_at=NOW + bindparam("seconds", type_=Double))
-_COUNT_OFFER = (
+_FIND = Prepared(select(StoredBatch.count.label("length"), StoredBatch.position, StoredBatch.points).where(*_THE_BATCH))
+_ANSWER = Prepared(change(StoredBatch).where(*_THE_BATCH, _IS_UNANSWERED))
+_POSTPONE = Prepared(
+    change(StoredBatch).where(*_THE_BATCH, _IS_AWAITED).values(due_at=NOW + bindparam("seconds", type_=Double))
+)
+_COUNT_OFFER = Prepared(
     change(StoredBatch).where(*_THE_BATCH).values(offers=StoredBatch.offers + 1).returning(StoredBatch.offers)
 )
-_NEXT_OFFER = select(func.min(StoredBatch.due_at) - NOW).where(_OF_JOB, _IS_AWAITED)
-_OLDEST_DUE = select(StoredBatch.batch_id, StoredBatch.points).where(_OF_JOB, _IS_AWAITED, StoredBatch.due_at <= NOW)
-_OLDEST_DUE = _OLDEST_DUE.order_by(StoredBatch.id).limit(1)
+_NEXT_OFFER = Prepared(select(func.min(StoredBatch.due_at) - NOW).where(_OF_JOB, _IS_AWAITED))
+_OLDEST_DUE = Prepared(
+    select(StoredBatch.batch_id, StoredBatch.points)
+    .where(_OF_JOB, _IS_AWAITED, StoredBatch.due_at <= NOW)
+    .order_by(StoredBatch.id)
+    .limit(1)
+)
 _GROW = change(StoredProblem).where(StoredProblem.id == bindparam("problem")).returning(StoredProblem.evaluations)
-_GROW_BY = _GROW.values(evaluations=StoredProblem.evaluations + bindparam("count", type_=BigInteger))
-_NOTE_PROGRESS = change(Job).where(THE_JOB).values(attempts=0)
-_WAKE = _NOTE_PROGRESS.values(due_at=NOW)
+_GROW_BY = Prepared(_GROW.values(evaluations=StoredProblem.evaluations + bindparam("count", type_=BigInteger)))
+_NOTE_PROGRESS = Prepared(change(Job).where(THE_JOB).values(attempts=0))
+_WAKE = Prepared(change(Job).where(THE_JOB).values(attempts=0, due_at=NOW))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +81,11 @@ def evaluated(
     session: Session, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
 ) -> list[Evaluated]:
     """Up to `limit` answered batches whose position is at least `start`, in the order of their arrival."""
-    query = _EVALUATED.where(*conditions).limit(limit) if conditions or limit else _EVALUATED
-    rows: Iterable[Any] = session.connection().execute(query, {"problem": problem.id, "start": start})
+    place: dict[str, Any] = {"problem": problem.id, "start": start}
+    if conditions or limit:
+        rows: Iterable[Any] = session.connection().execute(_EVALUATED.where(*conditions).limit(limit), place)
+    else:
+        rows = _ALL_EVALUATED.all(session, **place)
     return [
         Evaluated(position, job_id, batch_id, time, points_from_bytes(points, problem.size), floats_from_bytes(answer))
         for position, job_id, batch_id, time, points, answer in rows
@@ -99,7 +110,7 @@ def import_evaluations(session: Session, problem: StoredProblem, points: Bits, v
 def add_batch(session: Session, job: Job, number: int, offer: Offer) -> None:
     row = {"problem_id": job.problem_id, "job_id": job.id, "batch_id": offer.batch_id, "number": number}
     data = {"count": len(offer.points), "points": points_as_bytes(offer.points)}
-    _ADD.execute(session, [row | data])
+    _ADD.run(session, **row, **data)
 
 
 def last_number(session: Session, job_id: str) -> int:
@@ -120,7 +131,7 @@ def unanswered(session: Session, job: Job) -> list[tuple[Offer, float]]:
 
 
 def postpone(session: Session, job_id: str, batch_id: str, seconds: float) -> None:
-    session.connection().execute(_POSTPONE, {"job": job_id, "batch": batch_id, "seconds": seconds})
+    _POSTPONE.run(session, job=job_id, batch=batch_id, seconds=seconds)
 
 
 def withdraw(session: Session, job_id: str, batch_ids: Iterable[str]) -> None:
@@ -131,23 +142,20 @@ def withdraw(session: Session, job_id: str, batch_ids: Iterable[str]) -> None:
 
 def promise(session: Session, job_id: str, batch_id: str, timeout: float) -> float:
     """An evaluator took the batch. Returns how long it has, which doubles each time: it may be slow and not dead."""
-    offers = session.connection().scalar(_COUNT_OFFER, {"job": job_id, "batch": batch_id}) or 1
+    offers = _COUNT_OFFER.scalar(session, job=job_id, batch=batch_id) or 1
     seconds = timeout * 2.0 ** min(offers - 1, _MOST_DOUBLINGS)
     postpone(session, job_id, batch_id, seconds)
     return seconds
 
 
-def seconds_to_next_offer(session: Session, job_id: str) -> float | None:
-    return session.connection().scalar(_NEXT_OFFER, {"job": job_id})
+def seconds_to_next_offer(link: Link, job_id: str) -> float | None:
+    return _NEXT_OFFER.scalar(link, job=job_id)
 
 
 def hand_out(session: Session, job_id: str, default_timeout: float) -> Offer | None:
     """The oldest batch that no evaluator is working on."""
     job = locked_job(session, job_id)
-    if (
-        job.status not in ACTIVE
-        or (batch := session.connection().execute(_OLDEST_DUE, {"job": job_id}).first()) is None
-    ):
+    if job.status not in ACTIVE or (batch := _OLDEST_DUE.first(session, job=job_id)) is None:
         return None
     promise(session, job_id, batch.batch_id, job.problem.timeout or default_timeout)
     return Offer(batch.batch_id, points_from_bytes(batch.points, job.problem.size))
@@ -156,7 +164,7 @@ def hand_out(session: Session, job_id: str, default_timeout: float) -> Offer | N
 def tell(session: Session, job_id: str, batch_id: str, values: Any) -> bool:
     """Store values from anyone but the lease's holder, whatever the job's status. True if a worker must be woken."""
     job = locked_job(session, job_id)
-    batch = session.connection().execute(_FIND, {"job": job_id, "batch": batch_id}).first()
+    batch = _FIND.first(session, job=job_id, batch=batch_id)
     if batch is None:
         raise NotFoundError("batch_id names no batch of this job; give the batch_id that came with the points")
     try:
@@ -170,7 +178,7 @@ def tell(session: Session, job_id: str, batch_id: str, values: Any) -> bool:
     if job.status not in ACTIVE and job.problem.cache:
         record_solutions(session, job.problem, job_id, points_from_bytes(batch.points, job.problem.size), values)
     is_asleep = job.status in ACTIVE and job.worker is None
-    session.connection().execute(_WAKE if is_asleep else _NOTE_PROGRESS, {"job": job_id})
+    (_WAKE if is_asleep else _NOTE_PROGRESS).run(session, job=job_id)
     return is_asleep
 
 
@@ -178,10 +186,12 @@ def store_values(session: Session, job: Job, batch_id: str, values: Floats) -> N
     """The first values of a batch count, and later ones are ignored. The job must be locked."""
     position = _next_position(session, job.problem_id, len(values))
     answer = {"position": position, "answer": floats_as_bytes(values), "answered_at": utc_now(), "due_at": None}
-    if not session.connection().execute(_ANSWER, {"job": job.id, "batch": batch_id} | answer).rowcount:
+    if not _ANSWER.run(session, job=job.id, batch=batch_id, **answer):
         _next_position(session, job.problem_id, -len(values))
 
 
 def _next_position(session: Session, problem_id: str, count: int) -> int:
     """This locks the problem, so positions appear in order and without gaps: a reader needs to remember just one."""
-    return session.connection().execute(_GROW_BY, {"problem": problem_id, "count": count}).scalar_one() - count
+    if (total := _GROW_BY.scalar(session, problem=problem_id, count=count)) is None:
+        raise NotFoundError(f"there is no problem {problem_id}")
+    return total - count

@@ -2,21 +2,22 @@
 
 from typing import Any
 
-from sqlalchemy import bindparam, delete, insert, select
+from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session, undefer
 
+from models.prepared import Prepared, prepared_insert
 from models.tables import Checkpoint
 
 KEPT_CHECKPOINTS = 3
 
-_ADD = insert(Checkpoint)
+_ADD = prepared_insert(Checkpoint)
 _NEWEST_FIRST = select(Checkpoint.id).where(Checkpoint.job_id == bindparam("job")).order_by(Checkpoint.id.desc())
-_PRUNE = delete(Checkpoint).where(Checkpoint.id.in_(_NEWEST_FIRST.offset(KEPT_CHECKPOINTS)))
+_PRUNE = Prepared(delete(Checkpoint).where(Checkpoint.id.in_(_NEWEST_FIRST.offset(KEPT_CHECKPOINTS))))
 
 
 def add_checkpoint(session: Session, job_id: str, columns: dict[str, Any]) -> None:
-    session.connection().execute(_ADD, {"job_id": job_id} | columns)
-    session.connection().execute(_PRUNE, {"job": job_id})
+    _ADD.run(session, job_id=job_id, **columns)
+    _PRUNE.run(session, job=job_id)
 
 
 def newest_checkpoint(session: Session, job_id: str) -> Checkpoint | None:

@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from models.columns import NOW
-from models.database import Upsert
+from models.prepared import Upsert
 from models.tables import Counter, Job
 
 _LATENCY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0, math.inf)
@@ -38,7 +38,7 @@ class Totals:
 def add(session: Session, amounts: Mapping[str, float]) -> None:
     """Call this last in a transaction: all workers share these rows."""
     if rows := [{"name": name, "value": float(amount)} for name, amount in sorted(amounts.items()) if amount]:
-        _ADD.execute(session, rows)
+        _ADD.run_each(session, rows)
 
 
 def callback_answered(seconds: float) -> dict[str, float]:

@@ -1,20 +1,17 @@
-"""Connections and transactions, on SQLite or PostgreSQL.
-
-Building a statement takes ten times as long as running it, so those that every job or batch needs are built once.
-"""
+"""Connections and transactions, on SQLite or PostgreSQL. Outside `write`, each statement stands alone."""
 
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import (
     URL,
+    Connection,
     Engine,
-    Insert,
     Text,
     Update,
     bindparam,
@@ -27,17 +24,18 @@ from sqlalchemy import (
     text,
     update,
 )
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
+from urllib3.util import wait_for_read
 
 from bitpeak._errors import InputError
+from models.prepared import Prepared
 from models.signals import CHANNEL, Signals
 from models.tables import Base
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
 
-_NOTIFY = select(func.pg_notify(CHANNEL, bindparam("job", type_=Text)))
+_NOTIFY = Prepared(select(func.pg_notify(CHANNEL, bindparam("job", type_=Text))))
 _END_STALLED = text(
     """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -61,7 +59,8 @@ class Database:
         self.url = _checked_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
-        self._reader = self.engine if self.is_sqlite else self.engine.execution_options(isolation_level="AUTOCOMMIT")
+        # On SQLite, a transaction that begins by reading fails at once if another writes first.
+        self._begin = Prepared(text("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN").columns())
         self._stall_seconds = stall_seconds
         self.signals = Signals(self.engine, poll_seconds)
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
@@ -74,20 +73,22 @@ class Database:
 
     def read(self) -> Session:
         """A session for a `with` block that only reads. Each statement sees all that was committed before it."""
-        return Session(self._reader, expire_on_commit=False)
+        return Session(self.engine, expire_on_commit=False)
+
+    def connect(self) -> Connection:
+        """Like `read`, and quicker, for plain rows only."""
+        return self.engine.connect()
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """One transaction. Keep it short, and never open another inside it."""
         with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
-            if self.is_sqlite:
-                # A transaction that begins by reading fails at once if another writes first.
-                session.connection().exec_driver_sql("BEGIN IMMEDIATE")
+            self._begin.run(session)
             changed = session.info["changed"] = set()
             yield session
             if not self.is_sqlite:
                 for job_id in changed:
-                    session.connection().execute(_NOTIFY, {"job": job_id})
+                    _NOTIFY.run(session, job=job_id)
         for job_id in changed:
             self.signals.wake(job_id)
 
@@ -112,17 +113,6 @@ def announce(session: Session, job_id: str) -> None:
 def change(table: type[Base]) -> Update:
     """An UPDATE that leaves the session's objects alone, which is much quicker."""
     return update(table).execution_options(synchronize_session=False)
-
-
-class Upsert:
-    """An INSERT with ON CONFLICT, which each database's dialect builds for itself."""
-
-    def __init__(self, table: type[Base], build: Callable[[sqlite.Insert | postgresql.Insert], Insert]) -> None:
-        self._statements = {"sqlite": build(sqlite.insert(table)), "postgresql": build(postgresql.insert(table))}
-
-    def execute(self, session: Session, rows: list[dict[str, Any]]) -> None:
-        connection = session.connection()
-        connection.execute(self._statements[connection.dialect.name], rows)
 
 
 def _checked_url(text: str) -> URL:
@@ -177,11 +167,10 @@ def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
     options = {name: value for name, value in _POSTGRESQL_OPTIONS.items() if name not in url.query}
     engine = create_engine(
         url,
-        connect_args=options,
+        connect_args=options | {"autocommit": True},
         pool_size=8,
         max_overflow=8,
         pool_timeout=10,
-        pool_pre_ping=True,
         hide_parameters=True,
     )
 
@@ -189,6 +178,11 @@ def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
     def prepare(connection: Any, _: object) -> None:
         # A process that freezes inside a transaction must not keep its job locked.
         connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * stall_seconds)}")
-        connection.commit()
+
+    @event.listens_for(engine, "checkout")
+    def replace_if_closed(connection: Any, *_: object) -> None:
+        # An idle socket is readable only if the server has ended the session. Unlike a ping, looking costs no trip.
+        if connection.closed or wait_for_read(connection, timeout=0):
+            raise exc.DisconnectionError
 
     return engine

@@ -5,32 +5,38 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import bindparam, delete, func, select
-from sqlalchemy.orm import Session, joinedload
+from sqlalchemy.orm import Session
 
 from bitpeak import _container
 from bitpeak._errors import BitpeakError, InputError
 from bitpeak._run.settings import Limits, Settings
-from models.columns import NOW, utc_now
+from models.columns import NOW, new_id, utc_now
 from models.database import announce, change
 from models.notices import add_notice
+from models.prepared import Link, Prepared, columns_of, detached, literals, prepared_insert
 from models.tables import ACTIVE, ENDED, REMOTE_TYPES, Job, JobDetails, StoredProblem
 
 THE_JOB = Job.id == bindparam("job")
 _LARGEST_HANDICAP = 60.0
 
-_CLOCK = select(NOW)
-_LOCK = select(Job).where(THE_JOB).options(joinedload(Job.problem, innerjoin=True))
-_LOCK = _LOCK.with_for_update(key_share=True, of=Job).execution_options(populate_existing=True)
-_SETTLE = change(Job).where(THE_JOB)
-_SETTLE = _SETTLE.values(
-    seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0),
-    waiting_since=None,
-    due_at=None,
-    worker=None,
-    intent=None,
+_ADD, _ADD_DETAILS = prepared_insert(Job, due_at=NOW), prepared_insert(JobDetails)
+_WITH_PROBLEM = (
+    select(*columns_of(Job), *columns_of(StoredProblem, "its_")).join_from(Job, StoredProblem).where(THE_JOB)
 )
-_COUNT_ACTIVE = select(func.count()).where(Job.status.in_(ACTIVE), Job.owner == bindparam("owner"))
-_STATUS = select(Job.status).where(THE_JOB)
+_LOCK = Prepared(_WITH_PROBLEM.with_for_update(key_share=True, of=Job))
+_SETTLE = Prepared(
+    change(Job)
+    .where(THE_JOB)
+    .values(
+        seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0),
+        waiting_since=None,
+        due_at=None,
+        worker=None,
+        intent=None,
+    )
+)
+_COUNT_ACTIVE = Prepared(select(func.count()).where(Job.status.in_(literals(ACTIVE)), Job.owner == bindparam("owner")))
+_STATUS = Prepared(select(Job.status).where(THE_JOB))
 
 
 class NotFoundError(BitpeakError):
@@ -52,11 +58,14 @@ class Submission:
     request_digest: str | None = None
 
 
-def create_job(session: Session, problem: StoredProblem, settings: Settings, submission: Submission) -> Job:
-    """Queue a job for the problem's owner. Raises IntegrityError if that owner has used the idempotency key."""
-    job = Job(
+def create_job(session: Session, problem: StoredProblem, settings: Settings, submission: Submission) -> str:
+    """Queue a job for the problem's owner and return its id. Raises IntegrityError if the idempotency key is taken."""
+    job_id = new_id()
+    _ADD.run(
+        session,
+        id=job_id,
         owner=problem.owner,
-        problem=problem,
+        problem_id=problem.id,
         algorithm=settings.algorithm,
         params=dict(settings.params),
         seed=settings.seed,
@@ -64,15 +73,12 @@ def create_job(session: Session, problem: StoredProblem, settings: Settings, sub
         top_k=settings.top_k,
         threads=settings.threads,
         inherited=problem.evaluations,
-        due_at=session.connection().scalar(_CLOCK),
         handicap=handicap(problem, settings.limits.time_limit, 0.0),
-        details=JobDetails(settings=_container.dumps(settings.to_tree()), solutions=None),
         **vars(settings.limits),
         **vars(submission),
     )
-    session.add(job)
-    session.flush()
-    return job
+    _ADD_DETAILS.run(session, job_id=job_id, settings=_container.dumps(settings.to_tree()))
+    return job_id
 
 
 def handicap(problem: StoredProblem, time_limit: float | None, seconds: float) -> float:
@@ -84,10 +90,9 @@ def handicap(problem: StoredProblem, time_limit: float | None, seconds: float) -
 
 def locked_job(session: Session, job_id: str) -> Job:
     """Transactions lock the job first, then its problem, then anything else."""
-    job = session.scalar(_LOCK, {"job": job_id})
-    if job is None:
+    if (row := _LOCK.first(session, job=job_id)) is None:
         raise NotFoundError(f"there is no job {job_id}")
-    return job
+    return detached(Job, row, problem=detached(StoredProblem, row, "its_"))
 
 
 def stop_job(session: Session, job_id: str, status: str, *, force: bool) -> bool:
@@ -111,7 +116,7 @@ def settle(session: Session, job: Job, status: str, **values: Any) -> None:
     """Bring a job to rest, paused or ended."""
     now = utc_now()
     times = {"updated_at": now, "finished_at": now if status in ENDED else None}
-    session.connection().execute(_SETTLE, {"job": job.id, "status": status, **times, **values})
+    _SETTLE.run(session, job=job.id, status=status, **times, **values)
     if status in ENDED and job.notify_url:
         add_notice(session, job.id)
     announce(session, job.id)
@@ -150,8 +155,8 @@ def limits_of(job: Job) -> Limits:
 
 
 def count_active(session: Session, owner: str) -> int:
-    return session.connection().scalar(_COUNT_ACTIVE, {"owner": owner}) or 0
+    return _COUNT_ACTIVE.scalar(session, owner=owner)
 
 
-def is_active(session: Session, job_id: str) -> bool:
-    return session.connection().scalar(_STATUS, {"job": job_id}) in ACTIVE
+def is_active(link: Link, job_id: str) -> bool:
+    return _STATUS.scalar(link, job=job_id) in ACTIVE

@@ -3,21 +3,21 @@
 import hashlib
 import secrets
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from bitpeak._errors import InputError
 from models.columns import new_id, utc_now
 from models.database import change
+from models.prepared import Link, Prepared
 from models.tables import NO_OWNER, ApiKey, Job, StoredProblem
 
 _LONGEST_NAME = 100
 _SHOWN_CHARACTERS = 10
 _LIVE = ApiKey.revoked_at.is_(None)
-# Most requests run these, so they are built once.
-_LOCK = select(func.pg_advisory_xact_lock(func.hashtextextended(bindparam("owner"), 0)))
-_OWNER = select(ApiKey.owner).where(ApiKey.digest == bindparam("digest"), _LIVE)
-_ANY_KEY = select(ApiKey.id).limit(1)
+_LOCK = Prepared(select(func.pg_advisory_xact_lock(func.hashtextextended(bindparam("owner"), 0))))
+_OWNER = Prepared(select(ApiKey.owner).where(ApiKey.digest == bindparam("digest"), _LIVE))
+_ANY_KEY = Prepared(select(ApiKey.id).limit(1))
 
 
 def create_key(session: Session, name: str, *, adopt: bool = False) -> str:
@@ -53,19 +53,19 @@ def all_keys(session: Session) -> list[ApiKey]:
     return list(session.scalars(select(ApiKey).order_by(ApiKey.id)))
 
 
-def owner_of(connection: Connection, key: str) -> str | None:
-    return connection.scalar(_OWNER, {"digest": _digest(key)})
+def owner_of(link: Link, key: str) -> str | None:
+    return _OWNER.scalar(link, digest=_digest(key))
 
 
-def any_key_was_made(connection: Connection) -> bool:
+def any_key_was_made(link: Link) -> bool:
     """Revoked keys count, so that revoking the last one never opens the service."""
-    return connection.scalar(_ANY_KEY) is not None
+    return _ANY_KEY.scalar(link) is not None
 
 
 def lock_owner(session: Session, owner: str) -> None:
     """Make this transaction take turns with others that look and then write for the owner. On SQLite all do."""
     if session.get_bind().dialect.name == "postgresql":
-        session.connection().execute(_LOCK, {"owner": owner})
+        _LOCK.run(session, owner=owner)
 
 
 def _issue(session: Session, name: str, owner: str) -> str:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, select
+from sqlalchemy import ColumnElement, bindparam, func, select
 from sqlalchemy.orm import Session, joinedload
 
+from models.prepared import Link, Prepared
 from models.tables import STATUSES, Checkpoint, Job, JobDetails, ProblemContent, StoredBatch, StoredProblem
 
 ID_PATTERN = "[0-9a-f]{24}"
@@ -28,9 +29,9 @@ _WHOLE_JOBS = (
     .join_from(Job, JobDetails)
     .join_from(StoredProblem, ProblemContent)
 )
-# Building a statement takes longer than running it, so those of the commonest requests are built once.
-_BRIEF_JOB, _WHOLE_JOB = (jobs.where(Job.id == bindparam("id")) for jobs in (_BRIEF_JOBS, _WHOLE_JOBS))
-_ID_BY_KEY = select(Job.id).where(Job.owner == bindparam("owner"), Job.idempotency_key == bindparam("key"))
+_BRIEF_JOB, _WHOLE_JOB = (Prepared(jobs.where(Job.id == bindparam("id"))) for jobs in (_BRIEF_JOBS, _WHOLE_JOBS))
+_STATUS = Prepared(select(Job.status).where(Job.owner == bindparam("owner"), Job.id == bindparam("id")))
+_ID_BY_KEY = Prepared(select(Job.id).where(Job.owner == bindparam("owner"), Job.idempotency_key == bindparam("key")))
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,19 @@ def find_problem(session: Session, owner: str, problem_id: str) -> StoredProblem
     return row if row is not None and row.owner == owner else None
 
 
-def find_job(connection: Connection, owner: str, job_id: str, *, brief: bool) -> JobRow | None:
+def find_job(link: Link, owner: str, job_id: str, *, brief: bool) -> JobRow | None:
     if not re.fullmatch(ID_PATTERN, job_id):
         return None
-    return connection.execute(_BRIEF_JOB if brief else _WHOLE_JOB, {"owner": owner, "id": job_id}).first()
+    return (_BRIEF_JOB if brief else _WHOLE_JOB).first(link, owner=owner, id=job_id)
 
 
-def job_with_idempotency_key(connection: Connection, owner: str, key: str, *, brief: bool) -> JobRow | None:
-    job_id = connection.scalar(_ID_BY_KEY, {"owner": owner, "key": key})
-    return job_id and find_job(connection, owner, job_id, brief=brief)
+def job_status(link: Link, owner: str, job_id: str) -> str | None:
+    return _STATUS.scalar(link, owner=owner, id=job_id) if re.fullmatch(ID_PATTERN, job_id) else None
+
+
+def job_with_idempotency_key(link: Link, owner: str, key: str, *, brief: bool) -> JobRow | None:
+    job_id = _ID_BY_KEY.scalar(link, owner=owner, key=key)
+    return job_id and find_job(link, owner, job_id, brief=brief)
 
 
 def problem_page(session: Session, owner: str, page: PageRequest) -> tuple[list[StoredProblem], str | None]:

@@ -6,11 +6,12 @@ from sqlalchemy.orm import Session
 
 from models.columns import NOW
 from models.database import change
+from models.prepared import Link, Prepared
 from models.results import solutions_from_bytes
 from models.tables import Job, Notice
 
 _FIELDS = ("id", "problem_id", "name", "status", "stop_reason", "error", "evaluations", "seconds", "finished_at")
-_ANY_DUE = select(Notice.id).where(Notice.due_at <= NOW).limit(1)
+_ANY_DUE = Prepared(select(Notice.id).where(Notice.due_at <= NOW).limit(1))
 
 
 def add_notice(session: Session, job_id: str) -> None:
@@ -23,8 +24,8 @@ def add_notice(session: Session, job_id: str) -> None:
     session.add(Notice(job_id=job.id, url=job.notify_url, secret=secret, due_at=NOW, body=body))
 
 
-def any_due(session: Session) -> bool:
-    return session.connection().scalar(_ANY_DUE) is not None
+def any_due(link: Link) -> bool:
+    return _ANY_DUE.scalar(link) is not None
 
 
 def take_due(session: Session, seconds: float) -> Notice | None:

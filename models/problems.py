@@ -8,12 +8,20 @@ from sqlalchemy.orm import Session
 from bitpeak._problems import codec
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque
-from models.jobs import ConflictError
+from models.columns import new_id
+from models.jobs import ConflictError, NotFoundError
 from models.keys import lock_owner
+from models.prepared import Link, Prepared, prepared_insert
 from models.tables import ACTIVE, REMOTE_TYPES, Job, ProblemContent, StoredProblem
 
-_EQUAL = select(StoredProblem).where(
-    StoredProblem.owner == bindparam("owner"), StoredProblem.fingerprint == bindparam("fingerprint")
+_EQUAL = Prepared(
+    select(StoredProblem.id).where(
+        StoredProblem.owner == bindparam("owner"), StoredProblem.fingerprint == bindparam("fingerprint")
+    )
+)
+_ADD, _ADD_CONTENT = prepared_insert(StoredProblem), prepared_insert(ProblemContent)
+_CONTENT = Prepared(
+    select(ProblemContent.variables, ProblemContent.data).where(ProblemContent.problem_id == bindparam("problem"))
 )
 
 
@@ -33,19 +41,24 @@ def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
     return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, evaluations=0, content=content, **columns)
 
 
-def add_problem(session: Session, row: StoredProblem) -> StoredProblem:
-    """Store a new row and return it, or return its owner's equal problem. The owner must be locked."""
-    if row.fingerprint and (equal := session.scalar(_EQUAL, {"owner": row.owner, "fingerprint": row.fingerprint})):
-        return equal
-    session.add(row)
-    return row
+def add_problem(session: Session, row: StoredProblem) -> bool:
+    """Give a new row its id. False if an equal problem has that id, and nothing is stored. Lock the owner first."""
+    if row.fingerprint and (equal := _EQUAL.scalar(session, owner=row.owner, fingerprint=row.fingerprint)):
+        row.id = equal
+        return False
+    row.id = new_id()
+    _ADD.run(session, **{name: value for name, value in vars(row).items() if name in StoredProblem.__table__.columns})
+    _ADD_CONTENT.run(session, problem_id=row.id, variables=row.content.variables, data=row.content.data)
+    return True
 
 
-def load_problem(row: StoredProblem) -> Problem:
-    """The library's form of a row, whose session must be open."""
+def load_problem(link: Link, row: StoredProblem) -> Problem:
+    """The library's form of a stored problem."""
+    if (content := _CONTENT.first(link, problem=row.id)) is None:
+        raise NotFoundError(f"there is no problem {row.id}")
     if row.type not in REMOTE_TYPES:
-        return codec.load_problem(row.content.data or b"")
-    names = row.content.variables and [codec.hashable_label(name) for name in row.content.variables]
+        return codec.load_problem(content.data)
+    names = content.variables and [codec.hashable_label(name) for name in content.variables]
     return Opaque(row.size, row.sense, row.cache, names, row.concurrency)
 
 

@@ -11,7 +11,8 @@ from sqlalchemy.orm import Session
 from bitpeak import _container
 from bitpeak._arrays import Bits, Floats
 from models.columns import utc_now
-from models.database import Upsert, change
+from models.database import change
+from models.prepared import Prepared, Upsert
 from models.tables import JobDetails, KnownSolution, StoredProblem
 
 KEPT_SOLUTIONS = 100
@@ -25,10 +26,12 @@ _ADD_OR_REVISE = Upsert(
         index_elements=_POINT, set_={"value": insert.excluded.value, "score": insert.excluded.score}
     ),
 )
-_LOCK_PROBLEM = select(StoredProblem.id).where(StoredProblem.id == bindparam("problem")).with_for_update(key_share=True)
+_LOCK_PROBLEM = Prepared(
+    select(StoredProblem.id).where(StoredProblem.id == bindparam("problem")).with_for_update(key_share=True)
+)
 _RANKED = select(KnownSolution.id).where(KnownSolution.problem_id == bindparam("problem")).order_by(*BEST_FIRST)
-_PRUNE = delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS)))
-_SET_DETAILS = change(JobDetails).where(JobDetails.job_id == bindparam("job"))
+_PRUNE = Prepared(delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS))))
+_SET_DETAILS = Prepared(change(JobDetails).where(JobDetails.job_id == bindparam("job")))
 
 
 def points_as_bytes(points: Bits) -> bytes:
@@ -61,7 +64,7 @@ def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
 
 
 def set_details(session: Session, job_id: str, columns: dict[str, bytes]) -> None:
-    session.connection().execute(_SET_DETAILS, {"job": job_id, **columns})
+    _SET_DETAILS.run(session, job=job_id, **columns)
 
 
 def job_history(session: Session, job_id: str) -> list[dict[str, Any]]:
@@ -83,15 +86,16 @@ def record_solutions(
 ) -> None:
     """Offer points to the problem's best-known. A point keeps its first finder, and a noisy one takes the new value."""
     scores = values if problem.sense == "max" else -values
-    rows = {}
-    for row in np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, int(np.isfinite(scores).sum()))]:
-        point = points_as_bytes(points[row, None])
+    best = np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, int(np.isfinite(scores).sum()))]
+    data, length, rows = points_as_bytes(points[best]), (points.shape[1] + 7) // 8, {}
+    for rank, row in enumerate(best):
+        point = data[rank * length : (rank + 1) * length]
         digest = hashlib.blake2b(point, digest_size=16).hexdigest()
         rows[digest] = {"digest": digest, "point": point, "value": float(values[row]), "score": float(scores[row])}
     if not rows:
         return
     # Two jobs that inserted the same points in different orders would deadlock.
-    session.connection().execute(_LOCK_PROBLEM, {"problem": problem.id})
+    _LOCK_PROBLEM.run(session, problem=problem.id)
     common = {"problem_id": problem.id, "job_id": job_id, "found_at": utc_now()}
-    (_ADD if problem.cache else _ADD_OR_REVISE).execute(session, [common | row for row in rows.values()])
-    session.connection().execute(_PRUNE, {"problem": problem.id})
+    (_ADD if problem.cache else _ADD_OR_REVISE).run_each(session, [common | row for row in rows.values()])
+    _PRUNE.run(session, problem=problem.id)

@@ -20,7 +20,7 @@ def owner() -> str:
 
 def connect() -> Connection:
     """For a `with` block that reads plain rows, which needs no session."""
-    return backend().database.engine.connect()
+    return backend().database.connect()
 
 
 def own_job(job_id: str, *, brief: bool = True) -> listing.JobRow:
@@ -28,6 +28,13 @@ def own_job(job_id: str, *, brief: bool = True) -> listing.JobRow:
     with connect() as connection:
         if job := listing.find_job(connection, owner(), job_id, brief=brief):
             return job
+    raise not_found("job", job_id)
+
+
+def own_status(job_id: str) -> str:
+    with connect() as connection:
+        if status := listing.job_status(connection, owner(), job_id):
+            return status
     raise not_found("job", job_id)
 
 

@@ -67,9 +67,12 @@ def submit_job(document: Any, idempotency_key: str | None, *, brief: bool) -> Ac
         if replay := _replay(session, submission, brief):
             return replay
         check_room_for_a_job(session)
-        row = problems.add_problem(session, row) if posted.problem_id is None else own_problem(session, row.id)
-        job_id = jobs.create_job(session, row, settings, submission).id
-        job = listing.find_job(session.connection(), owner(), job_id, brief=brief)
+        if posted.problem_id is None:
+            problems.add_problem(session, row)
+        else:
+            row = own_problem(session, row.id)
+        job_id = jobs.create_job(session, row, settings, submission)
+        job = listing.find_job(session, owner(), job_id, brief=brief)
     backend().bell.ring()
     return Accepted(job, is_replay=False)
 
@@ -97,7 +100,7 @@ def _submission(posted: JobRequest, document: Any, key: str | None) -> jobs.Subm
 def _replay(session: Session, submission: jobs.Submission, brief: bool) -> Accepted | None:
     if submission.idempotency_key is None:
         return None
-    job = listing.job_with_idempotency_key(session.connection(), owner(), submission.idempotency_key, brief=brief)
+    job = listing.job_with_idempotency_key(session, owner(), submission.idempotency_key, brief=brief)
     if job is None:
         return None
     if job.request_digest != submission.request_digest:
@@ -114,7 +117,7 @@ def _problem_of(posted: JobRequest) -> tuple[Problem, StoredProblem]:
             return problem_from_json(posted.problem)
     with backend().database.read() as session:
         row = own_problem(session, posted.problem_id)
-        return problems.load_problem(row), row
+        return problems.load_problem(session, row), row
 
 
 def _settings(posted: JobRequest, problem: Problem) -> Settings:

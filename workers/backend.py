@@ -9,6 +9,7 @@ from sqlalchemy import bindparam, select
 
 from models import batches, jobs
 from models.database import Database
+from models.prepared import Prepared
 from models.tables import Job, StoredProblem
 from workers.addresses import AddressGuard
 from workers.queue import Bell, create_celery
@@ -17,7 +18,7 @@ from workers.settings import ServerSettings
 # A worker gets this long to store a last checkpoint before a pause or cancel goes ahead without one.
 _STOP_SECONDS = 3.0
 _SHORTEST_STALL_SECONDS = 5.0
-_TYPE = select(StoredProblem.type).join(Job).where(Job.id == bindparam("job"))
+_TYPE = Prepared(select(StoredProblem.type).join(Job).where(Job.id == bindparam("job")))
 
 
 def open_database(settings: ServerSettings) -> Database:
@@ -59,8 +60,8 @@ class Backend:
         with self.database.signals.watch(job_id) as watch:
             self._check_external(job_id)
             while True:
-                with self.database.read() as session:
-                    wait = batches.seconds_to_next_offer(session, job_id)
+                with self.database.connect() as connection:
+                    wait = batches.seconds_to_next_offer(connection, job_id)
                 if wait is not None and wait <= 0:
                     with self.database.write() as session:
                         if offer := batches.hand_out(session, job_id, 2 * self.settings.lease_seconds):
@@ -88,12 +89,12 @@ class Backend:
                 jobs.stop_job(session, job_id, status, force=True)
 
     def _is_active(self, job_id: str) -> bool:
-        with self.database.read() as session:
-            return jobs.is_active(session, job_id)
+        with self.database.connect() as connection:
+            return jobs.is_active(connection, job_id)
 
     def _check_external(self, job_id: str) -> None:
-        with self.database.read() as session:
-            kind = session.connection().scalar(_TYPE, {"job": job_id})
+        with self.database.connect() as connection:
+            kind = _TYPE.scalar(connection, job=job_id)
         if kind is None:
             raise jobs.NotFoundError(f"there is no job {job_id}")
         if kind != "external":

@@ -35,8 +35,8 @@ class Lease:
     def look(self) -> None:
         """Learn whether the user wants the job stopped. Raises LeaseLostError if the job is no longer ours."""
         try:
-            with self.backend.database.read() as session:
-                self.intent = leases.intent(session, self.job)
+            with self.backend.database.connect() as connection:
+                self.intent = leases.intent(connection, self.job)
         except UNAVAILABLE as error:
             self.log.debug("the database cannot be reached: %s", first_line(error))
 

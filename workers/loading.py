@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from sqlalchemy import bindparam, select
-from sqlalchemy.orm import Session, joinedload
+from sqlalchemy.orm import Session
 
 from bitpeak import _container
 from bitpeak._errors import CheckpointError
@@ -15,17 +15,16 @@ from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from models import batches, counters
 from models.checkpoints import newest_checkpoint, remove_checkpoint
-from models.jobs import limits_of
+from models.jobs import NotFoundError, limits_of
 from models.leases import LeaseLostError
+from models.prepared import Prepared
 from models.problems import load_problem
-from models.tables import JobDetails, ProblemContent, StoredProblem
+from models.tables import JobDetails
 from workers.lease import Lease
 from workers.shelf import Shelf
 
 _BATCHES_A_PAGE = 256
-_SETTINGS = select(JobDetails.settings).where(JobDetails.job_id == bindparam("job"))
-_WHOLE_PROBLEM = select(StoredProblem).where(StoredProblem.id == bindparam("problem"))
-_WHOLE_PROBLEM = _WHOLE_PROBLEM.options(joinedload(StoredProblem.content).undefer(ProblemContent.data))
+_SETTINGS = Prepared(select(JobDetails.settings).where(JobDetails.job_id == bindparam("job")))
 
 
 @dataclass
@@ -59,10 +58,10 @@ class Loader:
 
 
 def _problem(lease: Lease) -> Problem:
-    row = lease.read(lambda session: session.scalar(_WHOLE_PROBLEM, {"problem": lease.job.problem_id}))
-    if row is None:
-        raise LeaseLostError
-    return load_problem(row)
+    try:
+        return lease.read(partial(load_problem, row=lease.job.problem))
+    except NotFoundError:
+        raise LeaseLostError from None
 
 
 def _restored(lease: Lease, problem: Problem) -> State | None:
@@ -85,7 +84,7 @@ def _drop(lease: Lease, checkpoint_id: int) -> None:
 
 def _begun(lease: Lease, problem: Problem) -> State:
     job = lease.job
-    settings = lease.read(lambda session: session.connection().scalar(_SETTINGS, {"job": job.id}))
+    settings = lease.read(lambda session: _SETTINGS.scalar(session, job=job.id))
     if settings is None:
         raise LeaseLostError
     run = Run(problem, Settings.from_tree(_container.loads(settings)))

@@ -24,8 +24,8 @@ class Notifier:
         self._senders = threading.Semaphore(_AT_ONCE)
 
     def poll(self) -> None:
-        with self._backend.database.read() as session:
-            is_due = notices.any_due(session)
+        with self._backend.database.connect() as connection:
+            is_due = notices.any_due(connection)
         if is_due and self._senders.acquire(blocking=False):
             self._threads.submit(self._deliver_all)
 

@@ -152,8 +152,8 @@ class Worker:
     def _next_in_line(self) -> tuple[float, float] | None:
         if self._busy_slots() < self._settings.slots:
             return None
-        with suppress(*UNAVAILABLE), self._backend.database.read() as session:
-            return next(iter(leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, limit=1)), None)
+        with suppress(*UNAVAILABLE), self._backend.database.connect() as connection:
+            return next(iter(leases.waiting(connection, self._appetite(), _OVERDUE_SECONDS, limit=1)), None)
         return None
 
     def _beat(self) -> None:
@@ -167,8 +167,8 @@ class Worker:
         self._notifier.poll()
         if (idle := self._settings.slots - self._busy_slots()) <= 0:
             return
-        with self._backend.database.read() as session:
-            due = len(leases.waiting(session, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS))
+        with self._backend.database.connect() as connection:
+            due = len(leases.waiting(connection, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS))
         if due and time.monotonic() >= self._ring_again_at:
             self._ring(due)
         if self._unanswered_rings > _PATIENT_RINGS:

@@ -5,7 +5,7 @@ from flask import Response, request
 from models import jobs, listing
 from models.tables import ACTIVE
 from service import submission, views
-from service.context import backend, own_job, owner
+from service.context import backend, own_job, own_status, owner
 from service.intake import bodies
 from service.routing import Routes, no_content, reply
 from service.schemas import replies
@@ -89,7 +89,7 @@ def resume_job(id: str, query: BriefQuery) -> Response:
 
     Limits are totals. One that is left out stays as it is, and null lifts one.
     """
-    if own_job(id).status not in ACTIVE:
+    if own_status(id) not in ACTIVE:
         with backend().database.read() as session:
             submission.check_room_for_a_job(session)
     limits = bodies.optional(LimitsRequest)
@@ -109,12 +109,12 @@ def cancel_job(id: str, query: BriefQuery) -> Response:
 
 def _await_rest(job_id: str, seconds: float) -> None:
     with backend().database.signals.watch(job_id) as watch:
-        if own_job(job_id).status not in ACTIVE:
+        if own_status(job_id) not in ACTIVE:
             return
         with patience(seconds) as spans:
             for span in spans:
                 watch.wait(span)
-                if own_job(job_id).status not in ACTIVE:
+                if own_status(job_id) not in ACTIVE:
                     return
 
 

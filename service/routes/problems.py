@@ -41,10 +41,10 @@ def create_problem(query: UploadQuery) -> Response:
     new.name = query.filename
     with backend().database.write() as session:
         keys.lock_owner(session, owner())
-        row = problems.add_problem(session, new)
+        is_new = problems.add_problem(session, new)
     with backend().database.read() as session:
-        document = views.problem_view(session, own_problem(session, row.id), brief=query.brief)
-    return reply(document | reading, 201 if row is new else 200, {"Location": f"/v1/problems/{row.id}"})
+        document = views.problem_view(session, own_problem(session, new.id), brief=query.brief)
+    return reply(document | reading, 201 if is_new else 200, {"Location": f"/v1/problems/{new.id}"})
 
 
 @routes.add("GET", "/v1/problems", query=PageQuery, replies={200: replies.ProblemPage})

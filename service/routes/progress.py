@@ -80,7 +80,7 @@ def _events(database: Database, owner: str, job_id: str, brief: bool, has_gone: 
     with database.signals.watch(job_id) as watch:
         while not has_gone():
             try:
-                with database.engine.connect() as connection:
+                with database.connect() as connection:
                     job = listing.find_job(connection, owner, job_id, brief=brief)
             except UNAVAILABLE:
                 return

@@ -18,7 +18,7 @@ TRIANGLE = b"3 3\n1 2 1\n2 3 1\n1 3 1\n"
 
 def stored_values(api, problem_id):
     with api.backend.database.read() as session:
-        problem = load_problem(session.get(StoredProblem, problem_id))
+        problem = load_problem(session, session.get(StoredProblem, problem_id))
     return problem.evaluate(all_points(problem.size)).tolist()
 
 

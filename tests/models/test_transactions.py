@@ -27,7 +27,7 @@ def add_job(database, problem=None, **options):
     problem = problem or add_problem(database)
     settings = Settings.checked(bitpeak.Qubo(np.eye(8), "max"), **options)
     with database.write() as session:
-        return jobs.create_job(session, session.get(StoredProblem, problem.id), settings, jobs.Submission()).id
+        return jobs.create_job(session, session.get(StoredProblem, problem.id), settings, jobs.Submission())
 
 
 def claim(database, worker, seconds=60.0):
