@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 import orjson
 from sqlalchemy import insert, select
+from threadpoolctl import threadpool_limits
 
 import bitpeak
 from models.columns import new_id
@@ -226,6 +227,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared"))
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
+    threadpool_limits(1)  # Idle BLAS threads of the callback would spin on a core that the service needs.
     for mode in options.mode or MODES:
         with tempfile.TemporaryDirectory() as folder, MODES[mode](Path(folder)) as service:
             trial = Trial(service, options.scale, options.data)

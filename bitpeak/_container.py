@@ -33,7 +33,9 @@ def dumps(tree: dict[str, Any]) -> bytes:
             return value.item()
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             raise TypeError(f"cannot store a {type(value).__name__}")
-        if value.dtype == np.uint8 and value.max(initial=0) <= 1:
+        if not value.size:
+            return {"$array": [value.dtype.newbyteorder("<").str, value.shape, offset]}
+        if value.dtype == np.uint8 and value.max() <= 1:
             dtype, block = "bits", np.packbits(value.ravel())
         else:
             stored = value.astype(value.dtype.newbyteorder("<"), copy=False)

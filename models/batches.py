@@ -78,14 +78,14 @@ class Offer:
 
 
 def evaluated(
-    session: Session, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
+    link: Link, problem: StoredProblem, *conditions: ColumnElement[bool], start: int = 0, limit: int | None = None
 ) -> list[Evaluated]:
     """Up to `limit` answered batches whose position is at least `start`, in the order of their arrival."""
     place: dict[str, Any] = {"problem": problem.id, "start": start}
     if conditions or limit:
-        rows: Iterable[Any] = session.connection().execute(_EVALUATED.where(*conditions).limit(limit), place)
+        rows: Iterable[Any] = link.execute(_EVALUATED.where(*conditions).limit(limit), place)
     else:
-        rows = _ALL_EVALUATED.all(session, **place)
+        rows = _ALL_EVALUATED.all(link, **place)
     return [
         Evaluated(position, job_id, batch_id, time, points_from_bytes(points, problem.size), floats_from_bytes(answer))
         for position, job_id, batch_id, time, points, answer in rows
@@ -113,8 +113,8 @@ def add_batch(session: Session, job: Job, number: int, offer: Offer) -> None:
     _ADD.run(session, **row, **data)
 
 
-def last_number(session: Session, job_id: str) -> int:
-    return session.scalar(select(func.max(StoredBatch.number)).where(StoredBatch.job_id == job_id)) or 0
+def last_number(link: Link, job_id: str) -> int:
+    return link.scalar(select(func.max(StoredBatch.number)).where(StoredBatch.job_id == job_id)) or 0
 
 
 def has_news(session: Session, job_id: str, position: int) -> bool:
@@ -123,10 +123,10 @@ def has_news(session: Session, job_id: str, position: int) -> bool:
     return session.scalar(newer.limit(1)) is not None
 
 
-def unanswered(session: Session, job: Job) -> list[tuple[Offer, float]]:
+def unanswered(link: Link, job: Job) -> list[tuple[Offer, float]]:
     """The job's batches that await values, each with the seconds until it may be handed out."""
     query = select(StoredBatch.batch_id, StoredBatch.points, StoredBatch.due_at - NOW).where(_OF_JOB, _IS_AWAITED)
-    rows: Iterable[Any] = session.connection().execute(query, {"job": job.id})
+    rows: Iterable[Any] = link.execute(query, {"job": job.id})
     return [(Offer(batch_id, points_from_bytes(data, job.problem.size)), wait) for batch_id, data, wait in rows]
 
 

@@ -99,6 +99,20 @@ class _ErrorTask(ErrorTask):
 
 class _Channel(HTTPChannel):
     error_task_class = _ErrorTask
+    _is_sending = False
+
+    def write_soon(self, data: Any) -> int:
+        self._is_sending = True
+        try:
+            return super().write_soon(data)
+        finally:
+            self._is_sending = False
+            if self.total_outbufs_len:
+                self.server.pull_trigger()
+
+    def writable(self) -> bool:
+        """Not while a request's thread sends by itself: the loop would spin, and keep that thread from the GIL."""
+        return not (self._is_sending and self.total_outbufs_len < self.adj.outbuf_high_watermark) and super().writable()
 
     def check_client_disconnected(self) -> bool:
         return self.server.is_stopping or not self.connected

@@ -70,7 +70,9 @@ class Journal:
 
     def _read(self, start: int, *conditions: ColumnElement[bool]) -> None:
         job = self._lease.job
-        for row in self._lease.read(lambda session: batches.evaluated(session, job.problem, *conditions, start=start)):
+        for row in self._lease.read(
+            lambda connection: batches.evaluated(connection, job.problem, *conditions, start=start)
+        ):
             self.position = max(self.position, row.position + len(row.values))
             if row.job_id == job.id:
                 self._own[row.batch_id] = row

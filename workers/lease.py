@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from sqlalchemy import Connection
 from sqlalchemy.orm import Session
 
 from models import leases
@@ -40,10 +41,10 @@ class Lease:
         except UNAVAILABLE as error:
             self.log.debug("the database cannot be reached: %s", first_line(error))
 
-    def read(self, query: Callable[[Session], Outcome]) -> Outcome:
+    def read(self, query: Callable[[Connection], Outcome]) -> Outcome:
         def once() -> Outcome:
-            with self.backend.database.read() as session:
-                return query(session)
+            with self.backend.database.connect() as connection:
+                return query(connection)
 
         return self.persist(once)
 

@@ -65,7 +65,7 @@ def _problem(lease: Lease) -> Problem:
 
 
 def _restored(lease: Lease, problem: Problem) -> State | None:
-    while checkpoint := lease.read(lambda session: newest_checkpoint(session, lease.job.id)):
+    while checkpoint := lease.read(lambda connection: newest_checkpoint(connection, lease.job.id)):
         try:
             return State(load_run(checkpoint.data, problem, lease.job.id), checkpoint.position)
         except CheckpointError as error:
@@ -84,7 +84,7 @@ def _drop(lease: Lease, checkpoint_id: int) -> None:
 
 def _begun(lease: Lease, problem: Problem) -> State:
     job = lease.job
-    settings = lease.read(lambda session: _SETTINGS.scalar(session, job=job.id))
+    settings = lease.read(lambda connection: _SETTINGS.scalar(connection, job=job.id))
     if settings is None:
         raise LeaseLostError
     run = Run(problem, Settings.from_tree(_container.loads(settings)))

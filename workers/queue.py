@@ -6,8 +6,10 @@ import threading
 import time
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
+from typing import Any
 
 from celery import Celery
+from kombu.transport import TRANSPORT_ALIASES, memory
 
 from workers.settings import ServerSettings
 
@@ -15,7 +17,9 @@ WORK_TASK = "bitpeak.work"
 QUEUE = "bitpeak"
 _log = logging.getLogger("bitpeak.queue")
 
-_MEMORY_OPTIONS = {"polling_interval": 0.01}
+# A slot that finishes a job takes the next without a message, so more than a few waiting messages do nothing.
+_ENOUGH_MESSAGES = 8
+_MEMORY_OPTIONS = {"polling_interval": 0.02}
 _REDIS_OPTIONS = {
     "socket_timeout": 5,
     "socket_connect_timeout": 2,
@@ -26,9 +30,23 @@ _REDIS_OPTIONS = {
 }
 
 
+class _WaitingChannel(memory.Channel):
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
+        return self._queue_for(queue).get(timeout=1.0)
+
+
+class _InProcess(memory.Transport):
+    """Kombu's broker in memory, which here waits for a message instead of polling for one."""
+
+    Channel = _WaitingChannel
+
+
+TRANSPORT_ALIASES["bitpeak"] = f"{__name__}:_InProcess"
+
+
 def create_celery(settings: ServerSettings) -> Celery:
     app = Celery("bitpeak", set_as_current=False, fixups=[])
-    broker = settings.broker_url or "memory://localhost/"
+    broker = settings.broker_url or "bitpeak://localhost/"
     app.conf.update(
         # Unlike broker_url, these two do not give way to another application's CELERY_BROKER_URL.
         broker_read_url=broker,
@@ -94,7 +112,9 @@ class Bell:
         while True:
             self._rings.get()
             try:
-                self._app.send_task(WORK_TASK, ignore_result=True)
+                with self._app.producer_or_acquire() as producer:
+                    if producer.channel.queue_declare(QUEUE).message_count < _ENOUGH_MESSAGES:
+                        self._app.send_task(WORK_TASK, ignore_result=True, producer=producer)
                 was_down = False
             except Exception as error:
                 if not was_down:

@@ -42,10 +42,10 @@ class RemoteJob:
         run.charge(max(0.0, job.seconds - run.ledger.seconds))
         self._recorder = Recorder(lease, self._state)
         # Read in this order, so that a batch which is answered in between is seen twice rather than never.
-        stored, now = lease.read(lambda session: batches.unanswered(session, job)), time.monotonic()
+        stored, now = lease.read(lambda connection: batches.unanswered(connection, job)), time.monotonic()
         self._errands = {offer.batch_id: Errand(offer, due=now + wait) for offer, wait in stored}
         self._journal = Journal(lease, self._state)
-        self._last_number = lease.read(lambda session: batches.last_number(session, job.id))
+        self._last_number = lease.read(lambda connection: batches.last_number(connection, job.id))
         self._last_news = now
         self._courier = None
         if job.problem.type == "callback":

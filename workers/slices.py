@@ -69,5 +69,5 @@ def _lost_leaders(lease: Lease, run: Run) -> Found:
     if lease.job.best_value is None or lease.job.seconds <= run.ledger.seconds:
         return Found()
     query = select(JobDetails.solutions).where(JobDetails.job_id == lease.job.id)
-    shown = solutions_from_bytes(lease.read(lambda session: session.scalar(query)))
+    shown = solutions_from_bytes(lease.read(lambda connection: connection.scalar(query)))
     return Found(np.array([point for _, point in shown]) if shown else None)

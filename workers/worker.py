@@ -1,4 +1,4 @@
-"""A worker process: Celery hands it messages, each of which claims a job and works on it for a slice."""
+"""A worker process: Celery hands it messages, each of which has a slot work on jobs until none is due."""
 
 import logging
 import os
@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from bitpeak._errors import BitpeakError
 from models import leases
@@ -77,12 +78,11 @@ class Worker:
         self._work()
 
     def _work(self) -> None:
-        if (lease := self._claim()) is None:
-            return
-        if lease.job.problem.type in REMOTE_TYPES:
-            _start_thread(f"job-{lease.job.id}", lambda: self._serve(lease, self._run_remote))
-        else:
-            self._serve(lease, self._run_slice)
+        while lease := self._claim():
+            if lease.job.problem.type in REMOTE_TYPES:
+                _start_thread(f"job-{lease.job.id}", partial(self._serve, lease, self._run_remote))
+            else:
+                self._serve(lease, self._run_slice)
 
     def _claim(self) -> Lease | None:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
