@@ -131,13 +131,13 @@ class QuickObjective(BaseHTTPRequestHandler):
     """A quadratic function of 100 bits. It picks the digits out of the text, so that the service is what is timed."""
 
     protocol_version = "HTTP/1.1"
-    weights = matrix(100).astype(float)
+    weights = matrix(100).astype(np.float32)  # Exact, as no sum reaches 2^24.
 
     def do_POST(self) -> None:
         body = self.rfile.read(int(self.headers["Content-Length"]))
         digits = body[body.index(b"[[") : body.index(b"]]")].translate(None, b"[], ")
-        x = np.frombuffer(digits, np.uint8).reshape(-1, 100) - 48.0
-        answer = orjson.dumps({"values": ((x @ self.weights) * x).sum(axis=1).tolist()})
+        x = np.frombuffer(digits, np.uint8).reshape(-1, 100) - np.float32(48)
+        answer = orjson.dumps({"values": np.einsum("ij,ij->i", x @ self.weights, x).tolist()})
         self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (len(answer), answer))
 
 
@@ -160,8 +160,8 @@ def evaluations_a_second(trial: Trial, url: str) -> Figures:
     """From submitting to the result."""
     problem = {"type": "callback", "sense": "max", "size": 100, "url": url}
     budgets = {
-        "batches of 2,000": {"max_evaluations": trial.count(150_000), "batch_size": 2000},
-        "only a time limit": {"time_limit": 3 * trial.scale},
+        "batches of 2,000": {"max_evaluations": trial.count(300_000), "batch_size": 2000},
+        "only a time limit": {"time_limit": 5 * trial.scale},
     }
     figures = {}
     for algorithm in ("auto", "smc", "annealing"):

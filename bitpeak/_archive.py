@@ -69,7 +69,7 @@ class Archive(Stateful):
     def unseen(self, words: Words) -> Indices:
         """The positions of the packed points that are new here, each distinct point once."""
         positions = (self.find(words) < 0).nonzero()[0]
-        return positions if len(positions) < 2 else positions[point_table.first_of_each(words[positions])]
+        return positions if len(positions) < 2 else positions[point_table.first_of_each(words.take(positions, axis=0))]
 
     def add(self, words: Words, scores: Floats) -> Indices:
         """Record one score for each packed point, and return their rows. Only the run calls this."""
@@ -120,7 +120,7 @@ class Archive(Stateful):
         point_table.insert(self._slots, self._words, 0, words, np.empty(len(words), np.int64))
 
 
-@kernel
+@kernel(_nrt=False)
 def _update_means(means: Floats, counts: Indices, rows: Indices, scores: Floats) -> tuple[float, int]:
     """Welford's update, skipping failures. Returns the added squared deviations and the number of repeats."""
     squares, repeats = 0.0, 0

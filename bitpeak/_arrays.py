@@ -14,13 +14,12 @@ Array = NDArray[Any]
 
 def pack(points: Bits) -> Words:
     """Rows of bits as rows of 64-bit words; component i is bit i % 64 of word i // 64."""
-    packed = np.packbits(points, axis=1, bitorder="little")
-    count, length = packed.shape
-    if length % 8 or not packed.flags.c_contiguous:
-        padded = np.zeros((count, (length + 7) // 8 * 8), np.uint8)
-        padded[:, :length] = packed
-        packed = padded
-    return packed.view(np.uint64)
+    count, size = points.shape
+    if size % 64:
+        points, given = np.zeros((count, size + -size % 64), np.uint8), points
+        points[:, :size] = given
+    # Packing all rows as one is several times as fast as packing each.
+    return np.packbits(points.ravel(), bitorder="little").view(np.uint64).reshape(count, (size + 63) // 64)
 
 
 def unpack(words: Words, size: int) -> Bits:

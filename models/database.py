@@ -36,6 +36,16 @@ UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.
 """What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
 
 _NOTIFY = Prepared(select(func.pg_notify(CHANNEL, bindparam("job", type_=Text))))
+_BEGIN = {
+    case: [Prepared(text(statement).columns()) for statement in statements]
+    for case, statements in {
+        # On SQLite, a transaction that begins by reading fails at once if another writes first.
+        ("sqlite", True): ["PRAGMA synchronous=FULL", "BEGIN IMMEDIATE"],
+        ("sqlite", False): ["PRAGMA synchronous=NORMAL", "BEGIN IMMEDIATE"],
+        ("postgresql", True): ["BEGIN"],
+        ("postgresql", False): ["BEGIN", "SET LOCAL synchronous_commit = off"],
+    }.items()
+}
 _END_STALLED = text(
     """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -59,8 +69,6 @@ class Database:
         self.url = _checked_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
-        # On SQLite, a transaction that begins by reading fails at once if another writes first.
-        self._begin = Prepared(text("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN").columns())
         self._stall_seconds = stall_seconds
         self.signals = Signals(self.engine, poll_seconds)
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
@@ -80,10 +88,14 @@ class Database:
         return self.engine.connect()
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
-        """One transaction. Keep it short, and never open another inside it."""
+    def write(self, *, durable: bool = True) -> Iterator[Session]:
+        """One transaction. Keep it short, and never open another inside it.
+
+        One that is not `durable` does not wait for the disk, and outlives a power cut only if a durable one followed.
+        """
         with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
-            self._begin.run(session)
+            for statement in _BEGIN[self.engine.name, durable]:
+                statement.run(session)
             changed = session.info["changed"] = set()
             yield session
             if not self.is_sqlite:
@@ -145,7 +157,7 @@ def _sqlite_engine(url: URL) -> Engine:
     @event.listens_for(engine, "connect")
     def prepare(connection: sqlite3.Connection, _: object) -> None:
         _use_write_ahead_log(connection)
-        connection.executescript("PRAGMA foreign_keys=ON; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864")
+        connection.executescript("PRAGMA foreign_keys=ON; PRAGMA journal_size_limit=67108864")
 
     return engine
 

@@ -9,7 +9,7 @@ from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
 from bitpeak import _container
-from bitpeak._arrays import Bits, Floats
+from bitpeak._arrays import Bits, Floats, pack
 from models.columns import utc_now
 from models.database import change
 from models.prepared import Prepared, Upsert
@@ -35,7 +35,7 @@ _SET_DETAILS = Prepared(change(JobDetails).where(JobDetails.job_id == bindparam(
 
 
 def points_as_bytes(points: Bits) -> bytes:
-    return np.packbits(points, axis=1, bitorder="little").tobytes()
+    return pack(points).view(np.uint8)[:, : (points.shape[1] + 7) // 8].tobytes()
 
 
 def points_from_bytes(data: bytes, size: int) -> Bits:

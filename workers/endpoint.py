@@ -4,10 +4,9 @@ import base64
 import http.client
 import socket
 import ssl
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import mktime_tz, parsedate_tz
@@ -19,6 +18,7 @@ from urllib3.util import wait_for_read
 import bitpeak
 from bitpeak._client.signatures import webhook_for
 from workers.addresses import AddressGuard, RefusedAddressError, Target
+from workers.line import Line
 
 _MAY_PASS = (408, 425, 429)
 _LONGEST_RETRY_AFTER = 3600.0
@@ -67,8 +67,12 @@ class Endpoint:
         headers = self._headers | _signature(self._address.secret, message_id, body)
         try:
             connection = self._open_connection() or self._connect(deadline)
-            with _cut_off(connection, deadline):
+            connection.sock.deadline = deadline
+            try:
                 reply = self._exchange(connection, headers, body)
+            except BaseException:
+                connection.close()
+                raise
         except RefusedAddressError as error:
             raise DeliveryError(str(error), may_pass=False) from None
         except (OSError, http.client.HTTPException, ValueError) as error:
@@ -99,17 +103,13 @@ class Endpoint:
         connection = http.client.HTTPConnection(target.host, target.port)
         if target.scheme == "https":
             sock, connection.default_port = _tls().wrap_socket(sock, server_hostname=target.host), 443
-        sock.settimeout(self._timeout)
-        connection.sock, connection.auto_open = sock, 0  # Left to itself it would resolve the name again.
+        connection.sock, connection.auto_open = Line(sock), 0  # Left to itself it would resolve the name again.
         return connection
 
     def _exchange(
         self, connection: http.client.HTTPConnection, headers: dict[str, str], body: bytes
     ) -> tuple[int, bytes]:
         connection.request("POST", self._target.path, body, headers)
-        if hasattr(socket, "TCP_QUICKACK"):
-            # A server that writes head and body apart would otherwise wait 40 ms for our delayed acknowledgement.
-            connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         with connection.getresponse() as reply:
             if not 200 <= reply.status < 300:
                 raise self._refusal(reply)
@@ -175,29 +175,6 @@ def _reach(addresses: list[str], port: int, deadline: float) -> socket.socket:
 
 def _left(deadline: float) -> float:
     return max(0.001, deadline - time.monotonic())
-
-
-@contextmanager
-def _cut_off(connection: http.client.HTTPConnection, deadline: float) -> Iterator[None]:
-    """A socket's timeout starts again with every byte, so a reply that drips is ended from outside."""
-    sock = connection.sock
-
-    def cut() -> None:
-        with suppress(OSError):
-            socket.socket.shutdown(sock, socket.SHUT_RDWR)
-
-    timer = threading.Timer(_left(deadline), cut)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-        if timer.finished.is_set() or time.monotonic() >= deadline:
-            raise TimeoutError
-    except BaseException:
-        connection.close()
-        raise
-    finally:
-        timer.cancel()
 
 
 @cache

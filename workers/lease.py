@@ -48,13 +48,13 @@ class Lease:
 
         return self.persist(once)
 
-    def write(self, act: Callable[[Session], Outcome], **values: Any) -> Outcome:
+    def write(self, act: Callable[[Session], Outcome], *, durable: bool = True, **values: Any) -> Outcome:
         """Like `write_once`, but wait for a database that is down. So `act` must bear being repeated."""
-        return self.persist(lambda: self.write_once(act, **values))
+        return self.persist(lambda: self.write_once(act, durable=durable, **values))
 
-    def write_once(self, act: Callable[[Session], Outcome], **values: Any) -> Outcome:
+    def write_once(self, act: Callable[[Session], Outcome], *, durable: bool = True, **values: Any) -> Outcome:
         """Set `values` on the job and do `act`, in one transaction, if the lease is still ours."""
-        with self.backend.database.write() as session:
+        with self.backend.database.write(durable=durable) as session:
             self.intent = leases.fence(session, self.job, self.backend.settings.lease_seconds, values)
             outcome = act(session)
         self.attempts = values.get("attempts", self.attempts)

@@ -67,7 +67,7 @@ class RemoteJob:
     def _drive(self) -> bool:
         run, lease = self._run, self._lease
         self._answer_from_store()
-        if run.limits.max_evaluations is None:
+        if run.limits.timed:
             self._leave_old_path()  # The clock steers this run, so it would not ask for the same batches again.
         while not lease.must_leave:
             self._think()
@@ -150,7 +150,8 @@ class RemoteJob:
                 announce(session, self._job.id)
 
         if new:
-            self._lease.write(store)
+            # If a power cut takes these rows, the batches were merely in flight. Their values' commit flushes them too.
+            self._lease.write(store, durable=False)
             self._errands |= {offer.batch_id: Errand(offer) for _, offer in new}
             self._last_news = time.monotonic()
 

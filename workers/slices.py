@@ -31,7 +31,7 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: NextInLine) -> bool:
     load_cost = time.monotonic() - began
     run, recorder = state.run, Recorder(lease, state)
     lost = _lost_leaders(lease, run)
-    if run.limits.max_evaluations is None and run.limits.time_limit is not None:
+    if run.limits.timed:
         run.ledger.record_found(lost)  # The clock steers this run, so it may not find them again.
     while not lease.must_leave:
         _work(run)

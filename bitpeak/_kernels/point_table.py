@@ -25,14 +25,14 @@ def slot_of(slots: Indices, words: Words, key: Words) -> int:
     return slot  # type: ignore[return-value]
 
 
-@kernel
+@kernel(_nrt=False)
 def find(slots: Indices, words: Words, keys: Words, rows: Indices) -> None:
     """Write each key's row into `rows`, or -1."""
     for k in range(len(keys)):
         rows[k] = slots[slot_of(slots, words, keys[k])]
 
 
-@kernel
+@kernel(_nrt=False)
 def insert(slots: Indices, words: Words, count: int, keys: Words, rows: Indices) -> int:
     """Append the keys that are new to the first `count` words, write each key's row, and return the new count."""
     for k in range(len(keys)):

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class Batch:
     number: int
     points: Bits
 
-    @property
+    @cached_property
     def id(self) -> str:
         """The same for a batch that is sent again, and never the same for other points."""
         return f"{self.number}-{hashlib.blake2b(self.points.tobytes(), digest_size=6).hexdigest()}"
@@ -29,6 +30,11 @@ class Round(Stateful):
     def __init__(self) -> None:
         self.issued = 0
         self.batches: list[dict[str, Any]] = []
+        self._unanswered: dict[int, Batch] = {}
+
+    def restored(self) -> None:
+        waiting = (batch for batch in self.batches if batch["scores"] is None)
+        self._unanswered = {batch["number"]: Batch(batch["number"], batch["points"]) for batch in waiting}
 
     def __bool__(self) -> bool:
         return bool(self.batches)
@@ -40,14 +46,16 @@ class Round(Stateful):
             self.issued += 1
             where = None if positions is None else positions[part]
             self.batches.append({"number": self.issued, "points": points[part], "positions": where, "scores": None})
+            self._unanswered[self.issued] = Batch(self.issued, points[part])
 
     def unanswered(self) -> list[Batch]:
-        return [Batch(batch["number"], batch["points"]) for batch in self.batches if batch["scores"] is None]
+        return list(self._unanswered.values())
 
     def answer(self, number: int, scores: Floats) -> None:
         for batch in self.batches:
             if batch["number"] == number and batch["scores"] is None:
                 batch["scores"] = scores
+                del self._unanswered[number]
 
     def take(self, *, in_order: bool) -> Iterator[tuple[Bits, Indices | None, Floats]]:
         """Remove and yield the answered batches: only those before the first gap, or all of them."""
@@ -60,7 +68,7 @@ class Round(Stateful):
 
 
 class Request(Stateful):
-    """The search's open `Ask`: its points, their scores so far, and the positions still to be sent out."""
+    """The search's open `Ask`: its points, the positions still to be sent out, and without a cache their scores."""
 
     def __init__(self) -> None:
         self.points: Bits | None = None
@@ -74,7 +82,7 @@ class Request(Stateful):
             self.scores, self.waiting = np.zeros(len(points)), np.arange(len(points))
         else:
             self._words = pack(self.points)
-            self.scores, self.waiting = np.zeros(len(points)), cache.unseen(self._words)
+            self.waiting = cache.unseen(self._words)
 
     def restored(self) -> None:
         if self.points is not None:

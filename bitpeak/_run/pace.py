@@ -5,6 +5,8 @@ from bitpeak._search import Budget
 from bitpeak._state import Stateful
 
 _LARGEST_DEFAULT = 1024
+# Where the clock shows that it pays, short points go in larger batches, whose JSON stays within a megabyte.
+_LARGEST_TIMED, _BITS_IF_TIMED = 4096, 2**19 - 2**14
 _OPERATIONS_A_BATCH = 4_000_000
 _BITS_A_BATCH = 2**24
 _LONGEST_SECONDS = 10.0
@@ -20,15 +22,24 @@ class Pace(Stateful):
         self._problem = problem
         self._batch_size = batch_size
         self._concurrency = concurrency
+        self._largest = next(
+            (n for n in (_LARGEST_TIMED, _LARGEST_TIMED // 2) if n * problem.size <= _BITS_IF_TIMED), _LARGEST_DEFAULT
+        )
         self.seconds_a_point = 0.0
         # Entry k is about batches of up to 2^k points: the best speed seen, and how many there were.
-        self.points_a_second = [0.0] * _LARGEST_DEFAULT.bit_length()
-        self.tries = [0] * _LARGEST_DEFAULT.bit_length()
+        self.points_a_second = [0.0] * self._largest.bit_length()
+        self.tries = [0] * self._largest.bit_length()
         self.free_points = 1
+
+    def restored(self) -> None:
+        # A checkpoint may know fewer sizes.
+        missing = self._largest.bit_length() - len(self.tries)
+        self.points_a_second += [0.0] * missing
+        self.tries += [0] * missing
 
     def observe(self, points: int, seconds: float) -> None:
         self.seconds_a_point = seconds / points
-        if self._batch_size is None and seconds > 0 and points <= _LARGEST_DEFAULT:
+        if self._batch_size is None and seconds > 0 and points <= self._largest:
             k = (points - 1).bit_length()
             self.tries[k] += 1
             self.points_a_second[k] = max(self.points_a_second[k], points / seconds)
@@ -42,7 +53,7 @@ class Pace(Stateful):
         quick = _NEARLY * max(self.points_a_second)
         k = next(k for k, speed in enumerate(self.points_a_second) if speed >= quick)
         is_settled = sum(self.tries[k + 1 :]) >= _FIRST_TRIES + self.tries[k] // _BATCHES_A_RETRY
-        return self._concurrency * min(_LARGEST_DEFAULT, 2 ** (k if is_settled else k + 1))
+        return self._concurrency * min(self._largest, 2 ** (k if is_settled else k + 1))
 
     def batch_size(self, budget: Budget) -> int:
         if isinstance(self._problem, Algebraic):
@@ -56,7 +67,7 @@ class Pace(Stateful):
         return max(1, int(size))
 
     def _default(self, budget: Budget) -> int:
-        size = min(_LARGEST_DEFAULT, _BITS_A_BATCH // self._problem.size)
+        size = min(self._largest if budget.timed else _LARGEST_DEFAULT, _BITS_A_BATCH // self._problem.size)
         if budget.max_evaluations is not None:
             # A small budget hints at a slow objective, and a crash loses the batch in flight.
             size = min(size, max(4, budget.max_evaluations // 50))

@@ -204,7 +204,6 @@ class Run(Stateful):
 
     def _budget(self) -> Budget:
         ledger, limits = self.ledger, self._limits
-        is_timed = limits.max_evaluations is None and limits.time_limit is not None
         return Budget(
             evaluations=ledger.evaluations,
             max_evaluations=limits.max_evaluations,
@@ -213,7 +212,7 @@ class Run(Stateful):
             thinking_seconds=ledger.thinking_seconds,
             best_score=ledger.leaders.best,
             target_score=self._target_score,
-            free_points=self.pace.free_points if is_timed else 1,
+            free_points=self.pace.free_points if limits.timed else 1,
         )
 
     @property
@@ -253,8 +252,7 @@ class Run(Stateful):
             if not len(self.request.waiting):
                 self._think(budget)
             if len(self.request.waiting):
-                budget.seconds = self.ledger.seconds
-                self._send_requested(budget)
+                self._send_requested(self._budget())
 
     def _think(self, budget: Budget) -> None:
         began, cache = clock(), self.ledger.cache
@@ -309,5 +307,5 @@ class Run(Stateful):
     def _collect(self, *, in_order: bool) -> None:
         for points, positions, scores in self.round.take(in_order=in_order):
             self.ledger.record(points, scores)
-            if positions is not None:
+            if positions is not None and self.ledger.cache is None:
                 self.request.scores[positions] = scores

@@ -28,6 +28,11 @@ class Limits:
     max_evaluations: int | None = None
     target: float | None = None
 
+    @property
+    def timed(self) -> bool:
+        """Whether the clock steers the run, so that a seed does not repeat it."""
+        return self.max_evaluations is None and self.time_limit is not None
+
     @classmethod
     def checked(cls, time_limit: Any = None, max_evaluations: Any = None, target: Any = None) -> "Limits":
         return cls(

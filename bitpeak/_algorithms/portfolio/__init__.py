@@ -46,7 +46,7 @@ def _climbs_by_passes(board: Board) -> bool:
 
 def _shares(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, float]:
     """Weights times merits. A member that would think too long is cut back, and the climber gets the rest."""
-    merits, costs = accounts.merits(), _seconds_a_point(board.size, outlook.count)
+    merits, costs = accounts.merits(), _seconds_a_point(board.size, outlook)
     weights = {
         name: weight * merits[name]
         for name, weight in _weights(board, outlook, accounts).items()
@@ -80,14 +80,15 @@ def _weights(board: Board, outlook: Outlook, accounts: Accounts) -> dict[str, fl
     }
 
 
-def _seconds_a_point(size: int, count: int) -> dict[str, float]:
+def _seconds_a_point(size: int, outlook: Outlook) -> dict[str, float]:
     """Rough costs. They are fixed, not measured, so that a seed gives the same run on any day."""
     words = max(1, size / 64)
     return {
         "climber": 1e-9,
         "drifter": 5e-6 * words,
-        "walker": 1e-5 * words**1.3,
+        # Late in a long run, the walker passes through many known points on its way to a new one.
+        "walker": 1e-5 * words**1.3 * (min(8, max(1, outlook.known / size / 100)) if outlook.count >= WIDE else 1),
         "linkage": 2e-5 * words**0.5,
         "particles": 4e-6 * words,
-        "surrogate": (5e-4 + 2e-3 / min(count, 16)) * words**0.5,
+        "surrogate": (5e-4 + 2e-3 / min(outlook.count, 16)) * words**0.5,
     }

@@ -45,7 +45,7 @@ class Ascent(Stateful):
             rows = self._archive.find(self.point ^ self.queue)
             is_open = rows < 0
             is_open[~is_open] = self._archive.scores[rows[~is_open]] > self.score
-            self.queue = self.queue[is_open]
+            self.queue = self.queue.compress(is_open, axis=0)
             if len(self.queue) >= count or not len(self.untested_bits):
                 break
             self.add(_single_flips(self.untested_bits[:_MOST_SINGLE_FLIPS], len(self.point)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from bitpeak._algorithms.portfolio.ascent import Ascent
 from bitpeak._algorithms.portfolio.proposer import Board, Proposer
-from bitpeak._arrays import Words, pack, unpack
+from bitpeak._arrays import Words, unpack
 
 _FEWEST_MUTATIONS = 32
 _MOST_ATTEMPTS = 4
@@ -52,12 +52,14 @@ class Climber(Proposer):
         rows = np.repeat(np.arange(count), 1 + rng.geometric(1 / (self.mean_flips - 0.7), count))
         # Half of the mutations alternate between ones and zeros, which keeps to a capacity or a count.
         zeros = size - int(point.sum())
-        is_swap = (rows % 2 == 0) & (0 < zeros < size)
-        takes_one = np.arange(len(rows)) % 2 == 1
+        is_swap = (rows & 1 == 0) & (0 < zeros < size)
+        takes_one = np.arange(len(rows)) & 1 == 1
         low, high = np.where(is_swap & takes_one, zeros, 0), np.where(is_swap & ~takes_one, zeros, size)
-        flips = np.zeros((count, size), np.uint8)
-        flips[rows, np.argsort(point, kind="stable")[low + (rng.random(len(rows)) * (high - low)).astype(int)]] = 1
-        moves = pack(flips)
-        moves = moves[board.archive.unseen(self.ascent.point ^ moves)]
+        bits = np.argsort(point, kind="stable")[low + (rng.random(len(rows)) * (high - low)).astype(int)]
+        moves = np.zeros((count, len(self.ascent.point)), np.uint64)
+        np.bitwise_or.at(
+            moves.ravel(), rows * moves.shape[1] + (bits >> 6), np.uint64(1) << (bits & 63).view(np.uint64)
+        )
+        moves = moves.take(board.archive.unseen(self.ascent.point ^ moves), axis=0)
         self.mean_flips = min(max(2, self.mean_flips * (1.1 if len(moves) < 0.8 * count else 0.95)), size + 1)
         return moves
