@@ -10,6 +10,7 @@ import bitpeak
 from bitpeak._cli import options, output
 from bitpeak._cli.display import live_progress
 from bitpeak._cli.exits import INTERRUPTED
+from bitpeak._cli.startup import quick_imports
 from bitpeak._errors import InputError
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
 
 def _solve_here(file: str, reading: dict[str, Any], settings: dict[str, Any], *, as_json: bool) -> None:
     with live_progress() as progress:
-        from bitpeak._formats import parse
+        with quick_imports():
+            from bitpeak._formats import parse
 
         problem, understood = parse(options.bytes_of(file), name=file, **reading)
         result = bitpeak.solve(problem, **settings, progress=progress)

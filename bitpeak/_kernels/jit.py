@@ -4,10 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core import event
+
+from bitpeak._kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _log = logging.getLogger("bitpeak")
@@ -21,11 +24,12 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile on first use and cache on disk. Kernels release the GIL, so they never stall the API."""
 
     def compiled(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
-            return cast(Function, numba.njit(**settings)(function))
+        dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
+            dispatcher._cache = KernelCache(function)
+        # This searches every installed package for numba's extensions, off the compiler's clock. Compiling does it too.
+        dispatcher._compilation_chain_init_hook = lambda: None
+        return cast(Function, dispatcher)
 
     return compiled if function is None else compiled(function)
 

@@ -113,7 +113,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_so_far(tmp_path, s
     screen, terminal = pty.openpty()
     command = [*BITPEAK, "solve", tmp_path / "m.npy", *options, *(["--url", service.url] if remote else [])]
     environment = os.environ | {"TERM": "xterm"}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, cwd=ROOT, env=environment) as solver:
+    # A shell starts background jobs with Ctrl-C ignored, and their children inherit that.
+    options = {"env": environment, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, cwd=ROOT, **options) as solver:
         try:
             shown = b""
             while b" left" not in shown.partition(b"best ")[2]:

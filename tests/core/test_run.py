@@ -138,7 +138,7 @@ def test_a_lucky_draw_does_not_reach_a_target():
     assert result.value < 1
 
 
-@pytest.mark.parametrize(("fixed", "each", "least", "most"), [(0, 60, 1, 1), (0.1, 0.01, 16, 64), (5, 0, 1024, 1024)])
+@pytest.mark.parametrize(("fixed", "each", "least", "most"), [(0, 60, 1, 1), (0.1, 0.01, 16, 64), (5, 0, 4096, 4096)])
 def test_batches_grow_only_while_that_saves_time(fixed, each, least, most):
     pace = Pace(box(), batch_size=None, concurrency=1)
     for _ in range(50):

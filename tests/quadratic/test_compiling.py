@@ -38,3 +38,14 @@ def test_an_installation_that_cannot_be_written_to_compiles_once_into_the_users_
     assert "Compiling" in first.stderr and "Compiling" in homeless.stderr
     assert "Compiling" not in second.stderr
     assert float(first.stdout) < 0.5
+
+
+def test_a_cached_kernel_is_compiled_again_when_one_that_it_calls_has_changed(tmp_path):
+    head = "from bitpeak._kernels.jit import kernel, subkernel\n"
+    (tmp_path / "outer.py").write_text(f"{head}from inner import part\n@kernel\ndef whole():\n    return part()\n")
+    script = "import outer; print(outer.whole(), sum(outer.whole.stats.cache_hits.values()))"
+    printed = []
+    for answer in (1, 1, 22):
+        (tmp_path / "inner.py").write_text(f"{head}@subkernel\ndef part():\n    return {answer}\n")
+        printed.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split())
+    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
