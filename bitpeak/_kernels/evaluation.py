@@ -25,7 +25,7 @@ def dense_form(matrix: Array, vectors: Floats) -> Floats:
     return totals
 
 
-@kernel
+@kernel(fastmath={"reassoc", "contract"})
 def sparse_form(starts: Array, columns: Array, weights: Floats, points: Bits, low: int) -> Floats:
     """v'Mv for each point, where v is 1 at a set bit and `low` elsewhere."""
     totals = np.zeros(len(points))
@@ -35,8 +35,8 @@ def sparse_form(starts: Array, columns: Array, weights: Floats, points: Bits, lo
             factor = low + (1 - low) * point[i]
             if factor != 0:
                 total = 0.0
-                for entry in range(starts[i], starts[i + 1]):
-                    total += weights[entry] * (low + (1 - low) * point[columns[entry]])
+                for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                    total += weights[entry] * (low + (1 - low) * point[np.uint32(columns[entry])])
                 totals[k] += factor * total
     return totals
 

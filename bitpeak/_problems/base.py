@@ -75,8 +75,10 @@ class Algebraic(Problem, ABC):
         return self._entries + self.size
 
     def _check_range(self, field: str, total: float) -> None:
+        """`total` bounds the sum of the coefficients' sizes, and is zero only if all are."""
         if not total + abs(self.offset) < _LARGEST_TOTAL:
             raise InputError(f"{field} has entries so large that their sum may overflow; scale the problem down")
+        self._is_constant = total == 0
 
 
 def checked_names(variables: Iterable[Hashable]) -> tuple[Hashable, ...]:

@@ -41,6 +41,7 @@ class Polynomial(Algebraic):
         self._starts: Indices = np.cumsum([0, *map(len, merged)], dtype=np.int64)
         self._members: Array = np.fromiter(chain.from_iterable(merged), np.int32)
         self._weights: Floats = np.fromiter(merged.values(), np.float64)
+        self._is_constant = not merged
 
     @classmethod
     def _from_arrays(

@@ -26,6 +26,8 @@ class Leaders(Stateful):
 
     def newcomers(self, words: Words) -> Indices:
         """The positions of the points that are not among the leaders, each distinct point once."""
+        if len(words) == 1:
+            return np.arange(0 if (self.words == words).all(axis=1).any() else 1)
         return first_of_each(np.concatenate([self.words, words]))[len(self.words) :] - len(self.words)
 
     def offer(self, words: Words, scores: Floats) -> None:

@@ -182,7 +182,7 @@ class Run(Stateful):
         has_best = ledger.best_value is not None
         # Batches that are out were cut to fit the budget, and the result must not depend on which returns first.
         if not self.round:
-            is_constant = isinstance(self._problem, Algebraic) and has_best and not self._problem._entries
+            is_constant = isinstance(self._problem, Algebraic) and has_best and self._problem._is_constant
             if is_constant or self.search_end == "optimal" or (ledger.cache is not None and not ledger.cache.missing):
                 return "optimal"
             if ledger.reaches(self._target_score):

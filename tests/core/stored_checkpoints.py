@@ -22,6 +22,7 @@ VARIANTS = [
     ("annealing", {"schedule": "geometric", "chains": 4}),
     ("local_search", {"k": 2}),
 ]
+THREADED = ("auto", "annealing", "tabu", "local_search")
 
 
 def as_kind(kind, problem):
@@ -29,10 +30,11 @@ def as_kind(kind, problem):
     return bitpeak.BlackBox(problem.evaluate, SIZE, "max", kind == "cached") if kind in ("cached", "noisy") else problem
 
 
-def half_finished(problem, algorithm, params):
+def half_finished(problem, algorithm, params, threads):
     is_thoughtful = isinstance(problem, bitpeak.BlackBox) or algorithm_named(algorithm).needs_archive
     budget = 160 if is_thoughtful else 40_000
-    run = Run(problem, Settings.checked(problem, algorithm, params, seed=1, max_evaluations=budget, batch_size=8))
+    options = {"seed": 1, "max_evaluations": budget, "batch_size": 8, "threads": threads}
+    run = Run(problem, Settings.checked(problem, algorithm, params, **options))
     while run.stop_reason is None and run.ledger.evaluations < budget // 2:
         for batch in run.advance():
             run.tell(batch, problem.function(batch.points))
@@ -47,11 +49,12 @@ def main():
             stored, _ = problem_of_kind("dense" if kind in ("cached", "noisy") else kind, SIZE, "max")
             archive.writestr(f"{kind}.problem", dump_problem(stored))
             problem = as_kind(kind, stored)
-            for algorithm, params in VARIANTS:
+            cases = [(*variant, 1) for variant in VARIANTS] + [(name, {}, 2) for name in THREADED if problem is stored]
+            for algorithm, params, threads in cases:
                 if problem is not stored and algorithm_named(algorithm).needs_coefficients:
                     continue
-                run = half_finished(problem, algorithm, params)
-                name = "-".join(map(str, [kind, algorithm, *params.values()]))
+                run = half_finished(problem, algorithm, params, threads)
+                name = "-".join(map(str, [kind, algorithm, *params.values(), *["threads"] * (threads > 1)]))
                 archive.writestr(f"{name}.run", dump_run(run, fingerprint(problem)))
                 records.append(
                     {

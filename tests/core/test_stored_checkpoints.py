@@ -30,7 +30,9 @@ def test_a_checkpoint_of_a_release_opens_whole_and_goes_on(archive, record, tmp_
 
     (tmp_path / "run").write_bytes(data)
     options = {"max_evaluations": 2 * run.limits.max_evaluations, "batch_size": 8, "checkpoint": tmp_path / "run"}
-    result = bitpeak.solve(problem, run.settings.algorithm, run.settings.params, **options)
+    result = bitpeak.solve(
+        problem, run.settings.algorithm, run.settings.params, threads=run.settings.threads, **options
+    )
     assert result.value == pytest.approx(stored.evaluate(result.x))
     assert result.value >= record["values"][0]
     assert result.evaluations > record["evaluations"] or result.stop_reason == "optimal"

@@ -8,19 +8,12 @@ import bitpeak
 from bitpeak._algorithms.quadratic import lane_kernels
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.core import Core
+from bitpeak._algorithms.quadratic.form import built
 from bitpeak._algorithms.quadratic.glance import glance
 from bitpeak._algorithms.quadratic.lanes import lane_tables, replicas_of
 from bitpeak._algorithms.quadratic.model import model_of
 from bitpeak._algorithms.quadratic.walk import Allowance
 from tests.support.problems import all_points, quadratic_values, random_matrix
-
-
-def built(building):
-    while True:
-        try:
-            next(building)
-        except StopIteration as finished:
-            return finished.value
 
 
 def model_for(matrix, *, presolves=False):
@@ -110,6 +103,11 @@ def test_a_glance_sets_each_variable_that_gains_in_turn(storage):
     for flip in np.eye(50, dtype=np.uint8):
         point += flip * (quadratic_values(matrix, point + flip) < quadratic_values(matrix, point))
     assert np.array_equal(built(glance(bitpeak.Qubo(storage(matrix), "min"))), point)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_a_glance_gets_going_where_no_single_variable_gains(storage):
+    assert built(glance(bitpeak.Qubo(storage(1 - np.eye(30)), "max"))).all()
 
 
 def test_a_core_scores_its_points_as_the_whole_problem_does():

@@ -9,10 +9,11 @@ from scipy import sparse
 import bitpeak
 from bitpeak._algorithms.quadratic.chain import Chain
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
+from bitpeak._algorithms.quadratic.form import built
 from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
 from bitpeak._algorithms.quadratic.walk import Allowance
 from bitpeak._arrays import unpack
-from tests.quadratic.test_tables import as_cut, built, model_for
+from tests.quadratic.test_tables import as_cut, model_for
 from tests.support.problems import all_points, quadratic_values, random_matrix
 
 

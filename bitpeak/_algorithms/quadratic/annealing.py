@@ -1,11 +1,13 @@
 """`annealing` on a matrix: independent chains that share the budget, one after another or in vector lanes."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.quadratic import temperatures
+from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import lanes_suit, random_replicas, replicas_of, sweep_work
 from bitpeak._arrays import Words
@@ -22,7 +24,7 @@ class Annealing(JobSearch):
         self._wanted_chains = chains
         self.chains_begun = 0
 
-    def _choose_walks(self, budget: Budget) -> str:
+    def _choose_walk(self, budget: Budget) -> str:
         if not self._is_geometric:
             return "chains"
         if self._wanted_chains is None:
@@ -35,23 +37,22 @@ class Annealing(JobSearch):
         if self.freezing is None:
             self._begin_survey()
             return
-        at_once = len(self._walks) * (LANES if self.busy == "lanes" else 1)
+        at_once = self._task.threads * (LANES if self.busy == "lanes" else 1)
         jobs_left = max(1, math.ceil(((self._wanted_chains or 1) - self.chains_begun) / at_once))
         self.chains_begun += at_once
         self.deadline = budget.share + ((LAST_SHARE if budget.share < 0.9 else 1.0) - budget.share) / jobs_left
         tables, schedule = self._tables, temperatures.geometric(self.freezing, self._model.spread)
-        length = self._affordable(budget, self.deadline, self._walks[0].work_per_evaluation(tables))
+        length = self._affordable(budget, self.deadline, self._walk.work_per_evaluation(tables))
         length = max(1.0, length) if length < math.inf else 1 + self.work
-        for chain, lanes, walk in zip(self.chains, self.lanes, self._walks, strict=True):
-            is_warm = self.initials_used < len(self._task.initial)
-            if self.busy == "lanes":
-                lanes.anneal(tables, self._fresh_replicas(), length, schedule)
-            elif self._is_geometric:
-                chain.anneal(tables, self._fresh_point(), length, schedule)
-            else:
-                chain.anneal_by_acceptance(tables, self._fresh_point(), length, self.freezing)
-            if is_warm:  # Full heat would forget the user's point.
-                walk.progress, chain.temperature = 0.5, self.freezing
+        is_warm = self.initials_used < len(self._task.initial)
+        if self.busy == "lanes":
+            self.lanes.anneal(tables, self._fresh_replicas(), length, schedule)
+        elif self._is_geometric:
+            self.chain.anneal(tables, self._fresh_point(), length, schedule)
+        else:
+            self.chain.anneal_by_acceptance(tables, self._fresh_point(), length, self.freezing)
+        if is_warm:  # Full heat would forget the user's point.
+            self._walk.progress, self.chain.temperature = 0.5, self.freezing
 
     def _end_job(self) -> None:
         if self.freezing is None:
@@ -64,4 +65,6 @@ class Annealing(JobSearch):
 
 
 def create(task: Task, params: Params) -> Search:
-    return Annealing(task, params.get("schedule", "acceptance"), params.get("chains"))
+    return on_threads(
+        task, partial(Annealing, schedule=params.get("schedule", "acceptance"), chains=params.get("chains"))
+    )

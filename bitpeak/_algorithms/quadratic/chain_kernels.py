@@ -19,6 +19,7 @@ from bitpeak._kernels.vectors import (
     first_lane,
     load,
     minimum,
+    prefetch,
     repeat,
     select,
     smallest,
@@ -29,6 +30,7 @@ from bitpeak._kernels.vectors import (
 CURRENT, BEST = range(2)
 # A search for the best move covers this many words, so that its cost is bounded on any problem.
 WINDOW = 256
+_CACHED_WORDS = 2**11
 ONE = np.uint64(1)
 
 
@@ -110,6 +112,25 @@ def approach(couplings: Couplings, state: State, goal: Words, first: int, last: 
     return work, first
 
 
+@subkernel
+def _fetch_ahead(couplings: Couplings, state: State, heat: Heat, word: int, random: np.uint64) -> None:
+    """Guess the flips of the next two words, and fetch the fields that the nearer will touch and the farther's rows."""
+    starts, random = couplings.starts, advanced(random)
+    likely = at_most(losses(state, word + 1), load(heat.noise, position(random)))
+    while likely:
+        i = (word + 1) * LANES + first_lane(likely)
+        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            prefetch(state.fields, couplings.columns[entry])
+        likely &= likely - ONE
+    likely = at_most(losses(state, word + 2), load(heat.noise, position(advanced(random))))
+    while likely:
+        entry = starts[(word + 2) * LANES + first_lane(likely)]
+        prefetch(couplings.columns, entry)
+        prefetch(couplings.columns, entry + 15)
+        prefetch(couplings.weights, entry)
+        likely &= likely - ONE
+
+
 @kernel(_nrt=False)
 def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quota) -> tuple[int, int, int, int]:
     """Metropolis sweeps from `word`, with equal work at each temperature. Also returns the flips and the next word."""
@@ -119,6 +140,8 @@ def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quo
         while work * levels < quota.work * (level + 1) and evaluations < quota.evaluations:
             random = advanced(random)
             noise = load(heat.noise, position(random))
+            if len(state.words) > _CACHED_WORDS and word + 2 < len(state.words) and not len(couplings.dense):
+                _fetch_ahead(couplings, state, heat, word, random)
             accepted = at_most(losses(state, word), noise)
             while accepted:
                 lane = first_lane(accepted)

@@ -19,6 +19,15 @@ Building: TypeAlias = Generator[None, None, Built]
 ENTRIES_AT_ONCE = 2**17
 
 
+def built(building: Building[Built]) -> Built:
+    """Do all the pieces at once."""
+    while True:
+        try:
+            next(building)
+        except StopIteration as finished:
+            return finished.value
+
+
 def pieces(count: int, length: int = ENTRIES_AT_ONCE) -> Iterator[slice]:
     return (slice(start, min(count, start + length)) for start in range(0, count, length))
 
@@ -31,6 +40,13 @@ def row_pieces(starts: Array) -> Iterator[slice]:
         last = min(size, first + ENTRIES_AT_ONCE, size if starts[fitting] == starts[-1] else fitting)
         yield slice(first, last)
         first = last
+
+
+def matrix_pieces(matrix: Any) -> Iterator[slice]:
+    """Runs of rows of a problem's own matrix, dense or sparse."""
+    if isinstance(matrix, np.ndarray):
+        return pieces(len(matrix), 1 + 4 * ENTRIES_AT_ONCE // len(matrix))
+    return row_pieces(matrix.indptr)
 
 
 @dataclass(frozen=True)
@@ -53,31 +69,59 @@ class Form:
         return isinstance(self.matrix, np.ndarray)
 
     def fields(self, point: Bits) -> Floats:
-        return self.linear + self.factor * _coupled(self.matrix, point)
+        sums = np.zeros(self.size)
+        _add_coupled(self.matrix, slice(0, self.size), point, sums)
+        return self.linear + self.factor * sums
 
 
-def form_of(problem: Problem) -> Form:
+def matrix_of(problem: Problem) -> Any:
+    assert isinstance(problem, Qubo | Ising)
+    return problem._matrix if isinstance(problem, Qubo) else problem._couplings
+
+
+def form_of(problem: Problem) -> Building[Form]:
+    matrix, linear = matrix_of(problem), np.zeros(problem.size)
     if isinstance(problem, Qubo):
-        return Form(problem._matrix, problem._sign, problem._sign * problem._matrix.diagonal())
+        if isinstance(matrix, np.ndarray):
+            return Form(matrix, problem._sign, problem._sign * matrix.diagonal())
+        for piece in row_pieces(matrix.indptr):
+            _copy_diagonal(matrix.indptr, matrix.indices, matrix.data, piece.start, piece.stop, problem._sign, linear)
+            yield
+        return Form(matrix, problem._sign, linear)
     assert isinstance(problem, Ising)
-    # From s = 2x - 1.
-    linear = 2 * (problem._fields - _coupled(problem._couplings, np.ones(problem.size, np.uint8)))
-    return Form(problem._couplings, 4 * problem._sign, problem._sign * linear)
+    ones = np.ones(problem.size, np.uint8)
+    for piece in matrix_pieces(matrix):
+        _add_coupled(matrix, piece, ones, linear)
+        yield
+    for piece in pieces(problem.size):
+        # From s = 2x - 1.
+        linear[piece] = problem._sign * 2 * (problem._fields[piece] - linear[piece])
+        yield
+    return Form(matrix, 4 * problem._sign, linear)
 
 
-def _coupled(matrix: Any, point: Bits) -> Floats:
-    """(M + M')x without the diagonal, which is left out and not subtracted, because it may dwarf the rest."""
-    vector, sums = point.astype(np.float64), np.zeros(len(point))
+def _add_coupled(matrix: Any, rows: slice, point: Bits, sums: Floats) -> None:
+    """These rows' part of (M + M')x. The diagonal is left out and not subtracted, because it may dwarf the rest."""
     if isinstance(matrix, np.ndarray):
-        _add_dense(matrix, vector, sums)
+        _add_dense(matrix, rows.start, rows.stop, point.astype(np.float64), sums)
     else:
-        _add_sparse(matrix.indptr, matrix.indices, matrix.data, vector, sums)
-    return sums
+        _add_sparse((matrix.indptr, matrix.indices, matrix.data), rows.start, rows.stop, point, sums)
+
+
+@kernel(_nrt=False)
+def _copy_diagonal(
+    starts: Array, columns: Array, weights: Floats, first: int, last: int, sign: float, out: Floats
+) -> None:
+    for i in range(first, last):
+        out[i] = 0.0
+        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            if columns[entry] == i:
+                out[i] = sign * weights[entry]
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _add_dense(matrix: Array, vector: Floats, sums: Floats) -> None:
-    for i in range(len(vector)):
+def _add_dense(matrix: Array, first: int, last: int, vector: Floats, sums: Floats) -> None:
+    for i in range(first, last):
         bit, before, total = vector[i], sums[i], 0.0
         vector[i] = 0.0
         for j in range(len(vector)):
@@ -86,11 +130,14 @@ def _add_dense(matrix: Array, vector: Floats, sums: Floats) -> None:
         vector[i], sums[i] = bit, before + total
 
 
-@kernel
-def _add_sparse(starts: Array, columns: Array, weights: Floats, vector: Floats, sums: Floats) -> None:
-    for i in range(len(vector)):
-        for entry in range(starts[i], starts[i + 1]):
-            j = columns[entry]
-            if j != i:
-                sums[i] += weights[entry] * vector[j]
-                sums[j] += weights[entry] * vector[i]
+@kernel(_nrt=False)
+def _add_sparse(rows: tuple[Array, Array, Floats], first: int, last: int, point: Bits, sums: Floats) -> None:
+    starts, columns, weights = rows
+    for i in range(first, last):
+        total = sums[i]
+        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            if columns[entry] != i:
+                j = np.uint32(columns[entry])
+                total += weights[entry] * point[j]
+                sums[j] += weights[entry] * point[i]
+        sums[i] = total

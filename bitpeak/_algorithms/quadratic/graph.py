@@ -51,29 +51,36 @@ def graph_of(form: Form, *, sorts: bool = True) -> Building[Graph]:
         heads, tails = (part.astype(np.int32) for part in np.divmod(cells, form.size))
         edges = Edges(heads, tails, form.matrix.ravel()[cells].astype(np.float64))
     else:
-        heads = np.repeat(np.arange(form.size, dtype=np.int32), np.diff(form.matrix.indptr))
+        starts, heads = form.matrix.indptr, np.empty(form.matrix.nnz, np.int32)
+        for rows in row_pieces(starts):
+            numbers = np.arange(rows.start, rows.stop, dtype=np.int32)
+            heads[starts[rows.start] : starts[rows.stop]] = np.repeat(
+                numbers, np.diff(starts[rows.start : rows.stop + 1])
+            )
+            yield
         edges = Edges(heads, form.matrix.indices, form.matrix.data)
-    return (yield from connect(edges, form.factor, form.linear, np.arange(form.size), sorts=sorts))
+    return (yield from connect(edges, form.factor, form.linear, np.arange(form.size, dtype=np.int32), sorts=sorts))
 
 
-def connect(edges: Edges, factor: float, linear: Floats, kept: Indices, *, sorts: bool = True) -> Building[Graph]:
+def connect(edges: Edges, factor: float, linear: Floats, kept: Array, *, sorts: bool = True) -> Building[Graph]:
     """The graph on the `kept` variables, whose couplings are `factor` times the edges' weights."""
     degrees = np.zeros(len(linear), np.int64)
     for piece in pieces(len(edges.weights)):
         _count(edges, piece.start, piece.stop, degrees)
         yield
-    variables = kept.copy()
-    for piece in pieces(len(kept), _SORTED_RUN) if sorts else ():
-        # Equal degrees in a row make loops predictable. The remainder parts neighbours on a lattice, whose updates
-        # would otherwise wait for each other.
-        keys = 8 * np.minimum(degrees[kept[piece]], 4095) + kept[piece] % 7
-        variables[piece] = kept[piece][np.argsort(keys.astype(np.uint16), kind="stable")]
+    variables, places = np.empty(len(kept), np.int64), np.zeros(len(linear), np.uint32)
+    starts, ordered_linear = np.zeros(len(kept) + 1, np.uint32), np.empty(len(kept))
+    for piece in pieces(len(kept), _SORTED_RUN):
+        run = kept[piece]
+        if sorts:
+            # Equal degrees in a row make loops predictable. The remainder parts neighbours on a lattice, whose updates
+            # would otherwise wait for each other.
+            keys = 8 * np.minimum(degrees[run], 4095) + run % 7
+            run = run[np.argsort(keys.astype(np.uint16), kind="stable")]
+        variables[piece], places[run], ordered_linear[piece] = run, np.arange(piece.start, piece.stop), linear[run]
+        starts[piece.start + 1 : piece.stop + 1] = starts[piece.start] + np.cumsum(degrees[run])
         yield
-    places = np.zeros(len(linear), np.uint32)
-    places[variables] = np.arange(len(variables))
-    starts = np.zeros(len(variables) + 1, np.uint32)
-    starts[1:] = np.cumsum(degrees[variables])
-    rows = Rows(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), linear[variables])
+    rows = Rows(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]), ordered_linear)
     for piece in pieces(len(rows.weights), 4 * ENTRIES_AT_ONCE) if len(variables) > _SORTED_RUN else ():
         # Scattered writes would have the system supply all the memory's pages in one long piece.
         rows.columns[piece], rows.weights[piece] = 0, 0
@@ -82,9 +89,9 @@ def connect(edges: Edges, factor: float, linear: Floats, kept: Indices, *, sorts
     for piece in pieces(len(edges.weights), ENTRIES_AT_ONCE // 16):
         _scatter(edges, piece.start, piece.stop, factor, places, ends, rows)
         yield
-    merged_starts, seen_at = np.zeros_like(starts), np.full(len(variables), -1)
+    merged_starts, seen_until = np.zeros(len(starts), np.uint32), np.zeros(len(variables), np.uint32)
     for piece in row_pieces(starts):
-        _merge_repeats(rows, piece.start, piece.stop, merged_starts, seen_at)
+        _merge_repeats(rows, piece.start, piece.stop, merged_starts, seen_until)
         yield
     count = merged_starts[-1]
     return Graph(Rows(merged_starts, rows.columns[:count], rows.weights[:count], rows.linear), variables)
@@ -116,15 +123,15 @@ def _scatter(edges: Edges, first: int, last: int, factor: float, places: Array, 
 
 
 @kernel
-def _merge_repeats(rows: Rows, first: int, last: int, merged_starts: Array, seen_at: Indices) -> None:
+def _merge_repeats(rows: Rows, first: int, last: int, merged_starts: Array, seen_until: Array) -> None:
     starts, columns, weights, _ = rows
     for i in range(first, last):
         end = np.int64(merged_starts[i])
         for entry in range(starts[i], starts[i + 1]):
             j = columns[entry]
-            if seen_at[j] >= merged_starts[i]:
-                weights[seen_at[j]] += weights[entry]
+            if seen_until[j] > merged_starts[i]:
+                weights[seen_until[j] - 1] += weights[entry]
             else:
-                columns[end], weights[end], seen_at[j] = j, weights[entry], end
+                columns[end], weights[end], seen_until[j] = j, weights[entry], end + 1
                 end += 1
         merged_starts[i + 1] = end

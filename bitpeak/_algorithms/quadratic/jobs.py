@@ -1,8 +1,8 @@
 """What every search on a matrix shares: set-up in pieces, one job after another, and the end of the budget."""
 
+import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,13 @@ from bitpeak._algorithms.quadratic.speed import Speed
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
-from bitpeak._arrays import Bits, pack, random_points, unpack
-from bitpeak._kernels.threads import side_by_side
+from bitpeak._arrays import Bits, Floats, Words, pack, random_points, unpack
 from bitpeak._problems.base import Algebraic
 from bitpeak._run.leaders import Leaders
 from bitpeak._search import Budget, Found, Search, Step, Task
 
 # A step is a share of the work so far, so that a short run stops on time and a long one wastes little between steps.
-_LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 32, 20_000_000
+_LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 16, 40_000_000
 # Jobs are fitted to end at this share of the budget, which leaves room to settle and to fill the shortlist.
 LAST_SHARE = 0.96
 _ENDING_SHARE = 0.93
@@ -32,6 +31,8 @@ _WORK_BEFORE_FILLING = 10_000_000
 _ELITES = 8
 # The first result of a walk takes at least as long as this many passes over the coefficients.
 _PASSES_OF_SET_UP = 12
+_WALKS = {"chains": "chain", "lanes": "lanes", "cores": "core"}
+"""From a kind of walk to the attribute that holds it."""
 
 
 def _tables_of(walks: str | None) -> str:
@@ -39,7 +40,7 @@ def _tables_of(walks: str | None) -> str:
 
 
 class JobSearch(Search):
-    """Gives the same kind of job to one walk on each thread. Subclasses choose the jobs."""
+    """Gives one job after another to one of its walks. Subclasses choose the jobs."""
 
     def __init__(self, task: Task, *, presolves: bool = False) -> None:
         problem = task.problem
@@ -56,13 +57,13 @@ class JobSearch(Search):
                 "lanes": lambda: lane_tables(self._model),
             },
         )
-        self.chains = [Chain() for _ in range(task.threads)]
-        self.lanes = [Lanes() for _ in range(task.threads)]
+        self.chain = Chain()
+        self.lanes = Lanes()
         self.shortlist = Shortlist(problem, task.top_k)
         self.elites = Leaders(0, _ELITES)
         """Results of jobs, in the model's variables and scores."""
         self.busy: str | None = None
-        """The name of the list of walks that have a job."""
+        """The kind of walk that has a job."""
         self.deadline: float | None = None
         """The share of the budget that the job is stretched or squeezed to end at."""
         self.freezing: float | None = None
@@ -74,17 +75,41 @@ class JobSearch(Search):
         self.speed = Speed()
 
     @abstractmethod
-    def _choose_walks(self, budget: Budget) -> str:
-        """Decide on the next job, and say which walks it needs. It may be asked again before the job begins."""
+    def _choose_walk(self, budget: Budget) -> str:
+        """Decide on the next job, and say which walk it needs. It may be asked again before the job begins."""
 
     @abstractmethod
     def _begin_job(self, budget: Budget) -> None:
-        """Give each of the chosen walks its job."""
+        """Give the chosen walk its job."""
 
     def _end_job(self) -> None:
-        """Learn from the walks, which have just finished."""
+        """Learn from the walk, which has just finished."""
+
+    def load(self, state: dict[str, Any]) -> None:
+        super().load(self.part_of(state, 0) if "chains" in state else state)
+
+    def part_of(self, state: dict[str, Any], thread: int) -> dict[str, Any]:
+        """One thread's share of a state of the first release, which kept its walks in lists."""
+        part = copy.deepcopy(
+            {_WALKS.get(name, name): item[thread] if name in _WALKS else item for name, item in state.items()}
+        )
+        part["initials_used"] = len(range(thread, state["initials_used"], len(state["chains"])))
+        if thread:
+            del part["rng"]
+        return part
+
+    def works_alone(self, budget: Budget) -> bool:
+        """Whether the next step is one that more threads could not help with."""
+        return self._needs_a_glance(budget) or "model" not in self.workshop
+
+    def learn_from(self, other: "JobSearch") -> None:
+        if len(other.elites.scores):
+            self._admit(other.elites.words, other.elites.scores)
 
     def step(self, budget: Budget) -> Step:
+        return self.work_on(budget, math.inf)
+
+    def work_on(self, budget: Budget, most_work: float) -> Found:
         if self._needs_a_glance(budget):
             self.workshop.work_on("glance")
             return Found(self.workshop["glance"][None] if "glance" in self.workshop else None)
@@ -97,13 +122,13 @@ class JobSearch(Search):
         if (self.deadline is None or is_short) and (found := self._tend_shortlist(budget, is_ending=is_ending)):
             return found
         if self.busy is None:
-            kind = self._choose_walks(budget)
+            kind = self._choose_walk(budget)
             if _tables_of(kind) not in self.workshop:
                 self.workshop.work_on(_tables_of(kind))
                 return Found()
             self.busy = kind
             self._begin_job(budget)
-        return self._advance(budget)
+        return self._advance(budget, most_work)
 
     def _needs_a_glance(self, budget: Budget) -> bool:
         """Whether time may run out before a walk has anything to show."""
@@ -117,8 +142,8 @@ class JobSearch(Search):
         return self.workshop["model"]
 
     @property
-    def _walks(self) -> Sequence[Walk]:
-        return getattr(self, self.busy or "chains")
+    def _walk(self) -> Walk:
+        return getattr(self, _WALKS[self.busy or "chains"])
 
     @property
     def _tables(self) -> Any:
@@ -126,33 +151,30 @@ class JobSearch(Search):
 
     @property
     def _step_work(self) -> float:
-        threads = len(self.chains)
-        work = min(_MOST_STEP_WORK, _STEP_SHARE * self.work) / (1 + threads // 8)
-        return max(_LEAST_STEP_WORK * (2 if 1 < threads < 8 else 1), work)
+        return max(_LEAST_STEP_WORK, min(_MOST_STEP_WORK, _STEP_SHARE * self.work))
 
     def _affordable(self, budget: Budget, deadline: float, work_per_evaluation: float) -> float:
-        """The work that each walk can do until that share of the budget is used."""
+        """The work that a walk can do until that share of the budget is used."""
         share = max(0.0, deadline - budget.share)
         if budget.max_evaluations is not None:
-            return share * budget.max_evaluations * work_per_evaluation / len(self.chains)
+            return share * budget.max_evaluations * work_per_evaluation
         if budget.time_limit is None:
             return math.inf
         # The last point must still be scored here, and once more by the run.
         return max(0.0, share * budget.time_limit * self.speed.work_a_second - 2 * self.shortlist.pass_work)
 
-    def _advance(self, budget: Budget) -> Found:
-        walks, tables, work = self._walks, self._tables, self._step_work
+    def _advance(self, budget: Budget, most_work: float) -> Found:
+        walk, work, evaluations = self._walk, min(most_work, self._step_work), max(1, budget.evaluations_left)
         self._fit(budget)
         if budget.timed:
             work = min(work, max(_LEAST_STEP_WORK / 4, self._affordable(budget, 1, 0) / 2))
-        evaluations = max(1, budget.evaluations_left // len(walks))
         if budget.max_evaluations is not None and self.deadline is not None:
-            evaluations = min(evaluations, 1 + budget.max_evaluations // (32 * len(walks)))
-        allowances = [Allowance(work, evaluations, int(self.rng.bit_generator.random_raw())) for _ in walks]
-        side_by_side(lambda k: walks[k].advance(tables, allowances[k]), range(len(walks)))
-        self.work += max(work - allowance.work for allowance in allowances)
-        spent = min(budget.evaluations_left, sum(evaluations - allowance.evaluations for allowance in allowances))
-        is_over = all(walk.phase == "idle" for walk in walks)
+            evaluations = min(evaluations, 1 + budget.max_evaluations // 32)
+        allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()))
+        walk.advance(self._tables, allowance)
+        self.work += work - allowance.work
+        spent = min(budget.evaluations_left, evaluations - allowance.evaluations)
+        is_over = walk.phase == "idle"
         is_last = spent == budget.evaluations_left or (
             budget.timed and self._affordable(budget, 1, 0) < 2 * self._step_work
         )
@@ -164,32 +186,30 @@ class JobSearch(Search):
 
     def _fit(self, budget: Budget) -> None:
         """Make the job end with the budget, if it is meant to or would otherwise be cut off."""
+        walk, tables = self._walk, self._tables
         if budget.timed:
-            self.speed.observe(self.work, budget.seconds, is_typical=any(walk.progress for walk in self._walks))
-        tables = self._tables
-        for walk in self._walks:
-            deadline = self.deadline or max(LAST_SHARE, (1 + budget.share) / 2)
-            work = walk.main_work(tables, self._affordable(budget, deadline, walk.work_per_evaluation(tables)))
-            if walk.progress < 1 and work < math.inf:
-                walk.remaining = work if self.deadline else min(work, walk.remaining)
+            self.speed.observe(self.work, budget.seconds, is_typical=walk.progress > 0)
+        deadline = self.deadline or max(LAST_SHARE, (1 + budget.share) / 2)
+        work = walk.main_work(tables, self._affordable(budget, deadline, walk.work_per_evaluation(tables)))
+        if walk.progress < 1 and work < math.inf:
+            walk.remaining = work if self.deadline else min(work, walk.remaining)
 
     def _collect(self, budget: Budget, is_over: bool, is_last: bool) -> Bits | None:
-        """Take the walks' results. Exact values cost a pass over the problem, so they wait unless they matter now."""
-        model, tables = self._model, self._tables
-        scores = [walk.best_score(tables) for walk in self._walks]
-        if is_over and max(scores) > -math.inf:
-            self._admit(np.array([walk.best_point(tables) for walk in self._walks]), scores)
-        score = max(*scores, self.elites.best)
+        """Take the walk's result. Exact values cost a pass over the problem, so they wait unless they matter now."""
+        model, walk, tables = self._model, self._walk, self._tables
+        own_score = walk.best_score(tables)
+        if is_over and own_score > -math.inf:
+            self._admit(pack(walk.best_point(tables)[None]), np.array([own_score]))
+        score = max(own_score, self.elites.best)
         is_new = score > self.listed_score
         reaches = is_new and score + model.constant >= budget.target_score - 1e-6 * abs(score)
         is_first = not len(self.shortlist.leaders.scores) and (is_over or is_last)
         is_cheap = self.listing_work + 4 * self.shortlist.pass_work < 0.05 * self.work
         if not (reaches or is_first or is_last or (is_cheap and (is_new or is_over))):
             return None
-        best_walk = self._walks[scores.index(max(scores))]
-        point = self._elite(0) if is_new and score > max(scores) else best_walk.best_point(tables)
         if is_new or is_first or (is_over and is_cheap and not is_last):
-            self.listing_work += self.shortlist.add(model.expand(point))
+            chosen = (self._elite(0), score) if is_new and score > own_score else (walk.best_point(tables), own_score)
+            self.listing_work += self.shortlist.add(model, *chosen)
         self.listed_score = max(score, self.listed_score)
         ends_run = is_last or self.shortlist.leaders.best >= budget.target_score
         if ends_run and self._listing_credit(budget, is_ending=True) > 0:
@@ -197,11 +217,10 @@ class JobSearch(Search):
             return self._news(self._listing_credit(budget, is_ending=True))
         return self._news(0.0)
 
-    def _admit(self, points: Bits, scores: list[float]) -> None:
-        words = pack(points)
+    def _admit(self, words: Words, scores: Floats) -> None:
         if not len(self.elites.scores):
             self.elites.words = words[:0]
-        self.elites.offer(words, np.array(scores))
+        self.elites.offer(words, scores)
 
     def _listing_credit(self, budget: Budget, *, is_ending: bool) -> float:
         """The work that the shortlist may have, beyond one look around: a small share, and more at the end."""
@@ -216,7 +235,7 @@ class JobSearch(Search):
         if credit <= 0:
             return None
         if self.elites.best > self.listed_score:
-            self.listing_work += self.shortlist.add(self._model.expand(self._elite(0)))
+            self.listing_work += self.shortlist.add(self._model, self._elite(0), self.elites.best)
             self.listed_score = self.elites.best
         work = self.shortlist.look_around(self._model)
         self.listing_work += work
@@ -246,14 +265,13 @@ class JobSearch(Search):
 
     def _begin_survey(self) -> None:
         """Find the local optima that the temperatures are guessed from."""
-        for chain, lanes in zip(self.chains, self.lanes, strict=True):
-            if self.busy == "lanes":
-                lanes.anneal(self._tables, random_replicas(self.rng, self._model.size), 0)
-            else:
-                chain.anneal(self._tables, random_points(self.rng, 1, self._model.size)[0], 0)
+        if self.busy == "lanes":
+            self.lanes.anneal(self._tables, random_replicas(self.rng, self._model.size), 0)
+        else:
+            self.chain.anneal(self._tables, random_points(self.rng, 1, self._model.size)[0], 0)
 
     def _end_survey(self) -> None:
-        walk = self._walks[0]
+        walk = self._walk
         point = walk.best_point(self._tables)
         if isinstance(walk, Lanes):
             self.first_optimum = walk.replica(int(np.array_equal(point, walk.replica(0))))

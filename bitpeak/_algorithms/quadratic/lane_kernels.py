@@ -11,8 +11,11 @@ from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
 from bitpeak._arrays import Bits, Floats, Words
 from bitpeak._kernels.jit import kernel, subkernel
-from bitpeak._kernels.vectors import add, at_most, convert, load, repeat, select, store, subtract
+from bitpeak._kernels.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
 
+CACHED_SIZE = 2**17
+"""Beyond this many variables, a neighbour's word is seldom in the processor's cache."""
+_SITES_AHEAD = np.uint64(6)
 # A neighbour's part in a field, by 2 * differs + bit. One that flips too counts as the mean of its two values.
 _SHARES = np.array([0.0, 1.0, 0.5, 0.5, 0.5, 0.5])
 
@@ -20,6 +23,9 @@ _SHARES = np.array([0.0, 1.0, 0.5, 0.5, 0.5, 0.5])
 @subkernel
 def _fields(rows: Rows, words: Words, i: Any) -> Any:
     starts, columns, weights, linear = rows
+    if len(words) >= CACHED_SIZE and i + _SITES_AHEAD < len(words):
+        for entry in range(np.uint64(starts[i + _SITES_AHEAD]), np.uint64(starts[i + _SITES_AHEAD + np.uint64(1)])):
+            prefetch(words, columns[entry])
     fields = repeat(linear[i], linear)
     for entry in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
         fields = select(words[columns[entry]], add(fields, repeat(weights[entry], linear)), fields)

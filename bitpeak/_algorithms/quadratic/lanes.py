@@ -26,7 +26,6 @@ _GRAFTING_SHARE = 0.05
 _SEPARABLE_GRAFTING_SHARE = 0.4
 _SEPARABLE_STAGES = 4
 _LARGEST_SET = 2**14
-_CACHED_SIZE = 2**17
 _MOST_SUITABLE_DEGREE = 64
 
 
@@ -44,7 +43,7 @@ class LaneTables:
 
 def sweep_work(model: Model) -> float:
     width = np.dtype(model.range.precision(*_TYPES).fields).itemsize
-    misses = 0.0 if model.size < _CACHED_SIZE else 2.0
+    misses = 0.0 if model.size < lane_kernels.CACHED_SIZE else 2.0
     return model.size * (5 + 2 * width + model.degree * (0.9 + 0.5 * width + misses))
 
 
@@ -217,4 +216,4 @@ class Lanes(Walk):
 
 
 def _graft_work(tables: LaneTables, entries: int) -> int:
-    return CALL_WORK + 3 * tables.size + entries * (4 if tables.size < _CACHED_SIZE else 15)
+    return CALL_WORK + 3 * tables.size + entries * (4 if tables.size < lane_kernels.CACHED_SIZE else 15)

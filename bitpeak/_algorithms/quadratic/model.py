@@ -1,11 +1,12 @@
 """What the walks search: the problem's dense matrix as it is, or its graph, perhaps with variables removed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bitpeak._algorithms.quadratic import precision
-from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, Form, form_of, pieces, row_pieces
+from bitpeak._algorithms.quadratic.form import Building, Form, form_of, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
 from bitpeak._arrays import Array, Bits, Floats
@@ -41,6 +42,11 @@ class Model:
     def degree(self) -> float:
         return self.size - 1 if self.rows is None else len(self.rows.columns) / max(1, self.size)
 
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether every walk works in integers that round nothing, so that its scores are the problem's."""
+        return self.range.fits(np.int32, np.int32)
+
     def expand(self, point: Bits) -> Bits:
         return point if self.reduction is None else self.reduction.expand(point)
 
@@ -49,15 +55,17 @@ class Model:
 
 
 def model_of(problem: Algebraic, *, presolves: bool) -> Building[Model]:
-    form = form_of(problem)
-    yield
+    form = yield from form_of(problem)
     if form.is_dense and (sample := form.matrix[:: 1 + form.size // 64]).size * _DENSE_SHARE < np.count_nonzero(sample):
         reduction, origin = None, np.zeros(form.size, np.uint8)
         extent, norms, strongest = yield from _measure_dense(form)
     else:
         graph = yield from graph_of(form)
         reduction = (yield from reduce(graph)) if presolves else Reduction(graph, graph)
-        origin = reduction.expand(np.zeros(reduction.graph.size, np.uint8))
+        is_whole = reduction.rules is None
+        origin = (
+            np.zeros(form.size, np.uint8) if is_whole else reduction.expand(np.zeros(reduction.graph.size, np.uint8))
+        )
         extent, norms, strongest = yield from _measure_rows(reduction.graph.rows)
     yield
     spread = _quantile(strongest, 0.9) / _quantile(strongest, 0.5)
@@ -75,7 +83,7 @@ def _quantile(sizes: Floats, share: float) -> float:
 def _measure_dense(form: Form) -> Building[tuple[precision.Range, Floats, Floats]]:
     matrix, factor = form.matrix, abs(form.factor)
     sums, strongest = np.zeros(form.size), np.zeros(form.size)
-    for piece in pieces(form.size, 1 + 4 * ENTRIES_AT_ONCE // form.size):
+    for piece in matrix_pieces(matrix):
         _add_strengths(matrix, piece.start, piece.stop, sums, strongest)
         yield
     scale = float(strongest.max()) or 1.0

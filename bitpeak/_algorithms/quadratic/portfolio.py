@@ -2,12 +2,14 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bitpeak._algorithms.exact.enumeration import Enumeration
 from bitpeak._algorithms.quadratic import temperatures
 from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
+from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
@@ -30,12 +32,12 @@ _PATIENCES = (8, 8, 20, 50)
 
 
 class Portfolio(JobSearch):
-    """Each method of `shares` has a `_begin_` here, which gives the job to the walk of one thread."""
+    """Each method of `shares` has a `_begin_` here, which gives the job to its walk."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task, presolves=True)
         self._methods: dict[tuple[bool, bool], dict[str, Method]] = {}
-        self.cores = [Core() for _ in range(task.threads)]
+        self.core = Core()
         self.shares = Shares()
         self.method = "survey"
         self.length = 0.0
@@ -48,8 +50,25 @@ class Portfolio(JobSearch):
         self.drifts = 0
         self.before_drift: Words | None = None
 
+    @property
+    def _enumerates(self) -> bool:
+        return "model" in self.workshop and self._model.size <= _LARGEST_ENUMERATED_REMAINDER and bool(self._model.rows)
+
+    def part_of(self, state: dict[str, Any], thread: int) -> dict[str, Any]:
+        if state["method"] == "drift":  # Only the first thread's lanes had that job.
+            state = state | {"lanes": state["lanes"][:1] * len(state["lanes"])}
+        return super().part_of(state, thread)
+
+    def works_alone(self, budget: Budget) -> bool:
+        return self._enumerates or super().works_alone(budget)
+
+    def learn_from(self, other: JobSearch) -> None:
+        if other.elites.best > self.elites.best:  # That is no merit of the job under way.
+            self.best_before = other.elites.best
+        super().learn_from(other)
+
     def step(self, budget: Budget) -> Step:
-        if "model" not in self.workshop or self._model.size > _LARGEST_ENUMERATED_REMAINDER or not self._model.rows:
+        if not self._enumerates:
             return super().step(budget)
         if self.method != "enumeration":
             return self._enumerate_remainder(budget)
@@ -62,13 +81,13 @@ class Portfolio(JobSearch):
         matrix[np.repeat(np.arange(size), np.diff(rows.starts)), rows.columns] = rows.weights / 2
         points = numbered_points(0, 2**size, size)
         self.method = "enumeration"
-        self.shortlist.add(self._model.expand(points[(points @ matrix * points).sum(axis=1).argmax()]))
+        self.shortlist.add(self._model, points[(points @ matrix * points).sum(axis=1).argmax()], -math.inf)
         self.shortlist.look_around(self._model)
         return Found(
             self._news(self._listing_credit(budget, is_ending=True)), min(len(points), budget.evaluations_left)
         )
 
-    def _choose_walks(self, budget: Budget) -> str:
+    def _choose_walk(self, budget: Budget) -> str:
         if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
             self._methods[shape] = methods_for(self._model, is_funnel=self.is_funnel, is_separable=self.is_separable)
         methods, affordable = self._methods[shape], partial(self._affordable, budget, LAST_SHARE)
@@ -81,7 +100,7 @@ class Portfolio(JobSearch):
         self.work_before, self.best_before, self.is_fresh = self.work, self.elites.best, False
         if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
             self.method = "initial"
-            self._begin_from_initials()
+            self._begin_from_initial()
         elif self.freezing is None:
             self.method = "survey"
             self._begin_survey()
@@ -94,17 +113,16 @@ class Portfolio(JobSearch):
             self.is_fresh = self.method in ("population", "anneal") or (
                 self.method == "tabu" and (is_first or self.rng.random() < _FRESH_TABU_SHARE)
             )
-            for thread in range(len(self.chains)):
-                getattr(self, f"_begin_{self.method}")(thread, self.freezing)
+            getattr(self, f"_begin_{self.method}")(self.freezing)
 
     def _end_job(self) -> None:
         if self.method == "survey":
             self._end_survey()
-            self.is_separable = self.busy == "lanes" and self.lanes[0].is_separable(self._tables)
+            self.is_separable = self.busy == "lanes" and self.lanes.is_separable(self._tables)
         elif self.method == "drift":
             self._end_drift()
         elif self.method != "initial":
-            own_score = max(walk.own_score(self._tables) for walk in self._walks) if self.is_fresh else None
+            own_score = self._walk.own_score(self._tables) if self.is_fresh else None
             self.shares.record(
                 self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
             )
@@ -119,55 +137,54 @@ class Portfolio(JobSearch):
     def _best_points(self, count: int) -> Bits:
         return unpack(self.elites.words[:count], self._model.size)
 
-    def _begin_from_initials(self) -> None:
-        for chain, lanes in zip(self.chains, self.lanes, strict=True):
-            if self.busy == "lanes":
-                lanes.anneal(self._tables, replicas_of(self._fresh_point()[None]), 0)
-            else:
-                chain.anneal(self._tables, self._fresh_point(), 0)
+    def _begin_from_initial(self) -> None:
+        if self.busy == "lanes":
+            self.lanes.anneal(self._tables, replicas_of(self._fresh_point()[None]), 0)
+        else:
+            self.chain.anneal(self._tables, self._fresh_point(), 0)
 
     def _begin_drift(self, temperature: float) -> None:
-        words = self.lanes[0].words if self.drifts else random_replicas(self.rng, self._model.size)
+        words = self.lanes.words if self.drifts else random_replicas(self.rng, self._model.size)
         self.before_drift = words.copy()
-        self.lanes[0].drift(self._tables, words, temperatures.DRIFT_SWEEPS * self._sweep_work, temperature)
+        self.lanes.drift(self._tables, words, temperatures.DRIFT_SWEEPS * self._sweep_work, temperature)
 
     def _end_drift(self) -> None:
         assert self.freezing is not None and self.before_drift is not None
         if self.drifts:  # The first only brings random replicas to the temperature.
-            self.freezing = temperatures.corrected_freezing(self.freezing, self.before_drift, self.lanes[0].words)
+            self.freezing = temperatures.corrected_freezing(self.freezing, self.before_drift, self.lanes.words)
         self.drifts, self.before_drift = self.drifts + 1, None
 
-    def _begin_population(self, thread: int, freezing: float) -> None:
+    def _begin_population(self, freezing: float) -> None:
         schedule = temperatures.cooling(freezing, self._model.spread)
-        self._evolve(thread, random_replicas(self.rng, self._model.size), schedule)
+        self._evolve(random_replicas(self.rng, self._model.size), schedule)
 
-    def _begin_reheat(self, thread: int, freezing: float) -> None:
+    def _begin_reheat(self, freezing: float) -> None:
         heat, parents = (self.rng.uniform(1.0, 1.4), 1) if self.is_separable else (self.rng.uniform(0.75, 1.1), _MATES)
         schedule = temperatures.reheating(freezing, self._model.spread, heat)
-        self._evolve(thread, replicas_of(self._best_points(parents)), schedule)
+        self._evolve(replicas_of(self._best_points(parents)), schedule)
 
-    def _evolve(self, thread: int, words: Words, schedule: Floats) -> None:
+    def _evolve(self, words: Words, schedule: Floats) -> None:
         mates = self._best_points(_MATES)
-        self.lanes[thread].evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
+        self.lanes.evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
 
-    def _begin_anneal(self, thread: int, freezing: float) -> None:
+    def _begin_anneal(self, freezing: float) -> None:
         schedule = temperatures.wide_cooling(freezing, self._model.spread)
-        self.chains[thread].anneal(self._tables, self._fresh_point(), self.length, schedule)
+        self.chain.anneal(self._tables, self._fresh_point(), self.length, schedule)
 
-    def _begin_core(self, thread: int, freezing: float) -> None:
+    def _begin_core(self, freezing: float) -> None:
         size, points = self._model.size, self._best_points(len(self.elites.scores))
         is_disputed = np.any([difference(point, points[0]) for point in points], axis=0)
-        losses = np.abs(self.chains[thread].fields[:size])
+        losses = np.abs(self.chain.fields[:size])
         members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
         schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.8, 1.8))
-        self.cores[thread].focus(members, points[0], self.elites.best)
-        self.cores[thread].anneal(self._tables, points[0], self.length, schedule)
+        self.core.focus(members, points[0], self.elites.best)
+        self.core.anneal(self._tables, points[0], self.length, schedule)
 
-    def _begin_tabu(self, thread: int, freezing: float) -> None:
-        self.chains[thread].tabu(self._tables, self._fresh_point() if self.is_fresh else self._offspring(), self.length)
+    def _begin_tabu(self, freezing: float) -> None:
+        self.chain.tabu(self._tables, self._fresh_point() if self.is_fresh else self._offspring(), self.length)
 
-    def _begin_nudge(self, thread: int, freezing: float) -> None:
-        self.chains[thread].nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))
+    def _begin_nudge(self, freezing: float) -> None:
+        self.chain.nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))
 
 
 def create(task: Task) -> Search:
@@ -180,4 +197,4 @@ def create(task: Task) -> Search:
         return Enumeration(task)
     # So few evaluations are not worth sharing out, yet give one tabu search a few moves for each variable.
     is_tiny = 3 * task.problem.size**2 <= (task.max_evaluations or 0) <= _FEW_EVALUATIONS
-    return Tabu(task, None) if is_tiny else Portfolio(task)
+    return on_threads(task, partial(Tabu, tenure=None) if is_tiny else Portfolio)

@@ -7,12 +7,14 @@ works in, reported values come from the problem itself.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bitpeak._algorithms.quadratic.form import Building, pieces
 from bitpeak._arrays import Array, Floats
+from bitpeak._kernels.jit import kernel
 
 _SAMPLE = 64
 _UNITS_IN_A_GAP = 8
@@ -30,7 +32,7 @@ class Precision:
     def is_float(self) -> bool:
         return self.fields is np.float64
 
-    @property
+    @cached_property
     def ceiling(self) -> float:
         """No field and no noise is larger. One more marks a variable that must not flip."""
         return 1e305 if self.is_float else float(np.iinfo(self.fields).max - 1)
@@ -58,8 +60,8 @@ class Range:
 
     def precision(self, *choices: tuple[Any, Any]) -> Precision:
         """The first pair of types, for couplings and for fields, that is exact, or else close enough."""
-        for couplings, fields in choices if self.unit else ():
-            if self.unit and self._finest_unit(couplings, fields, 0) <= self.unit:
+        for couplings, fields in choices:
+            if self.unit and self.fits(couplings, fields):
                 return Precision(self.unit, couplings, fields)
         for couplings, fields in choices if self.size > _LARGEST_UNROUNDED_SIZE else ():
             # Each coupling of a field may be rounded up by half a unit.
@@ -68,6 +70,9 @@ class Range:
                 # A weight that most couplings share stays exact, so that their errors cannot add up.
                 return Precision(self.typical / math.floor(self.typical / finest), couplings, fields)
         return Precision(1.0, np.float64, np.float64)
+
+    def fits(self, couplings: Any, fields: Any) -> bool:
+        return self.unit is not None and self._finest_unit(couplings, fields, 0) <= self.unit
 
     def _finest_unit(self, couplings: Any, fields: Any, spare: float) -> float:
         room = np.iinfo(fields).max - 1 - spare
@@ -86,11 +91,19 @@ def measure(weights: Array, factor: float, linear: Floats, largest: tuple[float,
         if unit and values.dtype.kind == "i" and scale % unit == 0:
             continue
         for piece in pieces(len(values)):
-            if unit and not np.array_equal(np.rint(part := values[piece] * (scale / unit)), part):
+            if unit and not _are_whole(values[piece], scale / unit):
                 unit = _common_unit(np.append(np.abs(values[piece] * scale), unit))
             yield
     typical = float(np.sort(couplings)[len(couplings) // 2]) if len(couplings) else 0.0
     return Range(len(linear), *largest, unit, min(_gap(couplings), _gap(diagonal) * _SAMPLE), typical)
+
+
+@kernel(_nrt=False)
+def _are_whole(values: Array, scale: float) -> bool:
+    fractions = 0
+    for k in range(len(values)):
+        fractions += np.rint(values[k] * scale) != values[k] * scale
+    return fractions == 0
 
 
 def _sample(values: Array) -> Floats:

@@ -7,6 +7,7 @@ in the problem's own coefficients, so it also repairs whatever rounding hid from
 
 import numpy as np
 
+from bitpeak._algorithms.quadratic.form import matrix_of
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._arrays import Bits, Words, pack, unpack
 from bitpeak._problems.base import Algebraic
@@ -20,7 +21,9 @@ class Shortlist(Stateful):
     def __init__(self, problem: Algebraic, top_k: int) -> None:
         self._problem = problem
         self._top_k = top_k
-        entry_work = 0.4 if problem._cost > problem.size**2 else 2.0 if problem.size < 2**17 else 6.0
+        entry_work = (
+            _dense_entry_work(problem) if problem._cost > problem.size**2 else 2.0 if problem.size < 2**17 else 6.0
+        )
         self._pass_work = 2 * problem.size + problem._cost * entry_work
         self.leaders = Leaders(problem.size, top_k)
         self.visited: Words = self.leaders.words
@@ -36,9 +39,16 @@ class Shortlist(Stateful):
         """Whether the run has been shown some points, but fewer than it keeps."""
         return 0 < len(self.reported) < self._top_k
 
-    def add(self, point: Bits) -> float:
-        """Score a point exactly, and list it if it is good enough. Returns the work."""
+    def add(self, model: Model, point: Bits, score: float) -> float:
+        """List a point of the model if it is good enough, and return the work. An unknown score is minus infinity."""
+        is_known = model.is_exact and score > -np.inf
+        if is_known and score + model.constant <= self.leaders.threshold:
+            return 0.0
+        point = model.expand(point)
         words = pack(point[None])
+        if is_known:
+            self.leaders.offer(words, np.array([score + model.constant]))
+            return _CALL_WORK + 4 * len(point)
         if _positions_outside(words, self.leaders.words):
             self.leaders.offer(words, self._problem._sign * self._problem._values(point[None]))
         return _CALL_WORK + self._pass_work
@@ -67,6 +77,11 @@ class Shortlist(Stateful):
         self.reported = np.delete(self.leaders.words, unseen[count:], axis=0)
         points = unpack(self.leaders.words[unseen[:count]], self._problem.size)
         return points, _CALL_WORK + len(points) * self._pass_work
+
+
+def _dense_entry_work(problem: Algebraic) -> float:
+    """Memory bounds a pass over doubles."""
+    return max(0.3, 0.1 * matrix_of(problem).dtype.itemsize)
 
 
 def _positions_outside(words: Words, others: Words) -> list[int]:

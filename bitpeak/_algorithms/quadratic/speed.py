@@ -6,10 +6,10 @@ _FADING = 0.8
 
 
 class Speed(Stateful):
-    """Fading sums of work and seconds. They start at one unit of work a nanosecond."""
+    """Fading sums of work and seconds. They start on the slow side, so that a very short run ends in time."""
 
     def __init__(self) -> None:
-        self.work = 1e6
+        self.work = 6e5
         self.seconds = 1e-3
         self.last_work = 0.0
         self.last_seconds = 0.0

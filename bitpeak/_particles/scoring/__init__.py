@@ -1,6 +1,6 @@
 """Fast scores for blocks of particles, from a problem's coefficients."""
 
-from bitpeak._algorithms.quadratic.form import form_of
+from bitpeak._algorithms.quadratic.form import built, form_of
 from bitpeak._particles.scoring.base import Scorer
 from bitpeak._particles.scoring.dense import DenseScorer
 from bitpeak._particles.scoring.polynomial import PolynomialScorer
@@ -14,6 +14,6 @@ from bitpeak._problems.qubo import Qubo
 def scorer_for(problem: Problem, threads: int = 1) -> Scorer | None:
     """None for a black box."""
     if isinstance(problem, Qubo | Ising):
-        form = form_of(problem)
+        form = built(form_of(problem))
         return (DenseScorer if form.is_dense else SparseScorer)(problem, form, threads)
     return PolynomialScorer(problem, threads) if isinstance(problem, Polynomial) else None

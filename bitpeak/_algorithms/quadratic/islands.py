@@ -1,0 +1,118 @@
+"""Several threads on a matrix: each runs a whole search of its own, and they meet now and then to pool their results.
+
+Between meetings no thread waits for another, so a core that is slow for a moment holds up only its own search.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bitpeak._algorithms.quadratic.jobs import JobSearch
+from bitpeak._algorithms.quadratic.shortlist import Shortlist
+from bitpeak._kernels.jit import clock
+from bitpeak._kernels.threads import side_by_side
+from bitpeak._problems.base import Algebraic
+from bitpeak._search import Budget, Found, Search, Step, Task
+
+# A stint is a share of the work so far. It is bounded, because limits, pause and cancel act only at meetings.
+_LEAST_STINT, _STINT_SHARE, _MOST_STINT = 2_000_000, 1 / 6, 150_000_000
+_THREADS_WITH_FULL_STINTS = 4
+_LEAST_STEP_WORK = 500_000
+_REPORTING_SHARE = 0.02
+
+
+def on_threads(task: Task, make: Callable[[Task], JobSearch]) -> Search:
+    return make(task) if task.threads == 1 else Islands(task, make)
+
+
+@dataclass(slots=True)
+class _Stint:
+    """What one member does from one meeting to the next."""
+
+    member: JobSearch
+    budget: Budget
+    evaluations: int = 0
+    points: int = 0
+
+
+class Islands(Search):
+    def __init__(self, task: Task, make: Callable[[Task], JobSearch]) -> None:
+        assert isinstance(task.problem, Algebraic)
+        self.members = [
+            make(replace(task, rng=rng, initial=task.initial[k :: task.threads]))
+            for k, rng in enumerate(task.rng.spawn(task.threads))
+        ]
+        for member in self.members[1:]:
+            member.workshop.join(self.members[0].workshop)
+        self.shortlist = Shortlist(task.problem, task.top_k)
+        self._is_over = False
+
+    def load(self, state: dict[str, Any]) -> None:
+        if "members" not in state:  # The first release kept one search, with a walk of each kind for each thread.
+            state = {"members": [member.part_of(state, k) for k, member in enumerate(self.members)]}
+        super().load(state)
+
+    def step(self, budget: Budget) -> Step:
+        if self.members[0].works_alone(budget):
+            return self.members[0].step(budget)
+        work = min(_MOST_STINT, _STINT_SHARE * self.members[0].work) / (
+            1 + len(self.members) // (1 + _THREADS_WITH_FULL_STINTS)
+        )
+        work = max(_LEAST_STINT, work)
+        stints = [_Stint(member, self._part(budget, k)) for k, member in enumerate(self.members)]
+        self._is_over = False
+        if budget.timed:
+            end = min(budget.seconds + work / self.members[0].speed.work_a_second, budget.seconds + budget.seconds_left)
+            side_by_side(lambda stint: self._work_until(stint, end), stints)
+        else:
+            side_by_side(lambda stint: self._work_for(stint, work), stints)
+        return self._meet(stints, work)
+
+    def _part(self, budget: Budget, k: int) -> Budget:
+        """A member is never told that the run has no point yet: `works_alone` sees to that."""
+        part = replace(budget, best_score=max(budget.best_score, -sys.float_info.max))
+        if budget.max_evaluations is not None:
+            count = len(self.members)
+            part.evaluations = budget.evaluations // count
+            part.max_evaluations = part.evaluations + (budget.evaluations_left + count - 1 - k) // count
+        return part
+
+    def _work_until(self, stint: _Stint, end: float) -> None:
+        member, budget = stint.member, stint.budget
+        start = clock() - budget.seconds
+        while True:
+            self._is_over |= self._step(stint, (end - budget.seconds) * member.speed.work_a_second)
+            budget.seconds = clock() - start
+            if self._is_over or budget.seconds >= end:
+                return
+
+    def _work_for(self, stint: _Stint, work: float) -> None:
+        """Nothing that another thread does or the clock says may end this, so that a seed repeats the run."""
+        while work > 0 and stint.budget.evaluations_left > 0:
+            before = stint.member.work
+            if self._step(stint, work):
+                return
+            work -= max(_LEAST_STEP_WORK, stint.member.work - before)
+
+    def _step(self, stint: _Stint, most_work: float) -> bool:
+        """True if the member has reached the target."""
+        found = stint.member.work_on(stint.budget, max(_LEAST_STEP_WORK, most_work))
+        stint.evaluations += found.evaluations
+        stint.budget.evaluations += found.evaluations
+        stint.points += 0 if found.points is None else len(found.points)
+        return stint.member.shortlist.leaders.best >= stint.budget.target_score
+
+    def _meet(self, stints: list[_Stint], work: float) -> Found:
+        first, *others = self.members
+        for member in others:
+            first.learn_from(member)
+        for member in others:
+            member.learn_from(first)
+        for member in self.members:
+            self.shortlist.leaders.offer(member.shortlist.leaders.words, member.shortlist.leaders.scores)
+        # The run checks points on one thread: it gets as many as one member left time for, or more if they are cheap.
+        credit = (max(stint.points for stint in stints) - 1) * self.shortlist.pass_work
+        credit += _LEAST_STINT + _REPORTING_SHARE * work
+        points = self.shortlist.news(credit)[0] if credit >= 0 else None
+        return Found(points, sum(stint.evaluations for stint in stints))
