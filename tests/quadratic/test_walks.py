@@ -89,7 +89,7 @@ def test_a_descent_ends_where_no_k_flips_gain_but_more_sometimes_would(k):
 def test_tabu_search_does_not_flip_a_variable_back_within_its_tenure():
     tables, chain, moves = built(chain_tables(model_for(random_matrix(100)))), Chain(), []
     chain.tabu(tables, np.zeros(100, np.uint8), 1e18, tenure=12)
-    for seed in range(300):
+    for seed in range(100):
         before = unpack(chain.words[None], 100)[0]
         chain.advance(tables, Allowance(1e9, 100, seed))
         (flipped,) = np.flatnonzero(before != unpack(chain.words[None], 100)[0])

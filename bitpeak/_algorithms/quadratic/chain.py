@@ -16,7 +16,8 @@ from bitpeak._kernels.vectors import LANES, aligned_zeros
 
 _MOST_SETTLING_SWEEPS = 32
 _CORRECTIONS = 100
-_LEAST_PATIENCE = 500
+_LEAST_PATIENCE = 100
+_RIVALS = 8
 
 
 class Chain(Walk):
@@ -55,10 +56,10 @@ class Chain(Walk):
 
     def tabu(self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None) -> None:
         size = min(len(point), WINDOW * LANES)
-        least, most = (3 + size // 200, 8 + size // 10) if tenure is None else (tenure, tenure)
+        least, most = (min(8, 3 + size // 40), 8 + size // 10) if tenure is None else (tenure, tenure)
         least, most = (max(1, min(bound, size // 2)) for bound in (least, most))
-        kicks = 2 + size // 5 if size == len(point) else 1
-        self._start_tabu(tables, point, length, Tactics(least, most, max(_LEAST_PATIENCE, 2 * size), kicks))
+        kicks, rivals = (2 + size // 5, _RIVALS) if size == len(point) else (1, 0)
+        self._start_tabu(tables, point, length, Tactics(least, most, max(_LEAST_PATIENCE, size // 3), kicks, rivals))
 
     def nudge(self, tables: ChainTables, point: Bits, length: float, patience: int) -> None:
         """Force one flip at a time, and give the point a few moves to adapt. That crosses barriers of any height."""
@@ -99,7 +100,8 @@ class Chain(Walk):
     def _start_tabu(self, tables: ChainTables, point: Bits, length: float, tactics: Tactics) -> None:
         self._start(tables, point, "tabu", length, None)
         self.tactics = list(tactics)
-        self.counters = np.array([0, tactics.patience, round(math.sqrt(tactics.least_tenure * tactics.most_tenure)), 0])
+        tenure = min(3 * tactics.least_tenure // 2, (tactics.least_tenure + tactics.most_tenure) // 2)
+        self.counters = np.array([0, tactics.patience, tenure, 0])
         self.variables = np.full(2 ** (2 * tactics.most_tenure + 16).bit_length(), -1)
 
     def _return_to_best(self, tables: ChainTables, then: str) -> None:

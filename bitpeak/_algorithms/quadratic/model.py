@@ -9,7 +9,7 @@ from bitpeak._algorithms.quadratic import precision
 from bitpeak._algorithms.quadratic.form import Building, Form, form_of, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
-from bitpeak._arrays import Array, Bits, Floats
+from bitpeak._arrays import Array, Bits, Floats, Indices
 from bitpeak._kernels.jit import kernel
 from bitpeak._problems.base import Algebraic
 
@@ -46,6 +46,17 @@ class Model:
     def is_exact(self) -> bool:
         """Whether every walk works in integers that round nothing, so that its scores are the problem's."""
         return self.range.fits(np.int32, np.int32)
+
+    @cached_property
+    def tilt(self) -> float:
+        """The field on a typical spin, against the pull of its neighbours. It is 0 for a cut, and near 1 at random."""
+        chosen = np.arange(0, self.size, 1 + self.size // _SAMPLED_ROWS)
+        if self.rows is None:
+            linear, sums = self.form.linear, self.form.factor * _couplings_of(self.form.matrix, chosen).sum(axis=1)
+        else:
+            starts, _, weights, linear = self.rows
+            sums = np.array([weights[starts[i] : starts[i + 1]].sum() for i in chosen])
+        return float(np.abs(2 * linear[chosen] + sums).mean()) / self.row_norm
 
     def expand(self, point: Bits) -> Bits:
         return point if self.reduction is None else self.reduction.expand(point)
@@ -89,10 +100,15 @@ def _measure_dense(form: Form) -> Building[tuple[precision.Range, Floats, Floats
     scale = float(strongest.max()) or 1.0
     largest = 2 * factor * scale, float((factor * sums + np.abs(form.linear)).max())
     extent = yield from precision.measure(matrix.ravel(), factor, form.linear, largest)
-    chosen = np.arange(0, form.size, 1 + form.size // _SAMPLED_ROWS)
+    rows = _couplings_of(matrix, np.arange(0, form.size, 1 + form.size // _SAMPLED_ROWS))
+    return extent, factor * scale * np.sqrt(np.square(rows / scale).sum(axis=1)), strongest
+
+
+def _couplings_of(matrix: Array, chosen: Indices) -> Floats:
+    """Some rows of M + M', without the diagonal."""
     rows = matrix[chosen].astype(np.float64) + matrix[:, chosen].T
     rows[np.arange(len(chosen)), chosen] = 0
-    return extent, factor * scale * np.sqrt(np.square(rows / scale).sum(axis=1)), strongest
+    return rows
 
 
 def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, Floats, Floats]]:

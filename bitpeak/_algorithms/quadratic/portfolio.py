@@ -27,7 +27,7 @@ _MATES = 4
 _DRIFTS = 6
 _SWEEPS_WORTH_DRIFTING = 600
 _FUNNEL_DISTANCE = 0.2
-_FRESH_TABU_SHARE = 0.3
+_FRESH_TABU_SHARE, _OFFSPRING_SHARE = 0.2, 0.25
 _PATIENCES = (8, 8, 20, 50)
 
 
@@ -101,10 +101,15 @@ class Portfolio(JobSearch):
         if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
             self.method = "initial"
             self._begin_from_initial()
-        elif self.freezing is None:
+        elif self.freezing is None and self.method != "tabu":
             self.method = "survey"
             self._begin_survey()
-        elif self.busy == "lanes" and self.drifts < _DRIFTS and self.length > _SWEEPS_WORTH_DRIFTING * self._sweep_work:
+        elif (
+            self.freezing
+            and self.busy == "lanes"
+            and self.drifts < _DRIFTS
+            and self.length > _SWEEPS_WORTH_DRIFTING * self._sweep_work
+        ):
             self.method = "drift"
             self._begin_drift(self.freezing)
         else:
@@ -180,8 +185,12 @@ class Portfolio(JobSearch):
         self.core.focus(members, points[0], self.elites.best)
         self.core.anneal(self._tables, points[0], self.length, schedule)
 
-    def _begin_tabu(self, freezing: float) -> None:
-        self.chain.tabu(self._tables, self._fresh_point() if self.is_fresh else self._offspring(), self.length)
+    def _begin_tabu(self, _: float | None) -> None:
+        if self.is_fresh:
+            point = self._fresh_point()
+        else:
+            point = self._offspring() if self.rng.random() < _OFFSPRING_SHARE else self._elite(0)
+        self.chain.tabu(self._tables, point, self.length)
 
     def _begin_nudge(self, freezing: float) -> None:
         self.chain.nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))

@@ -14,11 +14,13 @@ from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._kernels.vectors import LANES
 from bitpeak._state import Stateful
 
-_LEAST_JOB_WORK = 300_000
+_LEAST_JOB_WORK = 500_000
 _MOST_LANE_ENTRIES = 2**22
 _LEAST_SIZE_WITH_A_CORE = 400
 _LEADING_WEIGHT = 1.5
 _IMPROVER_BONUS = 2.5
+_LARGEST_SIZE_LED_BY_TABU = 1500
+_LEAST_TILT_OF_A_FUNNEL = 0.3
 _TIES, _SATURATED_GROWTH = 2, 0.05
 
 
@@ -32,6 +34,8 @@ class Method:
     work_per_evaluation: float
     after: str | None = None
     """The method that must have run before."""
+    opening: float = 0.0
+    """If there is one, the length of the run's first job, which then goes to this method."""
 
 
 def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[str, Method]:
@@ -46,9 +50,13 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
             "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move),
             "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
         }
+    is_small = size <= _LARGEST_SIZE_LED_BY_TABU
+    tabu_weight = (2.5 if is_small else 0.7) if is_funnel else 0.25
+    # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
+    opening = max(_LEAST_JOB_WORK, 20 * size * move) if is_small and model.tilt > _LEAST_TILT_OF_A_FUNNEL else 0.0
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
-        "tabu": Method("chains", 0.25, 4 * size * move, 0.3, per_move),
+        "tabu": Method("chains", tabu_weight, 6 * size * move, 0.5, per_move, opening=opening),
         "nudge": Method("chains", 0.1, size * move, 0.3, per_move, after="anneal"),
     }
     if has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
@@ -76,6 +84,8 @@ class Shares(Stateful):
         It does if the favourite thrives on long jobs and `patience` times its next one is more than is left.
         """
         left = {name: affordable(method.work_per_evaluation) for name, method in methods.items()}
+        if not self.spent and (name := next((name for name in methods if methods[name].opening), "")):
+            return name, max(1.0, min(methods[name].opening, left[name])), False
         weights = {
             name: self._weight(name, method)
             for name, method in methods.items()

@@ -8,8 +8,8 @@ from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import JobSearch
 from bitpeak._search import Budget, Search, Task
 
-_LEAST_MOVES_A_VARIABLE = 4
-_SHARE_OF_WORK = 1 / 8
+_LEAST_MOVES_A_VARIABLE = 30
+_SHARE_OF_WORK = 1 / 2
 _FRESH_SHARE = 0.3
 
 

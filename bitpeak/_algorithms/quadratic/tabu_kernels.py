@@ -42,6 +42,11 @@ class Tactics(NamedTuple):
     patience: int
     """Moves without a new best before the search goes back to the best point and is kicked away from it."""
     most_kicks: int
+    rivals: int = 0
+    """In most rounds, each kick flips the cheapest of this many random variables."""
+
+
+_CHOOSY_ROUNDS_IN_TEN = 7
 
 
 @kernel(_nrt=False)
@@ -83,17 +88,28 @@ def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactic
     for slot in range(len(releases)):
         releases[slot] = -1
     first = counters[FIRST_WORD] = last % len(barred)
-    kicks, i = 1 + below(random, tactics.most_kicks), 0
+    random = advanced(random)
+    rivals = tactics.rivals if below(random, 10) < _CHOOSY_ROUNDS_IN_TEN else 0
+    random = advanced(random)
+    # Cheap flips lead far at little loss. Heavy tails and penalties need blind ones too, and fewer of those.
+    kicks, i = 1 + below(random, tactics.most_kicks * (2 if rivals else 1)), 0
+    span = min(WINDOW * LANES, couplings.size - first * LANES)
     for _ in range(kicks):
-        random = advanced(random)
-        i = first * LANES + below(random, min(WINDOW * LANES, couplings.size - first * LANES))
+        least = np.inf
+        for rival in range(max(1, rivals)):
+            random = advanced(random)
+            j = first * LANES + below(random, span)
+            bit = np.int64(state.words[j >> 6] >> np.uint64(j & 63) & ONE)
+            is_kicked = (state.words[j >> 6] ^ state.best[j >> 6]) >> np.uint64(j & 63) & ONE
+            loss = np.inf if is_kicked else state.fields[j] * (2.0 * bit - 1)
+            i, least = (j, loss) if loss < least or not rival else (i, least)
         flip(couplings, state, i)
-    # No one tenure suits all problems, so each round draws its own, evenly on a logarithmic scale.
-    share = below(advanced(random), 1024) / 1024
+    # No one tenure suits all problems, so each round draws its own. Short ones suit most.
+    share = (below(advanced(random), 1024) / 1024) ** (3 if tactics.rivals else 1)
     counters[TENURE] = tactics.least_tenure * (tactics.most_tenure / tactics.least_tenure) ** share
-    counters[DEADLINE] = counters[MOVE] + tactics.patience
+    counters[DEADLINE] = counters[MOVE] + tactics.patience + (2 * kicks if tactics.rivals else 0)
     _bar(memory, i, random)
-    return work + kicks * couplings.flip_work + len(releases)
+    return work + kicks * (couplings.flip_work + 4 * rivals) + len(releases)
 
 
 @subkernel
