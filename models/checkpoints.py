@@ -16,9 +16,10 @@ _NEWEST = Prepared(_NEWEST_FIRST.add_columns(Checkpoint.position, Checkpoint.dat
 _PRUNE = Prepared(delete(Checkpoint).where(Checkpoint.id.in_(_NEWEST_FIRST.offset(KEPT_CHECKPOINTS))))
 
 
-def add_checkpoint(session: Session, job_id: str, columns: dict[str, Any]) -> None:
+def add_checkpoint(session: Session, job_id: str, columns: dict[str, Any], *, is_first: bool) -> None:
     _ADD.run(session, job_id=job_id, **columns)
-    _PRUNE.run(session, job=job_id)
+    if not is_first:
+        _PRUNE.run(session, job=job_id)
 
 
 def newest_checkpoint(link: Link, job_id: str) -> Any:

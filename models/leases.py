@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from models import counters
 from models.columns import NOW, utc_now
-from models.database import announce, change
+from models.database import change
 from models.jobs import THE_JOB, locked_job, settle
 from models.prepared import Link, Prepared, literals
 from models.tables import REMOTE_TYPES, Job, StoredProblem
@@ -68,13 +68,15 @@ class Appetite:
 
 
 def claim(session: Session, worker: str, seconds: float, appetite: Appetite) -> Job | None:
-    """Lease the job whose turn it is. The row that comes back is the lease."""
+    """Lease the job whose turn it is. The row that comes back is the lease.
+
+    Watchers are not woken: most of them wait for the end, and the first progress follows soon.
+    """
     if (first := _FIRST.first(session, overdue=0.0, **appetite.parameters)) is None:
         return None
     now = utc_now()
     _CLAIM.run(session, job=first.id, worker=worker, lease_seconds=seconds, claimed_at=now, updated_at=now)
     counters.add(session, {"recoveries": first.worker is not None})
-    announce(session, first.id)
     return locked_job(session, first.id)
 
 

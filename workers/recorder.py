@@ -56,6 +56,7 @@ class Recorder:
         self._shown_at = self._saved_at = time.monotonic()
         self._progress_cost = 0.0
         self.checkpoint_cost = 0.0
+        self._is_new = lease.job.lease == 1
         self.can_save = True
         self.counts: Counter[str] = Counter()
         """Amounts for the metrics that go with the next write."""
@@ -164,7 +165,7 @@ class Recorder:
             if report.details:
                 set_details(session, job.id, report.details)
             if checkpoint:
-                add_checkpoint(session, job.id, checkpoint)
+                add_checkpoint(session, job.id, checkpoint, is_first=self._is_new)
             if report.leaders:
                 record_solutions(session, job.problem, job.id, *report.leaders)
             if last_act:
@@ -175,6 +176,7 @@ class Recorder:
         has_advanced = checkpoint is not None and ledger.evaluations > self._saved_evaluations
         self._lease.write_once(write, **report.job, **({"attempts": 0} if has_advanced else {}))
         self.counts.clear()
+        self._is_new = self._is_new and checkpoint is None
         self._shown_evaluations = max(self._shown_evaluations, ledger.evaluations)
         if has_advanced:
             self._saved_evaluations = ledger.evaluations

@@ -88,7 +88,8 @@ class Worker:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
             if self._stopping.is_set() or self._busy_slots() >= self._settings.slots:
                 return None
-            with self._backend.database.write() as session:
+            # A power cut that takes a claim out of an SQLite file also takes the worker.
+            with self._backend.database.write(durable=not self._backend.database.is_sqlite) as session:
                 job = leases.claim(session, self.name, self._settings.lease_seconds, self._appetite())
             if job is not None:
                 self._held[job.id] = Lease(self._backend, job, self._stopping)
