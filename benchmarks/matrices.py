@@ -61,49 +61,66 @@ def penalties(data: Path) -> None:
         row(name, f"{best:.0f}", ", ".join(values), ", ".join(times))
 
 
+def _rate(problem: bitpeak.Qubo, seed: int, threads: int = 1) -> float:
+    result = bitpeak.solve(problem, seed=seed, time_limit=3, threads=threads)
+    return result.evaluations / result.seconds
+
+
 def threads(data: Path) -> None:
-    row("Instance", "Evaluations a second, one thread", "Two threads", "Ratio")
-    for name in ("G22", "G55", "bqp1000-1"):
-        problem = warmed(for_the_race(data, name))
-        runs = [[bitpeak.solve(problem, seed=s, time_limit=1.5, threads=count) for count in (1, 2)] for s in range(3)]
-        one, two = (median(run.evaluations / run.seconds for run in column) for column in zip(*runs, strict=True))
-        row(name, f"{one:.2e}", f"{two:.2e}", f"{two / one:.2f}")
+    """Two processes show what the machine can give. The three take turns, because its speed drifts."""
+    row("Instance", "Evaluations a second, one thread", "Two threads", "Two processes")
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for name in ("G22", "G55", "bqp1000-1", "uniform-2500"):
+            problem = warmed(for_the_race(data, name))
+            list(pool.map(_rate, [problem] * 2, (0, 1)))
+            rates = [
+                (_rate(problem, seed), _rate(problem, seed, 2), sum(pool.map(_rate, [problem] * 2, (seed, seed + 5))))
+                for seed in _SEEDS
+            ]
+            ratios = (median(rate[k] / rate[0] for rate in rates) for k in (1, 2))
+            row(name, f"{median(rate[0] for rate in rates):.2e}", *(f"{ratio:.2f}" for ratio in ratios))
 
 
-def _solve_large(size: int) -> tuple[float, float, float, float]:
+def _sweep_seconds(problem: bitpeak.Qubo, chains: int) -> float:
+    """The slope of `annealing`'s time over its sweeps, for one replica."""
+    params, sweeps = {"schedule": "geometric", "chains": chains}, max(20, 10**7 // problem.size) * chains
+    short, long = (
+        min(
+            bitpeak.solve(problem, "annealing", params, seed, max_evaluations=count * problem.size).seconds
+            for seed in range(3)
+        )
+        for count in (sweeps, 3 * sweeps)
+    )
+    return (long - short) / (2 * sweeps)
+
+
+def _solve_large(size: int) -> tuple[str, ...]:
     warmed(random_sparse(3000, 15_000))
     problem, marks = random_sparse(size, 5 * size), []
-    result = bitpeak.solve(problem, seed=0, time_limit=8, progress=marks.append)
-    started = next(mark for mark in marks if mark.evaluations)
-    sweep = (result.seconds - started.seconds) / (result.evaluations / size)
-    return started.seconds, sweep, result.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    bitpeak.solve(problem, seed=0, time_limit=15 if size > 500_000 else 3, progress=marks.append)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    set_up = next(mark for mark in marks if mark.evaluations).seconds
+    return f"{set_up:.2f}", f"{memory:.0f}", *(f"{1e9 * _sweep_seconds(problem, n) / size:.2f}" for n in (1, 64))
 
 
 def size(data: Path) -> None:
-    row("Variables", "Entries", "Set-up, s", "Sweep of one replica, ms", "Run of 8 s took", "Peak memory, MB")
-    for variables in (10**4, 10**5, 250_000, 10**6):
+    row(
+        "Variables", "Entries", "Set-up, s", "Peak memory, MB", "Sweep, ns a variable: one chain", "Each of 64 replicas"
+    )
+    for variables in (10**4, 10**5, 300_000, 10**6):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            set_up, sweep, seconds, memory = pool.submit(_solve_large, variables).result()
-        row(
-            f"{variables:,}",
-            f"{5 * variables:,}",
-            f"{set_up:.2f}",
-            f"{1000 * sweep:.4f}",
-            f"{seconds:.2f}",
-            f"{memory:.0f}",
-        )
+            row(f"{variables:,}", f"{5 * variables:,}", *pool.submit(_solve_large, variables).result())
 
 
 def limits(data: Path) -> None:
-    time_limits = (0.005, 0.02, 0.1, 0.5)
+    time_limits = (0.005, 0.02, 0.1, 0.5, 2)
     row("Longest of five calls, ms", *(f"Limit {1000 * limit:.0f}" for limit in time_limits))
     problems = {name: for_the_race(data, name) for name in ("G1", "G81", "bqp1000-1", "cauchy-1000", "gaussian-2500")}
     for name, problem in (problems | {"a million variables": random_sparse(10**6, 5 * 10**6)}).items():
-        warmed(problem)
-        row(
-            name,
-            *(f"{1000 * max(_call_seconds(problem, limit, seed) for seed in _SEEDS):.1f}" for limit in time_limits),
-        )
+        for limit in (*time_limits, 3):  # Each length of run has kernels of its own to load.
+            _call_seconds(problem, limit, 0)
+        longest = (max(_call_seconds(problem, limit, seed) for seed in _SEEDS) for limit in time_limits)
+        row(name, *(f"{1000 * seconds:.1f}" for seconds in longest))
 
 
 def _call_seconds(problem: bitpeak.Qubo, limit: float, seed: int) -> float:
@@ -120,7 +137,7 @@ def start(data: Path) -> None:
         command += ["--time-limit", "0.05", *(["--index", "1"] if format == "orlib" else [])]
         with tempfile.TemporaryDirectory() as cache:
             times = []
-            for _ in range(4):
+            for _ in range(10):
                 began = time.perf_counter()
                 subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
                 times.append(time.perf_counter() - began)

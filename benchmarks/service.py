@@ -14,7 +14,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
@@ -117,14 +116,17 @@ def copy_job(service: Service, job_id: str, count: int) -> list[str]:
 
 
 def matrix_work(trial: Trial) -> Figures:
-    """A job's evaluations against those of the library in the same time."""
-    seconds = 30 * trial.scale
+    """Two jobs' evaluations against those of the library before and after them, so that a drift in speed cancels."""
+    seconds, problem = 30 * trial.scale, bitpeak.Qubo(matrix(1000), "max")
     problem_id = trial.service.post("/v1/problems", qubo(1000))["id"]
-    trial.solve(problem_id, time_limit=0.2)
-    library = library_evaluations(seconds)
+    trial.solve(problem_id, time_limit=1)
+    bitpeak.solve(problem, time_limit=1)
+    library = bitpeak.solve(problem, time_limit=seconds, seed=0).evaluations
     began = time.perf_counter()
-    share = trial.solve(problem_id, time_limit=seconds, seed=1)["evaluations"] / library
-    return {"% of the library's work": 100 * share, "seconds to the result": time.perf_counter() - began}
+    jobs = sum(trial.solve(problem_id, time_limit=seconds, seed=seed)["evaluations"] for seed in (0, 1))
+    waited = (time.perf_counter() - began) / 2
+    library += bitpeak.solve(problem, time_limit=seconds, seed=1).evaluations
+    return {"% of the library's work": 100 * jobs / library, "seconds to the result": waited}
 
 
 class QuickObjective(BaseHTTPRequestHandler):
@@ -164,8 +166,8 @@ def evaluations_a_second(trial: Trial, url: str) -> Figures:
         "only a time limit": {"time_limit": 5 * trial.scale},
     }
     figures = {}
-    for algorithm in ("auto", "smc", "annealing"):
-        trial.solve(problem, algorithm=algorithm, max_evaluations=20_000, batch_size=2000)
+    for algorithm in ("auto", "smc", "cross_entropy", "annealing"):
+        trial.solve(problem, algorithm=algorithm, max_evaluations=40_000, batch_size=2000)
         for name, options in budgets.items():
             began = time.perf_counter()
             job = trial.solve(problem, algorithm=algorithm, seed=1, **options)
@@ -204,13 +206,6 @@ def published(trial: Trial, file: str, index: int) -> tuple[str, float]:
     body = (trial.data / "data" / file).read_bytes()
     reply = trial.service.request("POST", f"/v1/problems?format=orlib&index={index}", body=body)
     return reply.json()["id"], float(row["value"])
-
-
-@cache
-def library_evaluations(seconds: float) -> int:
-    problem = bitpeak.Qubo(matrix(1000), "max")
-    bitpeak.solve(problem, time_limit=0.2)
-    return bitpeak.solve(problem, time_limit=seconds, seed=1).evaluations
 
 
 # Reads come last, as they fill the store.

@@ -11,7 +11,7 @@ from models import counters
 from models.columns import NOW, utc_now
 from models.database import change
 from models.jobs import THE_JOB, locked_job, settle
-from models.prepared import Link, Prepared, literals
+from models.prepared import Link, Prepared, Values, literals
 from models.tables import REMOTE_TYPES, Job, StoredProblem
 
 _TURN = Job.due_at + Job.handicap
@@ -102,7 +102,7 @@ def intent(link: Link, job: Job) -> str | None:
     return _intent(_INTENT.first(link, **_proof(job)))
 
 
-def fence(session: Session, job: Job, seconds: float, values: dict[str, Any]) -> str | None:
+def fence(session: Session, job: Job, seconds: float, values: Values) -> str | None:
     """Begin a transaction with this: it proves and renews the lease, locks the job and sets `values`. See `intent`."""
     return _intent(_FENCE.first(session, lease_seconds=seconds, **_proof(job), **values))
 

@@ -80,10 +80,10 @@ class Courier:
         health = {"callback_batches": self._batches, "callback_seconds": self._latency}
         if values is None:
             promise = partial(batches.promise, job_id=job.id, batch_id=batch_id, timeout=self._timeout)
-            errand.due = time.monotonic() + self._lease.write(promise, **health)
+            errand.due = time.monotonic() + self._lease.write(promise, health)
         else:
             self._lease.write(
-                lambda session: batches.store_values(session, job, batch_id, values), attempts=0, **health
+                lambda session: batches.store_values(session, job, batch_id, values), health | {"attempts": 0}
             )
             errand.due = float("inf")
 
@@ -126,7 +126,7 @@ class Courier:
             max(error.retry_after, backoff(settings.callback_backoff_seconds, errand.failures)) if goes_on else 0.0
         )
         health = {"callback_retries": self._retries, "callback_error": str(error), "callback_error_at": utc_now()}
-        self._lease.write(lambda session: batches.postpone(session, job_id, errand.offer.batch_id, seconds), **health)
+        self._lease.write(lambda session: batches.postpone(session, job_id, errand.offer.batch_id, seconds), health)
         errand.due = time.monotonic() + seconds
         if not goes_on:
             tries = f" ({errand.failures} tries)" if error.may_pass else ""

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import mktime_tz, parsedate_tz
 from functools import cache
+from typing import cast
 from urllib.parse import unquote
 
 from urllib3.util import wait_for_read
@@ -67,7 +68,7 @@ class Endpoint:
         headers = self._headers | _signature(self._address.secret, message_id, body)
         try:
             connection = self._open_connection() or self._connect(deadline)
-            connection.sock.deadline = deadline
+            cast(Line, connection.sock).deadline = deadline
             try:
                 reply = self._exchange(connection, headers, body)
             except BaseException:

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from models import leases
 from models.database import UNAVAILABLE
+from models.prepared import Values
 from models.tables import Job
 from workers.backend import Backend
 from workers.logs import JobLog, first_line
@@ -48,12 +49,17 @@ class Lease:
 
         return self.persist(once)
 
-    def write(self, act: Callable[[Session], Outcome], *, durable: bool = True, **values: Any) -> Outcome:
+    def write(
+        self, act: Callable[[Session], Outcome], values: Values | None = None, *, durable: bool = True
+    ) -> Outcome:
         """Like `write_once`, but wait for a database that is down. So `act` must bear being repeated."""
-        return self.persist(lambda: self.write_once(act, durable=durable, **values))
+        return self.persist(lambda: self.write_once(act, values, durable=durable))
 
-    def write_once(self, act: Callable[[Session], Outcome], *, durable: bool = True, **values: Any) -> Outcome:
+    def write_once(
+        self, act: Callable[[Session], Outcome], values: Values | None = None, *, durable: bool = True
+    ) -> Outcome:
         """Set `values` on the job and do `act`, in one transaction, if the lease is still ours."""
+        values = values or {}
         with self.backend.database.write(durable=durable) as session:
             self.intent = leases.fence(session, self.job, self.backend.settings.lease_seconds, values)
             outcome = act(session)

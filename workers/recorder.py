@@ -174,7 +174,7 @@ class Recorder:
             announce(session, job.id)
 
         has_advanced = checkpoint is not None and ledger.evaluations > self._saved_evaluations
-        self._lease.write_once(write, **report.job, **({"attempts": 0} if has_advanced else {}))
+        self._lease.write_once(write, report.job | ({"attempts": 0} if has_advanced else {}))
         self.counts.clear()
         self._is_new = self._is_new and checkpoint is None
         self._shown_evaluations = max(self._shown_evaluations, ledger.evaluations)

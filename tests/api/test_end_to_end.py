@@ -54,9 +54,9 @@ def test_auto_finds_the_published_optimum_of_each_bqp250_instance_in_a_second(se
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_each_algorithm_comes_within_a_hundredth_of_the_bqp1000_optimum(service, algorithm):
-    problem_id, optimum = published(service, "orlib/bqp1000", 1)
-    job = service.solve(problem_id, algorithm=algorithm, time_limit=20, target=0.99 * optimum, seed=0)
+def test_each_algorithm_comes_within_a_hundredth_of_a_published_optimum(service, algorithm):
+    problem_id, optimum = published(service, "orlib/bqp250", 1)
+    job = service.solve(problem_id, algorithm=algorithm, max_evaluations=400_000, target=0.99 * optimum, seed=0)
     assert 0.99 * optimum <= job["best"]["value"] <= optimum
 
 

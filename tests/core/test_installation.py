@@ -21,7 +21,7 @@ def wheel(folder):
     return str(next(folder.glob("*.whl")))
 
 
-def git_url(folder):
+def git_url():
     if not (ROOT / ".git").exists():
         pytest.skip("this copy of the project is not a git checkout")
     return f"git+{ROOT.as_uri()}"
@@ -37,10 +37,17 @@ def install(source, folder):
     return packages
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_service_migrates_solves_and_serves_its_pages(source, tmp_path, monkeypatch):
+def test_an_installation_from_git_has_every_committed_file_of_the_packages(tmp_path):
+    packages = install(git_url(), tmp_path / "environment")
+    command = ["git", "ls-tree", "-r", "--name-only", "HEAD", "bitpeak", "models", "workers", "service", "migrations"]
+    files = subprocess.check_output(command, cwd=ROOT, text=True).split()
+    assert files and [file for file in files if not (packages / file).exists()] == []
+    assert "solve" in subprocess.check_output([tmp_path / "environment/bin/bitpeak", "--help"], text=True)
+
+
+def test_an_installed_service_migrates_solves_and_serves_its_pages(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
-    packages = install(source(tmp_path), tmp_path / "environment")
+    packages = install(wheel(tmp_path), tmp_path / "environment")
     assert (packages / "bitpeak/py.typed").exists()
     home = tmp_path / "home"
     home.mkdir()
