@@ -3,7 +3,6 @@
 import argparse
 import copy
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -98,7 +97,8 @@ def _solve_large(size: int) -> tuple[str, ...]:
     warmed(random_sparse(3000, 15_000))
     problem, marks = random_sparse(size, 5 * size), []
     bitpeak.solve(problem, seed=0, time_limit=15 if size > 500_000 else 3, progress=marks.append)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would report the peak of the parent process too.
+    memory = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
     set_up = next(mark for mark in marks if mark.evaluations).seconds
     return f"{set_up:.2f}", f"{memory:.0f}", *(f"{1e9 * _sweep_seconds(problem, n) / size:.2f}" for n in (1, 64))
 

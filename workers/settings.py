@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from bitpeak._cores import cores
 from bitpeak._errors import InputError
 
 _BROKER_SCHEMES = ("redis://", "rediss://", "redis+socket://")
@@ -18,10 +19,6 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "bitpeak"
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class ServerSettings:
     data_dir: Path = field(default_factory=_default_data_dir)
@@ -29,7 +26,7 @@ class ServerSettings:
     broker_url: str = field(default="", repr=False)
     log_level: str = "info"
 
-    slots: int = field(default_factory=_cores)
+    slots: int = field(default_factory=cores)
     checkpoint_seconds: float = 5.0
     lease_seconds: float = 15.0
     max_attempts: int = 5

@@ -148,7 +148,7 @@ class Chain(Walk):
     def _settle(self, tables: ChainTables, allowance: Allowance) -> None:
         """Sweep without noise, until a whole sweep has gained nothing."""
         size, before = tables.couplings.size, self.scores[BEST]
-        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random())
+        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random(), allowance.baton)
         work, evaluations, _ = self._sweep(tables, np.zeros(1), quota)
         allowance.spend(work, evaluations)
         self.settling += evaluations
@@ -172,4 +172,6 @@ class Chain(Walk):
 
 
 def _quota(allowance: Allowance, most_work: float) -> Quota:
-    return Quota(max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random())
+    return Quota(
+        max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random(), allowance.baton
+    )

@@ -21,6 +21,7 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced
 from bitpeak._arrays import Floats, Indices, Words
+from bitpeak._kernels.baton import pick_up, put_down
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import LANES
 
@@ -40,6 +41,7 @@ class Trail(NamedTuple):
 
 @kernel(_nrt=False)
 def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> tuple[int, int]:
+    put_down(quota.baton)
     counters, words = trail.counters, len(state.words)
     work, evaluations, random = 0, 0, quota.random
     while work < quota.work and evaluations < quota.evaluations:
@@ -58,6 +60,7 @@ def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> t
             _start_over(couplings, state, counters)
         work += couplings.flip_work + 3 * couplings.block_work * scanned // (2 * LANES)
         evaluations += scanned
+    pick_up(quota.baton)
     return work, evaluations
 
 

@@ -3,21 +3,28 @@
 Between meetings no thread waits for another, so a core that is slow for a moment holds up only its own search.
 """
 
+import math
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from bitpeak._algorithms.quadratic.jobs import JobSearch
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
-from bitpeak._kernels.jit import clock
-from bitpeak._kernels.threads import side_by_side
+from bitpeak._kernels.crew import Crew
+from bitpeak._kernels.jit import clock, compiler_seconds
 from bitpeak._problems.base import Algebraic
 from bitpeak._search import Budget, Found, Search, Step, Task
 
 # A stint is a share of the work so far. It is bounded, because limits, pause and cancel act only at meetings.
-_LEAST_STINT, _STINT_SHARE, _MOST_STINT = 2_000_000, 1 / 6, 150_000_000
-_THREADS_WITH_FULL_STINTS = 4
+_LEAST_STINT, _STINT_SHARE, _MOST_STINT = 2_000_000, 1.0, 150_000_000
+# Without a clock, the others finish their stints when one member reaches the target.
+_STINT_SHARE_WITH_A_TARGET = 1 / 6
+_THREADS_WITH_FULL_STINTS = 2
+_SECONDS_A_UNIT = 1.6e-9
+_PASS_OF_A_LARGE_PROBLEM = 10_000_000
 _LEAST_STEP_WORK = 500_000
 _REPORTING_SHARE = 0.02
 
@@ -43,8 +50,9 @@ class Islands(Search):
             make(replace(task, rng=rng, initial=task.initial[k :: task.threads]))
             for k, rng in enumerate(task.rng.spawn(task.threads))
         ]
-        for member in self.members[1:]:
-            member.workshop.join(self.members[0].workshop)
+        self._crew = Crew(task.threads)
+        for member in self.members:
+            member.join(self.members[0], self._crew.baton)
         self.shortlist = Shortlist(task.problem, task.top_k)
         self._is_over = False
 
@@ -56,18 +64,24 @@ class Islands(Search):
     def step(self, budget: Budget) -> Step:
         if self.members[0].works_alone(budget):
             return self.members[0].step(budget)
-        work = min(_MOST_STINT, _STINT_SHARE * self.members[0].work) / (
-            1 + len(self.members) // (1 + _THREADS_WITH_FULL_STINTS)
-        )
-        work = max(_LEAST_STINT, work)
+        for member in self.members[1:]:
+            member.workshop.catch_up(self.members[0].workshop)
+        work = self._stint_work(budget)
         stints = [_Stint(member, self._part(budget, k)) for k, member in enumerate(self.members)]
         self._is_over = False
         if budget.timed:
-            end = min(budget.seconds + work / self.members[0].speed.work_a_second, budget.seconds + budget.seconds_left)
-            side_by_side(lambda stint: self._work_until(stint, end), stints)
+            end = budget.seconds + min(work * _SECONDS_A_UNIT, budget.seconds_left)
+            self._crew.run(partial(self._work_until, time.perf_counter() - budget.seconds, end), stints)
         else:
-            side_by_side(lambda stint: self._work_for(stint, work), stints)
+            self._crew.run(partial(self._work_for, work), stints)
         return self._meet(stints, work)
+
+    def _stint_work(self, budget: Budget) -> float:
+        share = _STINT_SHARE if budget.timed or budget.target_score == math.inf else _STINT_SHARE_WITH_A_TARGET
+        # Many threads may have to share few cores, and work on a large problem is often slower than estimated.
+        most = _MOST_STINT * min(1.0, _THREADS_WITH_FULL_STINTS / len(self.members))
+        most /= 3 if self.shortlist.pass_work > _PASS_OF_A_LARGE_PROBLEM and not budget.timed else 1
+        return max(_LEAST_STINT, min(most, share * self.members[0].work))
 
     def _part(self, budget: Budget, k: int) -> Budget:
         """A member is never told that the run has no point yet: `works_alone` sees to that."""
@@ -78,22 +92,24 @@ class Islands(Search):
             part.max_evaluations = part.evaluations + (budget.evaluations_left + count - 1 - k) // count
         return part
 
-    def _work_until(self, stint: _Stint, end: float) -> None:
+    def _work_until(self, origin: float, end: float, stint: _Stint) -> None:
+        """`origin` is the moment at which the run's seconds were zero. A thread may get its turn only after the end."""
         member, budget = stint.member, stint.budget
-        start = clock() - budget.seconds
-        while True:
-            self._is_over |= self._step(stint, (end - budget.seconds) * member.speed.work_a_second)
-            budget.seconds = clock() - start
-            if self._is_over or budget.seconds >= end:
+        origin -= compiler_seconds()
+        while not self._is_over:
+            budget.seconds = clock() - origin
+            if budget.seconds >= end:
                 return
+            if self._step(stint, (end - budget.seconds) * member.speed.work_a_second):
+                self._is_over = True
 
-    def _work_for(self, stint: _Stint, work: float) -> None:
+    def _work_for(self, work: float, stint: _Stint) -> None:
         """Nothing that another thread does or the clock says may end this, so that a seed repeats the run."""
         while work > 0 and stint.budget.evaluations_left > 0:
             before = stint.member.work
             if self._step(stint, work):
                 return
-            work -= max(_LEAST_STEP_WORK, stint.member.work - before)
+            work -= stint.member.work - before or _LEAST_STINT  # Set-up and listing count no work.
 
     def _step(self, stint: _Stint, most_work: float) -> bool:
         """True if the member has reached the target."""

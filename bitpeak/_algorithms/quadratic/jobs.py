@@ -17,7 +17,8 @@ from bitpeak._algorithms.quadratic.speed import Speed
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
-from bitpeak._arrays import Bits, Floats, Words, pack, random_points, unpack
+from bitpeak._arrays import Bits, Floats, Indices, Words, pack, random_points, unpack
+from bitpeak._kernels.baton import new_baton
 from bitpeak._problems.base import Algebraic
 from bitpeak._run.leaders import Leaders
 from bitpeak._search import Budget, Found, Search, Step, Task
@@ -46,6 +47,7 @@ class JobSearch(Search):
         problem = task.problem
         assert isinstance(problem, Algebraic)
         self._task = task
+        self._baton = new_baton()
         self.rng = task.rng
         self.workshop = Workshop(
             problem,
@@ -98,9 +100,14 @@ class JobSearch(Search):
             del part["rng"]
         return part
 
+    def join(self, other: "JobSearch", baton: Indices) -> None:
+        """Prepare to work beside another search of the same kind, on another thread."""
+        self.workshop.join(other.workshop)
+        self._baton = baton
+
     def works_alone(self, budget: Budget) -> bool:
         """Whether the next step is one that more threads could not help with."""
-        return self._needs_a_glance(budget) or "model" not in self.workshop
+        return self._needs_a_glance(budget) or not ("chains" in self.workshop or "lanes" in self.workshop)
 
     def learn_from(self, other: "JobSearch") -> None:
         if len(other.elites.scores):
@@ -170,7 +177,7 @@ class JobSearch(Search):
             work = min(work, max(_LEAST_STEP_WORK / 4, self._affordable(budget, 1, 0) / 2))
         if budget.max_evaluations is not None and self.deadline is not None:
             evaluations = min(evaluations, 1 + budget.max_evaluations // 32)
-        allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()))
+        allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()), self._baton)
         walk.advance(self._tables, allowance)
         self.work += work - allowance.work
         spent = min(budget.evaluations_left, evaluations - allowance.evaluations)

@@ -9,7 +9,8 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
-from bitpeak._arrays import Bits, Floats, Words
+from bitpeak._arrays import Bits, Floats, Indices, Words
+from bitpeak._kernels.baton import pick_up, put_down
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
 
@@ -33,8 +34,9 @@ def _fields(rows: Rows, words: Words, i: Any) -> Any:
 
 
 @kernel(_nrt=False)
-def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: np.uint64) -> None:
+def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: np.uint64, baton: Indices) -> None:
     """At each temperature, propose a flip of the next `count` variables, from `first` and around, in every replica."""
+    put_down(baton)
     for level in range(len(heat.temperatures)):
         fill_noise(heat, level)
         left = count
@@ -46,15 +48,18 @@ def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: 
                 random = advanced(random)
                 words[i] ^= at_most(losses, load(heat.noise, position(random)))
             first, left = last % len(words), left - (last - first)
+    pick_up(baton)
 
 
 @kernel(_nrt=False)
-def add_scores(rows: Rows, words: Words, first: int, last: int, doubled_scores: Floats) -> None:
+def add_scores(rows: Rows, words: Words, first: int, last: int, doubled_scores: Floats, baton: Indices) -> None:
+    put_down(baton)
     totals = load(doubled_scores, 0)
     for i in range(np.uint64(first), np.uint64(last)):
         shares = add(convert(_fields(rows, words, i), totals), repeat(rows.linear[i], totals))
         totals = select(words[i], add(totals, shares), totals)
     store(doubled_scores, 0, totals)
+    pick_up(baton)
 
 
 @kernel(_nrt=False)
@@ -67,12 +72,13 @@ def copy_lanes(words: Words, sources: Words, targets: Words) -> None:
 
 
 @kernel
-def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int) -> tuple[float, int]:
+def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int, baton: Indices) -> tuple[float, int]:
     """Flip each connected set of differing variables that is no loss. Returns the gain and the entries read.
 
     No coupling joins two such sets, so the result is the best of all their combinations (partition crossover:
     Tinós, Whitley and Chicano, 2015). At a set beyond `largest_set` it gives up, and the entries are -1.
     """
+    put_down(baton)
     starts, columns, weights, linear = rows
     total, work, queue = 0.0, 0, np.empty(len(point) + 1, np.uint32)
     for seed in range(len(point)):
@@ -93,11 +99,13 @@ def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int) -> tuple[flo
             work += starts[i + 1] - starts[i]
             done += 1
             if length > largest_set:
+                pick_up(baton)
                 return total, -1
         if gain >= 0:
             total += gain
             for k in range(length):
                 point[queue[k]] ^= 1
+    pick_up(baton)
     return total, work
 
 

@@ -20,7 +20,7 @@ class Speed(Stateful):
 
     def observe(self, work: float, seconds: float, *, is_typical: bool) -> None:
         """Take the run's totals. The stretch since the last call counts only if it is typical of the job ahead."""
-        if is_typical and work > self.last_work:
+        if is_typical and work > self.last_work and seconds >= self.last_seconds:
             self.work = _FADING * self.work + work - self.last_work
             self.seconds = max(1e-6, _FADING * self.seconds + seconds - self.last_seconds)
         self.last_work, self.last_seconds = work, seconds

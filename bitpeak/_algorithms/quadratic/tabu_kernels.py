@@ -19,6 +19,7 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced, below
 from bitpeak._arrays import Indices, Words
+from bitpeak._kernels.baton import pick_up, put_down
 from bitpeak._kernels.jit import kernel, subkernel
 from bitpeak._kernels.vectors import LANES
 
@@ -51,6 +52,7 @@ _CHOOSY_ROUNDS_IN_TEN = 7
 
 @kernel(_nrt=False)
 def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, quota: Quota) -> tuple[int, int]:
+    put_down(quota.baton)
     barred, releases, counters = memory
     work, evaluations, random, ring = 0, 0, quota.random, len(releases) - 1
     while work < quota.work and evaluations < quota.evaluations:
@@ -73,6 +75,7 @@ def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, q
         counters[MOVE] += 1
         work += 30 + couplings.flip_work + 3 * couplings.block_work * (last - first) // 2
         evaluations += min(couplings.size, last * LANES) - first * LANES
+    pick_up(quota.baton)
     return work, evaluations
 
 

@@ -4,12 +4,13 @@ Work is an estimate of nanoseconds, made from counts alone, so that it is the sa
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats
+from bitpeak._arrays import Bits, Floats, Indices
+from bitpeak._kernels.baton import new_baton
 from bitpeak._state import Stateful
 
 # What Python takes to make one call of a kernel.
@@ -32,6 +33,7 @@ class Allowance:
     work: float
     evaluations: int
     seed: int
+    baton: Indices = field(default_factory=new_baton)
 
     def spend(self, work: float, evaluations: int = 0) -> None:
         self.work -= work + CALL_WORK

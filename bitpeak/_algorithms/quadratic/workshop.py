@@ -40,6 +40,13 @@ class Workshop(Stateful):
         """Share unfinished products too, with a workshop of the same recipes that may be on another thread."""
         self._under_way, self._turn = other._under_way, other._turn
 
+    def catch_up(self, other: "Workshop") -> None:
+        """Take at once what a joined workshop has finished."""
+        for name in other.finished:
+            if name not in self:
+                self.pieces[name] = other.pieces[name]
+                self._finish(name, other[name])
+
     def __contains__(self, name: str) -> bool:
         return name in self._products
 
@@ -53,8 +60,11 @@ class Workshop(Stateful):
                 self._build(name)
             product, pieces = self._shelf.get((self._variant, name), (None, math.inf))
         if self.pieces[name] >= pieces:
-            self._products[name] = product
-            self.finished.append(name)
+            self._finish(name, product)
+
+    def _finish(self, name: str, product: Any) -> None:
+        self._products[name] = product
+        self.finished.append(name)
 
     def _build(self, name: str) -> None:
         building, done = self._under_way.get(name) or (self._recipes[name](), 0)
