@@ -117,6 +117,9 @@ class JobSearch(Search):
         return self.work_on(budget, math.inf)
 
     def work_on(self, budget: Budget, most_work: float) -> Found:
+        if budget.timed and "model" not in self.workshop and 2e9 * (budget.time_limit or 0) < self.shortlist.pass_work:
+            # Not even a glance fits, and the memory for one would take longer than the limit to get.
+            return Found(None if budget.best_score > -math.inf else np.zeros((1, self._task.problem.size), np.uint8))
         if self._needs_a_glance(budget):
             self.workshop.work_on("glance")
             return Found(self.workshop["glance"][None] if "glance" in self.workshop else None)
