@@ -19,7 +19,7 @@ _MOST_LANE_ENTRIES = 2**22
 _LEAST_SIZE_WITH_A_CORE = 400
 _LEADING_WEIGHT = 1.5
 _IMPROVER_BONUS = 2.5
-_LARGEST_SIZE_LED_BY_TABU = 1500
+_LARGEST_SIZE_OPENED_BY_TABU, _LONGEST_OPENING = 1500, 2_000_000
 _LEAST_TILT_OF_A_FUNNEL = 0.3
 _TIES, _SATURATED_GROWTH = 2, 0.05
 
@@ -50,13 +50,12 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
             "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move),
             "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
         }
-    is_small = size <= _LARGEST_SIZE_LED_BY_TABU
-    tabu_weight = (2.5 if is_small else 0.7) if is_funnel else 0.25
     # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
-    opening = max(_LEAST_JOB_WORK, 20 * size * move) if is_small and model.tilt > _LEAST_TILT_OF_A_FUNNEL else 0.0
+    opens = size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL
+    opening = min(_LONGEST_OPENING, max(_LEAST_JOB_WORK, 20 * size * move)) if opens else 0.0
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
-        "tabu": Method("chains", tabu_weight, 6 * size * move, 0.5, per_move, opening=opening),
+        "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
         "nudge": Method("chains", 0.1, size * move, 0.3, per_move, after="anneal"),
     }
     if has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
