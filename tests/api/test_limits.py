@@ -1,15 +1,19 @@
 import gzip
 import json
+import threading
 import time
 import tracemalloc
 
 import pytest
 import urllib3
+from flask import Flask, Response
 from scipy import sparse
 
 import bitpeak
 from bitpeak._problems.codec import dump_problem
+from service.server import create_server
 from tests.api.examples import EXTERNAL, QUBO, refusal, submit
+from workers.settings import ServerSettings
 
 
 def test_a_body_may_reach_the_limit_but_not_pass_it(make_api, listen):
@@ -117,3 +121,15 @@ def test_one_key_cannot_take_all_streams(make_api):
         refusal(alice.get(path), 429)
         with bob.get(f"/v1/jobs/{submit(bob)['id']}/events") as stream:
             assert stream.status_code == 200
+
+
+@pytest.mark.parametrize("pieces", [1, 40])
+def test_a_reply_beyond_the_servers_buffers_arrives_whole(pieces):
+    app, piece = Flask(__name__), bytes(range(256)) * (160_000 // pieces)
+    app.add_url_rule("/", "large", lambda: Response(piece for _ in range(pieces)))
+    server = create_server(app, ServerSettings(), host="127.0.0.1", port=0)
+    threading.Thread(target=server.run, daemon=True).start()
+    try:
+        assert urllib3.request("GET", f"http://127.0.0.1:{server.port}/", timeout=60).data == piece * pieces
+    finally:
+        server.stop()
