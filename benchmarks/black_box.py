@@ -18,7 +18,7 @@ import bitpeak
 from benchmarks import black_box_peers, black_box_report
 from benchmarks.black_box_report import BUDGETS, CHECKPOINTS, WIDE_BUDGET, WIDTH
 from benchmarks.black_box_tasks import APPLICATIONS, LARGE, Task, yardstick
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 
 FIRST_SEED = 1000
 FEWER_SEEDS, FEWEST_SEEDS = 5, 3

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 import numpy as np
 
 from benchmarks.black_box_tasks import Task
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 
 Peer = Generator[Bits, float, None]
 """Yields points, and is sent their values."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 
 Objective = Callable[[Bits], Floats]
 Task = tuple[int, Objective]

@@ -5,7 +5,7 @@ import statistics
 from pathlib import Path
 
 import bitpeak
-from bitpeak._generate import generate
+from bitpeak._experiments.generate import generate
 
 
 def main() -> None:

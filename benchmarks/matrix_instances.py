@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import bitpeak
-from bitpeak._generate import generate
+from bitpeak._experiments.generate import generate
 
 
 def published(data: Path, file: str, index: int | None = None) -> tuple[bitpeak.Qubo, float]:

@@ -20,8 +20,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import bitpeak
-from bitpeak._generate import generate
-from bitpeak._histogram import draw, histogram, new_figure, relative_ratios
+from bitpeak._experiments.generate import generate
+from bitpeak._experiments.histogram import draw, histogram, new_figure, relative_ratios
 
 # The budget sets the number of particles, up to the paper's. A system that converges early is followed by another.
 SMC = {"ess_ratio": 0.9, "restart": True}

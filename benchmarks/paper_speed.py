@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import bitpeak
-from bitpeak._generate import generate
+from bitpeak._experiments.generate import generate
 
 SMC = {"particles": 8000, "ess_ratio": 0.9, "family": "logistic", "kernel": "independent"}
 CROSS_ENTROPY = {"particles": 12_000, "elite_fraction": 0.2, "lag": 0.5}

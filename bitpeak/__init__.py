@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 __version__ = "0.2.0"
 
 if _TYPE_CHECKING:
+    from bitpeak._base.errors import BitpeakError as BitpeakError
+    from bitpeak._base.errors import CheckpointError as CheckpointError
+    from bitpeak._base.errors import InputError as InputError
+    from bitpeak._base.errors import ObjectiveError as ObjectiveError
     from bitpeak._client import AuthenticationError as AuthenticationError
     from bitpeak._client import Client as Client
     from bitpeak._client import ConflictError as ConflictError
@@ -15,34 +19,30 @@ if _TYPE_CHECKING:
     from bitpeak._client import RequestError as RequestError
     from bitpeak._client import ServiceError as ServiceError
     from bitpeak._client import UnreachableError as UnreachableError
-    from bitpeak._errors import BitpeakError as BitpeakError
-    from bitpeak._errors import CheckpointError as CheckpointError
-    from bitpeak._errors import InputError as InputError
-    from bitpeak._errors import ObjectiveError as ObjectiveError
     from bitpeak._formats import read as read
     from bitpeak._problems.black_box import BlackBox as BlackBox
     from bitpeak._problems.ising import Ising as Ising
     from bitpeak._problems.polynomial import Polynomial as Polynomial
     from bitpeak._problems.qubo import Qubo as Qubo
-    from bitpeak._result import Progress as Progress
-    from bitpeak._result import Result as Result
-    from bitpeak._result import Solution as Solution
-    from bitpeak._solve import solve as solve
+    from bitpeak._run.result import Progress as Progress
+    from bitpeak._run.result import Result as Result
+    from bitpeak._run.result import Solution as Solution
+    from bitpeak._run.solve import solve as solve
 
 # Names load on first use, so that `bitpeak --help` and the client do not wait for the compiler's import.
 _HOMES = {
-    "BitpeakError": "_errors",
-    "CheckpointError": "_errors",
-    "InputError": "_errors",
-    "ObjectiveError": "_errors",
+    "BitpeakError": "_base.errors",
+    "CheckpointError": "_base.errors",
+    "InputError": "_base.errors",
+    "ObjectiveError": "_base.errors",
     "BlackBox": "_problems.black_box",
     "Ising": "_problems.ising",
     "Polynomial": "_problems.polynomial",
     "Qubo": "_problems.qubo",
-    "Progress": "_result",
-    "Result": "_result",
-    "Solution": "_result",
-    "solve": "_solve",
+    "Progress": "_run.result",
+    "Result": "_run.result",
+    "Solution": "_run.result",
+    "solve": "_run.solve",
     "read": "_formats",
     "Client": "_client",
     "Job": "_client",

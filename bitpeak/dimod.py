@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import bitpeak
-from bitpeak import _checks
+from bitpeak._base import checks
 from bitpeak._run.settings import DEFAULT_SECONDS as _DEFAULT_SECONDS
 from bitpeak._run.settings import MOST_SOLUTIONS as _MOST_SOLUTIONS
 
@@ -40,7 +40,7 @@ class Sampler(dimod.Sampler):
 
     def __init__(self, client: Client | None = None) -> None:
         if client is not None and not hasattr(client, "submit"):
-            raise bitpeak.InputError(f"client is {_checks.shown(client)}; give a bitpeak.Client, or nothing")
+            raise bitpeak.InputError(f"client is {checks.shown(client)}; give a bitpeak.Client, or nothing")
         self._client = client
 
     @property
@@ -58,9 +58,9 @@ class Sampler(dimod.Sampler):
         `bitpeak.solve` does, and Ocean's `num_sweeps`, `timeout`, `energy_threshold`, `initial_states` and `label`.
         """
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
-            raise bitpeak.InputError(f"bqm is {_checks.shown(bqm)}; give a dimod.BinaryQuadraticModel")
+            raise bitpeak.InputError(f"bqm is {checks.shown(bqm)}; give a dimod.BinaryQuadraticModel")
         given = {name: item for name, item in self.remove_unknown_kwargs(**parameters).items() if item is not None}
-        reads, labels = _checks.integer("num_reads", given.get("num_reads", 1), 1), list(bqm.variables)
+        reads, labels = checks.integer("num_reads", given.get("num_reads", 1), 1), list(bqm.variables)
         if not labels:
             return dimod.SampleSet.from_samples((np.empty((reads, 0), np.int8), []), bqm.vartype, [bqm.offset] * reads)
         result, info = self._solve(_problem(bqm, labels), _options(given, labels, reads), given.get("label"))
@@ -93,15 +93,15 @@ def _problem(bqm: dimod.BinaryQuadraticModel, labels: list[Any]) -> bitpeak.Qubo
 def _options(given: dict[str, Any], labels: list[Any], reads: int) -> dict[str, Any]:
     options = {name: given[name] for name in _OWN if name in given} | {"top_k": min(reads, _MOST_SOLUTIONS)}
     if "timeout" in given:  # Milliseconds for each read.
-        options.setdefault("time_limit", _checks.positive("timeout", given["timeout"]) * reads / 1000)
+        options.setdefault("time_limit", checks.positive("timeout", given["timeout"]) * reads / 1000)
     if "energy_threshold" in given:
-        options.setdefault("target", _checks.number("energy_threshold", given["energy_threshold"]))
+        options.setdefault("target", checks.number("energy_threshold", given["energy_threshold"]))
     if (states := given.get("initial_states", given.get("initial"))) is not None:
         options["initial"] = _bits(states, labels)
     algorithm = options.setdefault("algorithm", "exact" if len(labels) <= _ENUMERATED_SIZE else "auto")
     if algorithm != "exact" and not options.keys() & {"time_limit", "max_evaluations"}:
         # A limit on evaluations makes a seed reproduce the sample set, as Ocean code expects.
-        sweeps = _checks.integer("num_sweeps", given.get("num_sweeps", _DEFAULT_SWEEPS), 1)
+        sweeps = checks.integer("num_sweeps", given.get("num_sweeps", _DEFAULT_SWEEPS), 1)
         options["max_evaluations"] = sweeps * len(labels) * max(reads, _LEAST_READS_OF_WORK)
         options["time_limit"] = None if "num_sweeps" in given else _DEFAULT_SECONDS
     return options
@@ -112,5 +112,5 @@ def _bits(states: Any, labels: list[Any]) -> Any:
     rows, names = dimod.as_samples(states)
     places = {name: place for place, name in enumerate(names)}
     if missing := [label for label in labels if label not in places]:
-        raise bitpeak.InputError(f"initial_states lacks the variable {_checks.shown(missing[0])}; give them all")
+        raise bitpeak.InputError(f"initial_states lacks the variable {checks.shown(missing[0])}; give them all")
     return np.where(rows == -1, 0, rows)[:, [places[label] for label in labels]]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._dispenser import Dispenser as _Dispenser
+from bitpeak._base import checks
 from bitpeak._problems.black_box import Opaque as _Opaque
+from bitpeak._run.dispenser import Dispenser as _Dispenser
 
 try:
     from optuna import Study
@@ -37,8 +37,8 @@ class Sampler(BaseSampler):
     def __init__(
         self, seed: int | None = None, *, n_trials: int | None = None, independent_sampler: BaseSampler | None = None
     ) -> None:
-        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed, 0))
-        self._trials = _DEFAULT_TRIALS if n_trials is None else _checks.integer("n_trials", n_trials, 1)
+        self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
+        self._trials = _DEFAULT_TRIALS if n_trials is None else checks.integer("n_trials", n_trials, 1)
         self._independent = independent_sampler or TPESampler(seed=int(self._rng.integers(2**32)))
         self._lock = threading.Lock()
         self._searches: dict[str, _StudySearch] = {}

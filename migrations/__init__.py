@@ -8,7 +8,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, select
 
-from bitpeak._errors import BitpeakError
+from bitpeak._base.errors import BitpeakError
 from models.database import Database
 
 _LOCK = int.from_bytes(b"bitpeak")

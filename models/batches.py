@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import BigInteger, ColumnElement, Double, bindparam, func, insert, select
 from sqlalchemy.orm import Session
 
-from bitpeak._arrays import Bits, Floats
-from bitpeak._errors import InputError, ObjectiveError
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models.columns import NOW, utc_now
 from models.database import announce, change

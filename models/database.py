@@ -27,7 +27,7 @@ from sqlalchemy import (
 from sqlalchemy.orm import Session
 from urllib3.util import wait_for_read
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from models.prepared import Prepared
 from models.signals import CHANNEL, Signals
 from models.tables import Base

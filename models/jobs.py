@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import bindparam, delete, func, select
 from sqlalchemy.orm import Session
 
-from bitpeak import _container
-from bitpeak._errors import BitpeakError, InputError
+from bitpeak._base import container
+from bitpeak._base.errors import BitpeakError, InputError
 from bitpeak._run.settings import Limits, Settings
 from models.columns import NOW, new_id, utc_now
 from models.database import announce, change
@@ -77,7 +77,7 @@ def create_job(session: Session, problem: StoredProblem, settings: Settings, sub
         **vars(settings.limits),
         **vars(submission),
     )
-    _ADD_DETAILS.run(session, job_id=job_id, settings=_container.dumps(settings.to_tree()))
+    _ADD_DETAILS.run(session, job_id=job_id, settings=container.dumps(settings.to_tree()))
     return job_id
 
 

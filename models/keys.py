@@ -6,7 +6,7 @@ import secrets
 from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from models.columns import new_id, utc_now
 from models.database import change
 from models.prepared import Link, Prepared

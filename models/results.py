@@ -8,8 +8,8 @@ import orjson
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
-from bitpeak import _container
-from bitpeak._arrays import Bits, Floats, pack
+from bitpeak._base import container
+from bitpeak._base.arrays import Bits, Floats, pack
 from models.columns import utc_now
 from models.database import change
 from models.prepared import Prepared, Upsert
@@ -52,14 +52,14 @@ def floats_from_bytes(data: bytes) -> Floats:
 
 
 def solutions_as_bytes(points: Bits, values: Floats) -> bytes:
-    return _container.dumps({"points": points, "values": values})
+    return container.dumps({"points": points, "values": values})
 
 
 def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
     """The values and points in `JobDetails.solutions`, best first."""
     if data is None:
         return []
-    tree = _container.loads(data)
+    tree = container.loads(data)
     return list(zip(tree["values"].tolist(), tree["points"], strict=True))
 
 

@@ -6,7 +6,7 @@ from functools import cache, partial
 from flask import Flask, Response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._formats import TooLargeError, TooManyVariablesError
 from models import keys
 from models.database import UNAVAILABLE

@@ -8,7 +8,7 @@ from http import HTTPStatus
 import orjson
 from flask import Response
 
-from bitpeak._errors import InputError, ObjectiveError
+from bitpeak._base.errors import InputError, ObjectiveError
 
 MEDIA_TYPE = "application/problem+json"
 # The library's messages begin with the field: "matrix[0][1] is nan; ...", "params has 'x', ...".

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 from service.points import assignment_keys
 
 Block = tuple[Bits, Floats]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from bitpeak._arrays import Bits, Indices
+from bitpeak._base.arrays import Bits, Indices
 
 
 def assignment_keys(variables: Sequence[Any]) -> list[str]:

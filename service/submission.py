@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from sqlalchemy.orm import Session
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 from urllib3.util import parse_url
 
-from bitpeak._arrays import Bits
+from bitpeak._base.arrays import Bits
 from models import results
 from models.listing import JobRow
 from models.tables import REMOTE_TYPES, Checkpoint, KnownSolution, StoredProblem

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_net
 from urllib3.exceptions import LocationParseError
 from urllib3.util import parse_url
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 
 Address = IPv4Address | IPv6Address
 Resolver = Callable[[str, int], list[str]]

@@ -13,8 +13,8 @@ from typing import Any
 import orjson
 from sqlalchemy.orm import Session
 
-from bitpeak._arrays import Floats
-from bitpeak._errors import BitpeakError, ObjectiveError
+from bitpeak._base.arrays import Floats
+from bitpeak._base.errors import BitpeakError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models import batches, counters
 from models.batches import Offer

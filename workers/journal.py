@@ -3,9 +3,9 @@
 import numpy as np
 from sqlalchemy import ColumnElement, or_
 
-from bitpeak._archive import Archive
-from bitpeak._arrays import Bits, Floats, pack
+from bitpeak._base.arrays import Bits, Floats, pack
 from bitpeak._run.batches import Batch
+from bitpeak._search.archive import Archive
 from models import batches
 from models.batches import Evaluated
 from models.tables import StoredBatch

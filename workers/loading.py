@@ -7,8 +7,8 @@ import numpy as np
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from bitpeak import _container
-from bitpeak._errors import CheckpointError
+from bitpeak._base import container
+from bitpeak._base.errors import CheckpointError
 from bitpeak._problems.base import Problem
 from bitpeak._run.checkpoint import load_run
 from bitpeak._run.run import Run
@@ -87,7 +87,7 @@ def _begun(lease: Lease, problem: Problem) -> State:
     settings = lease.read(lambda connection: _SETTINGS.scalar(connection, job=job.id))
     if settings is None:
         raise LeaseLostError
-    run = Run(problem, Settings.from_tree(_container.loads(settings)))
+    run = Run(problem, Settings.from_tree(container.loads(settings)))
     _inherit(lease, run)
     return State(run, job.inherited)
 

@@ -14,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 from threadpoolctl import threadpool_limits
 
 import migrations
-from bitpeak._errors import BitpeakError
+from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE, Database
 from workers.backend import Backend

@@ -11,8 +11,8 @@ import orjson
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from bitpeak._arrays import Bits, Floats, unpack
-from bitpeak._errors import ObjectiveError
+from bitpeak._base.arrays import Bits, Floats, unpack
+from bitpeak._base.errors import ObjectiveError
 from bitpeak._run.checkpoint import dump_run
 from models import counters
 from models.checkpoints import add_checkpoint

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from sqlalchemy.orm import Session
 
-from bitpeak._errors import ObjectiveError
+from bitpeak._base.errors import ObjectiveError
 from bitpeak._problems.codec import plain_label
 from bitpeak._run.batches import Batch
 from models import batches

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from bitpeak._cores import cores
-from bitpeak._errors import InputError
+from bitpeak._base.cores import cores
+from bitpeak._base.errors import InputError
 
 _BROKER_SCHEMES = ("redis://", "rediss://", "redis+socket://")
 _LOG_LEVELS = ("debug", "info", "warning", "error")

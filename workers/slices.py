@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import select
 
 from bitpeak._run.run import Run
-from bitpeak._search import Found
+from bitpeak._search.contract import Found
 from models.jobs import handicap
 from models.results import solutions_from_bytes
 from models.tables import JobDetails

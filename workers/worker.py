@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from bitpeak._errors import BitpeakError
+from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE
 from models.jobs import settle

@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from bitpeak._kernels.jit import clock, excuse
+from bitpeak._jit.compiler import clock, excuse
 
 
 def part(name: str) -> ModuleType:

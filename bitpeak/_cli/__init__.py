@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from bitpeak import __version__
+from bitpeak._base.errors import BitpeakError
 from bitpeak._cli.exits import failure_from
-from bitpeak._errors import BitpeakError
 
 # The summaries stand here so that --help imports no command.
 _OWN = {

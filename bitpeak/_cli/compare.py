@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bitpeak
+from bitpeak._base.errors import InputError
 from bitpeak._cli import options, output
 from bitpeak._cli.exits import INTERRUPTED, printable
-from bitpeak._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bitpeak._compare import Contender, Outcome
+    from bitpeak._experiments.compare import Contender, Outcome
     from bitpeak._problems.base import Problem
 
 _ON_A_MATRIX = "auto,tabu,annealing,local_search,smc,cross_entropy"
@@ -52,7 +52,9 @@ def compare(file: str, plot: str | None, as_json: bool, **given: Any) -> None:
       bitpeak compare G14.txt --format maxcut --algorithm tabu --algorithm annealing:schedule=geometric
       bitpeak compare cauchy.txt --black-box --max-evaluations 1e5 --algorithms smc,annealing --json
     """
-    from bitpeak import _checks, _compare, _formats
+    from bitpeak import _formats
+    from bitpeak._base import checks
+    from bitpeak._experiments.compare import summary
 
     figure = None if plot is None else _figure_for(plot)
     if given["seed"] is None:
@@ -60,14 +62,14 @@ def compare(file: str, plot: str | None, as_json: bool, **given: Any) -> None:
     if given["time_limit"] is None and given["max_evaluations"] is None:
         given["time_limit"] = _DEFAULT_SECONDS
     try:
-        best_known = None if given["best_known"] is None else _checks.number("--best-known", given["best_known"])
+        best_known = None if given["best_known"] is None else checks.number("--best-known", given["best_known"])
         data = options.bytes_of(file)
         problem, reading = _formats.parse(data, name=file, **{key: given[key] for key in ("format", "sense", "index")})
         hidden = bitpeak.BlackBox(problem._values, problem.size, problem.sense)
         outcomes, is_complete = _run(hidden if given["black_box"] else problem, given)
     except InputError as error:
         raise InputError(options.in_terms_of_options(str(error), file)) from None
-    rows = _compare.summary(outcomes, problem.sense, best_known)
+    rows = summary(outcomes, problem.sense, best_known)
     if as_json:
         output.print_json({**vars(reading), "seed": given["seed"], "algorithms": rows})
     else:
@@ -81,7 +83,7 @@ def compare(file: str, plot: str | None, as_json: bool, **given: Any) -> None:
 
 def _figure_for(path: str) -> "Figure":
     """All that could go wrong with the picture is checked before the runs."""
-    from bitpeak._histogram import new_figure
+    from bitpeak._experiments.histogram import new_figure
 
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot is {path}; give a name that ends in .png, .svg or .pdf")
@@ -91,7 +93,7 @@ def _figure_for(path: str) -> "Figure":
 
 
 def _contenders(texts: list[str]) -> "dict[str, Contender]":
-    from bitpeak._compare import Contender
+    from bitpeak._experiments.compare import Contender
 
     contenders = {}
     for text in map(str.strip, ",".join(texts).split(",")):
@@ -102,7 +104,7 @@ def _contenders(texts: list[str]) -> "dict[str, Contender]":
 
 def _run(problem: "Problem", given: dict[str, Any]) -> "tuple[dict[str, list[Outcome]], bool]":
     """The outcomes by contender, and whether all runs were made."""
-    from bitpeak._compare import repeated_runs
+    from bitpeak._experiments.compare import repeated_runs
 
     contenders = _contenders(given["algorithms"] or [_ON_A_BLACK_BOX if given["black_box"] else _ON_A_MATRIX])
     limits = {name: given[name] for name in ("time_limit", "max_evaluations", "target")}
@@ -127,7 +129,7 @@ def _print_rows(rows: list[dict[str, Any]]) -> None:
 
 
 def _draw(figure: "Figure", rows: list[dict[str, Any]], title: str) -> "Figure":
-    from bitpeak._histogram import draw, histogram
+    from bitpeak._experiments.histogram import draw, histogram
 
     draw(figure.subplots(), histogram({row["algorithm"]: [run["ratio"] for run in row["runs"]] for row in rows}), title)
     return figure

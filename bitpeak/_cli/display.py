@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bitpeak._result import Progress
+    from bitpeak._run.result import Progress
 
 
 @contextmanager

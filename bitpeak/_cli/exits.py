@@ -2,7 +2,7 @@
 
 import click
 
-from bitpeak._errors import CheckpointError, InputError
+from bitpeak._base.errors import CheckpointError, InputError
 
 FAILED = 1
 WRONG_INPUT = 2

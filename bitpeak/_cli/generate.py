@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from bitpeak._base.errors import InputError
 from bitpeak._cli import output
-from bitpeak._errors import InputError
 
 if TYPE_CHECKING:
     from bitpeak._problems.qubo import Qubo
@@ -99,7 +99,7 @@ def generate(path: str, format: str | None, seed: int | None, **shape: Any) -> N
       bitpeak generate --size 100000 --density 0.0001 --output sparse.txt.gz
       bitpeak generate --size 50 --shift -5 --diagonal 400 | bitpeak solve - --algorithm exact
     """
-    from bitpeak import _generate
+    from bitpeak._experiments.generate import generate as random_problem
 
     packer = _PACKERS.get(Path(path).suffix.lower())
     format = _format_for(Path(Path(path).stem if packer else path).suffix.lower(), format)
@@ -107,7 +107,7 @@ def generate(path: str, format: str | None, seed: int | None, **shape: Any) -> N
         raise InputError("npy is not text; give --output")
     chosen_seed = secrets.randbits(32) if seed is None else seed
     try:
-        problem = _generate.generate(**shape, seed=chosen_seed)
+        problem = random_problem(**shape, seed=chosen_seed)
     except InputError as error:
         raise InputError(f"--{error}") from None
     data = _WRITERS[format](problem)

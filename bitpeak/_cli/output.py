@@ -10,7 +10,7 @@ import orjson
 from bitpeak._cli.exits import printable
 
 if TYPE_CHECKING:
-    from bitpeak._result import Result, Solution
+    from bitpeak._run.result import Result, Solution
 
 _LONGEST_ON_A_TERMINAL = 1000
 

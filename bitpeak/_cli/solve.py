@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bitpeak
+from bitpeak._base.errors import InputError
 from bitpeak._cli import options, output
 from bitpeak._cli.display import live_progress
 from bitpeak._cli.exits import INTERRUPTED
 from bitpeak._cli.startup import quick_imports
-from bitpeak._errors import InputError
 
 if TYPE_CHECKING:
     from bitpeak._client import Client

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError
 from bitpeak._client.connection import Connection, Request, json_body, path_of
-from bitpeak._errors import InputError
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import BlackBox
-from bitpeak._result import Solution
+from bitpeak._run.result import Solution
 
 _PACKED = "application/vnd.bitpeak.problem"
 _SAMPLE_BYTES = 2**16
@@ -61,7 +61,7 @@ def described(problem: Any) -> Mapping[str, Any]:
         }
     if not isinstance(problem, Mapping):
         mend = "give a bitpeak.Qubo, Ising, Polynomial or BlackBox, a problem's JSON as a dict, or a problem's id"
-        raise InputError(f"problem is {_checks.shown(problem)}; {mend}")
+        raise InputError(f"problem is {checks.shown(problem)}; {mend}")
     return problem
 
 

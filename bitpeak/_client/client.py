@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError
 from bitpeak._client import bodies
 from bitpeak._client.connection import Connection, Request, json_body, path_of
 from bitpeak._client.job import Job
-from bitpeak._errors import InputError
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import BlackBox, checked_values
-from bitpeak._result import Solution
+from bitpeak._run.result import Solution
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -34,8 +34,8 @@ class Client:
         self._connection = Connection(
             url or os.environ.get("BITPEAK_URL") or DEFAULT_URL,
             os.environ.get("BITPEAK_API_KEY") if api_key is None else api_key,
-            _checks.positive("timeout", timeout),
-            _checks.number("retry_seconds", retry_seconds),
+            checks.positive("timeout", timeout),
+            checks.number("retry_seconds", retry_seconds),
         )
 
     @property
@@ -84,7 +84,7 @@ class Client:
         }
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
         if not isinstance(key, str) or not key.isascii() or not key.isprintable():
-            raise InputError(f"idempotency_key is {_checks.shown(key)}; give a string of plain ASCII characters")
+            raise InputError(f"idempotency_key is {checks.shown(key)}; give a string of plain ASCII characters")
         given = {option: value for option, value in options.items() if value is not None}
         body = json_body(given | self._problem_fields(problem, problem_id))
         reply = self._connection.json(Request("POST", "/v1/jobs", {"brief": "true"}, body, {"Idempotency-Key": key}))
@@ -154,7 +154,7 @@ class Client:
     def import_evaluations(self, problem_id: str, x: Any, values: Any) -> dict[str, int]:
         """Add evaluations that were made elsewhere. The reply counts those `imported` and those `skipped` as known."""
         problem = self.problem(problem_id, brief=True)
-        points = _checks.points("x", x, problem["size"])
+        points = checks.points("x", x, problem["size"])
         pairs = zip(points, checked_values(np.atleast_1d(values), len(points)), strict=True)
         items = [{"x": point, "value": value} for point, value in pairs]
         body = orjson.dumps({"items": items}, option=orjson.OPT_SERIALIZE_NUMPY)

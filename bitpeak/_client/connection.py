@@ -15,8 +15,8 @@ import urllib3
 from urllib3.exceptions import ConnectTimeoutError, HTTPError, LocationParseError, NewConnectionError, SSLError
 
 from bitpeak import __version__
+from bitpeak._base.errors import InputError
 from bitpeak._client.errors import BY_STATUS, ServiceError, UnreachableError
-from bitpeak._errors import InputError
 
 _log = logging.getLogger("bitpeak")
 _PASSING_STATUSES = (408, 429, 502, 503, 504)

@@ -1,6 +1,6 @@
 """What can go wrong between a client and the service."""
 
-from bitpeak._errors import BitpeakError, InputError
+from bitpeak._base.errors import BitpeakError, InputError
 
 
 class ServiceError(BitpeakError):

@@ -10,14 +10,14 @@ import numpy as np
 import orjson
 from urllib3.exceptions import HTTPError
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._client import bodies
 from bitpeak._client.connection import Connection, Request, json_body, path_of
 from bitpeak._client.errors import JobError, ServiceError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import BlackBox, checked_values
-from bitpeak._result import Progress, Result, Solution
+from bitpeak._run.result import Progress, Result, Solution
 
 ACTIVE = ("queued", "running")
 _BRIEF = {"brief": "true"}
@@ -64,7 +64,7 @@ class Job:
         After `timeout` seconds it raises TimeoutError, and the job goes on. A job that failed raises JobError. A
         submitted BlackBox is evaluated here; should it raise, the job is paused until the next `wait`.
         """
-        deadline = math.inf if timeout is None else time.monotonic() + _checks.number("timeout", timeout)
+        deadline = math.inf if timeout is None else time.monotonic() + checks.number("timeout", timeout)
         try:
             fields = self._follow(deadline, progress)
         except ServiceError as error:
@@ -186,7 +186,7 @@ class Job:
 
     def ask(self, wait: float = 0) -> tuple[str, Bits] | None:
         """A batch's id and points, or None if there is nothing to evaluate within `wait` seconds."""
-        return self._ask(_checks.number("wait", wait), None)
+        return self._ask(checks.number("wait", wait), None)
 
     def _ask(self, wait: float, deadline: float | None) -> tuple[str, Bits] | None:
         request = Request("POST", f"{self._path}/ask", body=json_body({"wait": wait}), held=wait, deadline=deadline)

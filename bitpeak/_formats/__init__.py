@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from bitpeak._formats import biqmac, bqm, coo, csv, maxcut, mtx, npy, orlib, qbsolv, qplib
 from bitpeak._formats.definition import Format, TooLargeError, TooManyVariablesError
 from bitpeak._formats.source import Source
@@ -52,7 +52,7 @@ def read(
     needed for csv, npy and mtx. `index` picks an instance, counting from 1, in a file that has several.
     """
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is {_checks.shown(path)}; give the name of a file")
+        raise InputError(f"path is {checks.shown(path)}; give the name of a file")
     return parse(Path(path).expanduser().read_bytes(), name=os.fspath(path), format=format, sense=sense, index=index)[0]
 
 
@@ -67,9 +67,9 @@ def parse(
     max_variables: int | None = None,
 ) -> tuple[Algebraic, Reading]:
     """Read a file's bytes. `name` lends its ending, and `max_bytes` bounds the size after decompression."""
-    format = None if format is None else _checks.choice("format", format, sorted(FORMATS))
-    sense = None if sense is None else _checks.choice("sense", sense, ("min", "max"))
-    index = None if index is None else _checks.integer("index", index, 1)
+    format = None if format is None else checks.choice("format", format, sorted(FORMATS))
+    sense = None if sense is None else checks.choice("sense", sense, ("min", "max"))
+    index = None if index is None else checks.integer("index", index, 1)
     source = Source(data, name, index, max_bytes, max_variables)
     format = format or _settled_format(source)
     content = FORMATS[format].read(source)

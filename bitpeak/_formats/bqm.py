@@ -7,9 +7,9 @@ import numpy as np
 import orjson
 from scipy import sparse
 
-from bitpeak import _checks
-from bitpeak._arrays import Array
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.arrays import Array
+from bitpeak._base.errors import InputError
 from bitpeak._formats import scanner
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.entries import Entries
@@ -26,12 +26,12 @@ def _read(source: Source) -> Content:
     labels = _list(model, "variable_labels")
     if not labels:
         raise InputError("variable_labels is empty; give at least one variable")
-    spins = _checks.choice("variable_type", model.get("variable_type"), ("BINARY", "SPIN")) == "SPIN"
+    spins = checks.choice("variable_type", model.get("variable_type"), ("BINARY", "SPIN")) == "SPIN"
     size, linear = len(labels), _numbers(model, "linear_biases", len(labels))
     count = len(_list(model, "quadratic_biases"))
     for field, found in (("num_variables", size), ("num_interactions", count)):
         if model.get(field, found) != found:
-            raise InputError(f"{field} is {_checks.shown(model[field])}, but the file lists {found}; {_MEND}")
+            raise InputError(f"{field} is {checks.shown(model[field])}, but the file lists {found}; {_MEND}")
     heads, tails = (_positions(model, field, count, size) for field in ("quadratic_head", "quadratic_tail"))
     weights = _numbers(model, "quadratic_biases", count)
     matrix = Entries(size, heads, tails, weights, lines=np.empty(0)).upper().tocsr()
@@ -39,7 +39,7 @@ def _read(source: Source) -> Content:
         matrix if spins else matrix + sparse.diags_array(linear),
         entries=count + int(np.count_nonzero(linear)),
         sense="min",
-        offset=_checks.number("offset", model.get("offset", 0)) + 0.0,  # Adding zero turns -0.0 into 0.0.
+        offset=checks.number("offset", model.get("offset", 0)) + 0.0,  # Adding zero turns -0.0 into 0.0.
         variables=None if labels == list(range(size)) else _names(labels),
         fields=linear if spins else None,
     )
@@ -75,7 +75,7 @@ def _model(text: bytes) -> dict[str, Any]:
         raise InputError(f"the JSON is not a dimod BinaryQuadraticModel; {_MEND}")
     version = model.get("version", {"bqm_schema": "3"})
     if not isinstance(version, dict) or str(version.get("bqm_schema")).split(".")[0] != "3":
-        raise InputError(f"version is {_checks.shown(version)}, not schema 3; with a current dimod, {_MEND}")
+        raise InputError(f"version is {checks.shown(version)}, not schema 3; with a current dimod, {_MEND}")
     return model
 
 
@@ -93,7 +93,7 @@ def _numbers(model: dict[str, Any], field: str, count: int) -> Array:
         return given
     if not set(map(type, given)) <= {int, float}:
         for position, value in enumerate(given):
-            _checks.number(f"{field}[{position}]", value)
+            checks.number(f"{field}[{position}]", value)
     return np.fromiter(given, np.float64, count)
 
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._formats.definition import TooLargeError
 
 ENDINGS = (".gz", ".xz", ".bz2")

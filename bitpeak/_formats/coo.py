@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bitpeak._arrays import Array
+from bitpeak._base.arrays import Array
 from bitpeak._formats import scanner
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.entries import Entries

@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bitpeak._arrays import Floats
-from bitpeak._errors import InputError
+from bitpeak._base.arrays import Floats
+from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo

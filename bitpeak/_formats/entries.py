@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bitpeak._arrays import Array, Floats
+from bitpeak._base.arrays import Array, Floats
 from bitpeak._formats.definition import Content, line_error
 
 

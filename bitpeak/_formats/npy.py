@@ -8,7 +8,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.source import Source
 

@@ -1,6 +1,6 @@
 """OR-Library: the number of instances, and then `n m` and m lines `i j v` for each."""
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.rows import Rows, opening_widths
 from bitpeak._formats.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 from scipy import sparse
 
-from bitpeak._arrays import Floats
+from bitpeak._base.arrays import Floats
 from bitpeak._formats import spelling
 from bitpeak._formats.definition import Content, Format, line_error
 from bitpeak._formats.rows import Rows, check_size, without_comments

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from bitpeak._arrays import Array, Floats
+from bitpeak._base.arrays import Array, Floats
 from bitpeak._formats import scanner, spelling
 from bitpeak._formats.definition import line_error
 from bitpeak._formats.entries import Entries

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Array, Floats
+from bitpeak._base import checks
+from bitpeak._base.arrays import Array, Floats
 from bitpeak._formats.definition import line_error
 
 NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
@@ -36,7 +36,7 @@ def scan(text: bytes, first_line: int = 1) -> Scanned:
 
 def number(word: bytes, line: int) -> float:
     if not _NUMBER.fullmatch(word):
-        raise line_error(line, f"{_checks.shown(word.decode(errors='replace'))} is not a number; correct it")
+        raise line_error(line, f"{checks.shown(word.decode(errors='replace'))} is not a number; correct it")
     return float(word.translate(_FORTRAN_EXPONENTS))
 
 

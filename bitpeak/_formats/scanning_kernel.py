@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from bitpeak._arrays import Array, Floats
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Floats
+from bitpeak._jit.compiler import kernel
 
 _LINE_FEED, _TAB, _RETURN, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b"\n\t\r +-.09e"
 _MOST_EXPONENT = 270  # Further out, the halves of a product would overflow or lose bits.

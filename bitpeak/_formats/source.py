@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._formats import compression
 from bitpeak._formats.definition import TooManyVariablesError, line_error
 

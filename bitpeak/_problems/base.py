@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError
 
 # Searches add and double coefficients, which must stay clear of the largest double, 1.8e308.
 _LARGEST_TOTAL = 1e300
@@ -18,12 +18,14 @@ class Problem:
     """A function of `size` bits, with a sense and perhaps names for its variables."""
 
     _kind: ClassVar[str]
+    _searched_as: ClassVar[str]
+    """The package of `_algorithms` that serves this problem."""
 
     def __init__(self, size: int, sense: str | None, variables: Iterable[Hashable] | None) -> None:
         if sense is None:
             raise InputError('sense is missing; give "min" or "max"')
-        self.sense = _checks.choice("sense", sense, ("min", "max"))
-        self.size = _checks.integer("size", size, 1, 2**31 - 1)
+        self.sense = checks.choice("sense", sense, ("min", "max"))
+        self.size = checks.integer("size", size, 1, 2**31 - 1)
         self.variables = None if variables is None else checked_names(variables)
         if self.variables is not None and len(self.variables) != self.size:
             raise InputError(f"variables has {len(self.variables)} names for {size} variables; give one name each")
@@ -42,7 +44,7 @@ class Problem:
                 given = [[point[name] for name in self.variables or range(self.size)] for point in given]
             except KeyError as error:
                 raise InputError(f"{field} lacks the variable {error}; give every variable a bit") from None
-        return _checks.points(field, given, self.size)
+        return checks.points(field, given, self.size)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(size={self.size}, sense={self.sense!r})"
@@ -53,7 +55,7 @@ class Algebraic(Problem, ABC):
 
     def __init__(self, size: int, sense: str | None, offset: float, variables: Iterable[Hashable] | None) -> None:
         super().__init__(size, sense, variables)
-        self.offset = _checks.number("offset", offset)
+        self.offset = checks.number("offset", offset)
 
     def evaluate(self, x: Any) -> Any:
         """The value of one point, as a float, or of several rows, as an array."""
@@ -90,6 +92,6 @@ def checked_names(variables: Iterable[Hashable]) -> tuple[Hashable, ...]:
     if len(distinct) < len(names):
         for name in names:
             if name not in distinct:
-                raise InputError(f"variables has {_checks.shown(name)} twice; give each variable its own name")
+                raise InputError(f"variables has {checks.shown(name)} twice; give each variable its own name")
             distinct.remove(name)
     return names

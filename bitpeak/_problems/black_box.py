@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
-from bitpeak._errors import InputError, ObjectiveError
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError, ObjectiveError
 from bitpeak._problems.base import Problem
 
 
@@ -15,6 +15,7 @@ class Opaque(Problem):
     """A black box whose values come from whoever drives the run: a function, a URL or a pulling evaluator."""
 
     _kind = "black_box"
+    _searched_as = "black_box"
 
     def __init__(
         self,
@@ -25,7 +26,7 @@ class Opaque(Problem):
         concurrency: int = 1,
     ) -> None:
         super().__init__(size, sense, variables)
-        self.cache = _checks.boolean("cache", cache)
+        self.cache = checks.boolean("cache", cache)
         self._concurrency = concurrency
 
 
@@ -44,7 +45,7 @@ class BlackBox(Opaque):
         variables: Iterable[Hashable] | None = None,
     ) -> None:
         if not callable(function):
-            raise InputError(f"function is {_checks.shown(function)}; give a function from rows of bits to values")
+            raise InputError(f"function is {checks.shown(function)}; give a function from rows of bits to values")
         variables = None if variables is None else tuple(variables)
         if size is None and not variables:
             raise InputError("size is missing; give the number of bits")
@@ -63,7 +64,7 @@ def checked_values(answer: Any, count: int) -> Floats:
             raise TypeError
         values = values.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise ObjectiveError(f"values is {_checks.shown(answer)}; {mend}") from None
+        raise ObjectiveError(f"values is {checks.shown(answer)}; {mend}") from None
     if values.size != count or (values.ndim > 1 and len(values) != count):
         raise ObjectiveError(f"values has {values.size} entries for a batch of {count} points; {mend}")
     values[np.isinf(values)] = np.nan

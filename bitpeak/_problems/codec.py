@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bitpeak import _container
-from bitpeak._errors import CheckpointError, InputError
+from bitpeak._base import container
+from bitpeak._base.errors import CheckpointError, InputError
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.matrices import Matrix
@@ -20,13 +20,13 @@ _CELLS_AT_ONCE = 2**20
 
 
 def dump_problem(problem: Algebraic) -> bytes:
-    return _container.dumps(_header(problem) | _coefficients(problem))
+    return container.dumps(_header(problem) | _coefficients(problem))
 
 
 def load_problem(data: bytes) -> Algebraic:
     """Read what `dump_problem` wrote. The bytes may come from anyone, so everything is checked again."""
     try:
-        return _problem(_container.loads(data))
+        return _problem(container.loads(data))
     except InputError:
         raise
     except (CheckpointError, LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
-from bitpeak._errors import InputError
-from bitpeak._kernels import evaluation
-from bitpeak._problems import matrices
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError
+from bitpeak._problems import evaluation, matrices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
 from bitpeak._problems.qubo import Qubo
@@ -25,6 +24,7 @@ class Ising(Algebraic):
     """
 
     _kind = "ising"
+    _searched_as = "quadratic"
 
     def __init__(
         self, h: Any, J: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None
@@ -73,8 +73,8 @@ def _fields(h: Any) -> Floats:
     if isinstance(h, np.ndarray) and h.ndim == 1 and h.dtype.kind in "iuf" and np.isfinite(h).all():
         return h.astype(np.float64)
     if not isinstance(h, Iterable):
-        raise InputError(f"h is {_checks.shown(h)}; give one number for each spin")
-    return np.array([_checks.number(f"h[{index}]", field) for index, field in enumerate(h)], np.float64)
+        raise InputError(f"h is {checks.shown(h)}; give one number for each spin")
+    return np.array([checks.number(f"h[{index}]", field) for index, field in enumerate(h)], np.float64)
 
 
 def _by_label(fields: Floats, variables: tuple[Hashable, ...] | None) -> dict[Hashable, float]:

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from bitpeak._problems.base import checked_names
 
 
@@ -24,7 +24,7 @@ class Labels:
         if not names:
             raise InputError(f"{field} has no variables; give at least one")
         if unknown := labels.difference(names):
-            raise InputError(f"{field} uses {_checks.shown(min(unknown, key=_rank))}; add it to variables")
+            raise InputError(f"{field} uses {checks.shown(min(unknown, key=_rank))}; add it to variables")
         return cls({name: position for position, name in enumerate(names)})
 
     @property

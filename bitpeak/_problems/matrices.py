@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from bitpeak import _checks
-from bitpeak._arrays import Array, Bits, Floats
-from bitpeak._errors import InputError
-from bitpeak._kernels import evaluation
+from bitpeak._base import checks
+from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._base.errors import InputError
+from bitpeak._problems import evaluation
 from bitpeak._problems.labels import Labels
 
 # Dense: C order, in the narrowest of int8, int16, int32 and float64 that loses nothing.
@@ -33,12 +33,12 @@ def square(field: str, given: Any) -> Matrix:
 def pair_labels(field: str, terms: Mapping[Any, Any]) -> Iterator[Hashable]:
     for pair in terms:
         if not isinstance(pair, tuple) or len(pair) != 2:
-            raise InputError(f"{field} has the key {_checks.shown(pair)}; give pairs such as ('a', 'b') or ('a', 'a')")
+            raise InputError(f"{field} has the key {checks.shown(pair)}; give pairs such as ('a', 'b') or ('a', 'a')")
         yield from pair
 
 
 def from_pairs(field: str, terms: Mapping[Any, Any], labels: Labels) -> sparse.csr_array:
-    weights = [_checks.number(f"{field}[{pair!r}]", weight) for pair, weight in terms.items()]
+    weights = [checks.number(f"{field}[{pair!r}]", weight) for pair, weight in terms.items()]
     cells = np.array([(labels.positions[u], labels.positions[v]) for u, v in terms], np.int64).reshape(-1, 2)
     size = len(labels.positions)
     return _sparse_rows(field, sparse.coo_array((weights, (cells[:, 0], cells[:, 1])), shape=(size, size)))
@@ -73,11 +73,11 @@ def _as_array(field: str, given: Any) -> Array:
         for index, row in enumerate(given):
             if not hasattr(row, "__len__") or len(row) != len(given):
                 mend = f"give {len(given)} numbers in each of the {len(given)} rows"
-                raise InputError(f"{field} is ragged: row {index} is {_checks.shown(row)}; {mend}") from None
+                raise InputError(f"{field} is ragged: row {index} is {checks.shown(row)}; {mend}") from None
         raise InputError(f"{field} is nested too deeply; give rows of numbers") from None
     if matrix.ndim == 2 and matrix.dtype.kind in "OUS":
         cells = np.ndenumerate(np.asarray(given, dtype=object))
-        return np.reshape([_checks.number(f"{field}[{i}][{j}]", cell) for (i, j), cell in cells], matrix.shape)
+        return np.reshape([checks.number(f"{field}[{i}][{j}]", cell) for (i, j), cell in cells], matrix.shape)
     return matrix
 
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Array, Bits, Floats, Indices
-from bitpeak._errors import InputError
-from bitpeak._kernels import evaluation
+from bitpeak._base import checks
+from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._base.errors import InputError
+from bitpeak._problems import evaluation
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
 
@@ -24,13 +24,14 @@ class Polynomial(Algebraic):
     """
 
     _kind = "polynomial"
+    _searched_as = "polynomial"
 
     def __init__(
         self, terms: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None
     ) -> None:
         pairs = _checked_terms(terms)
         labels = Labels.of("terms", chain.from_iterable(members for members, _ in pairs), variables)
-        grouped: dict[tuple[int, ...], list[float]] = defaultdict(list, {(): [_checks.number("offset", offset)]})
+        grouped: dict[tuple[int, ...], list[float]] = defaultdict(list, {(): [checks.number("offset", offset)]})
         for members, weight in pairs:
             grouped[tuple(sorted({labels.positions[member] for member in members}))].append(weight)
         self.offset = 0.0
@@ -76,8 +77,8 @@ def _checked_terms(terms: Any) -> list[tuple[Any, float]]:
     try:
         pairs = [(members, weight) for members, weight in (terms.items() if isinstance(terms, Mapping) else terms)]
     except (TypeError, ValueError):
-        raise InputError(f"terms is {_checks.shown(terms)}; {mend}") from None
+        raise InputError(f"terms is {checks.shown(terms)}; {mend}") from None
     for members, _ in pairs:
         if not isinstance(members, tuple | list | frozenset) or not all(isinstance(m, Hashable) for m in members):
-            raise InputError(f"terms has the key {_checks.shown(members)}; {mend}")
-    return [(members, _checks.number(f"terms[{members!r}]", weight)) for members, weight in pairs]
+            raise InputError(f"terms has the key {checks.shown(members)}; {mend}")
+    return [(members, checks.number(f"terms[{members!r}]", weight)) for members, weight in pairs]

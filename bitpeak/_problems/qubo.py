@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._problems import matrices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
@@ -21,6 +21,7 @@ class Qubo(Algebraic):
     """
 
     _kind = "qubo"
+    _searched_as = "quadratic"
 
     def __init__(
         self, matrix: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._archive import Archive
-from bitpeak._arrays import Bits, Floats, Indices, Words, pack
-from bitpeak._state import Stateful
+from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack
+from bitpeak._base.state import Stateful
+from bitpeak._search.archive import Archive
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class Batch:
 
 class Round(Stateful):
     """The batches that are out. Their answers may come in any order, and are handed on in the order of asking."""
+
+    stored = "issued batches"
 
     def __init__(self) -> None:
         self.issued = 0
@@ -69,6 +71,8 @@ class Round(Stateful):
 
 class Request(Stateful):
     """The search's open `Ask`: its points, the positions still to be sent out, and without a cache their scores."""
+
+    stored = "points scores waiting"
 
     def __init__(self) -> None:
         self.points: Bits | None = None

@@ -1,7 +1,7 @@
 """A run as bytes, and back. The problem itself is not included."""
 
-from bitpeak import _container
-from bitpeak._errors import CheckpointError
+from bitpeak._base import container
+from bitpeak._base.errors import CheckpointError
 from bitpeak._problems.base import Problem
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings
@@ -10,11 +10,11 @@ from bitpeak._run.settings import Limits, Settings
 def dump_run(run: Run, problem_key: str = "") -> bytes:
     """`problem_key` is any text that identifies the problem; `load_run` must be given the same."""
     state = {"settings": run.settings.to_tree(), "limits": vars(run.limits), "run": run.save()}
-    return _container.dumps({"problem": problem_key} | state)
+    return container.dumps({"problem": problem_key} | state)
 
 
 def load_run(data: bytes, problem: Problem, problem_key: str = "") -> Run:
-    tree = _container.loads(data)
+    tree = container.loads(data)
     if "run" not in tree:
         raise CheckpointError("the data is not a checkpoint")
     if tree["problem"] != problem_key:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bitpeak._errors import CheckpointError, InputError
+from bitpeak._base.errors import CheckpointError, InputError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.codec import fingerprint
 from bitpeak._run.checkpoint import dump_run, load_run

@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from bitpeak._state import Stateful
+from bitpeak._base.state import Stateful
 
 MOST_ENTRIES = 4000
 
 
 class History(Stateful):
     """Entries of kind "improvement" or "step", each with the evaluations, seconds and best value at that moment."""
+
+    stored = "entries steps stride"
 
     def __init__(self) -> None:
         self.entries: list[dict[str, Any]] = []

@@ -4,20 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._archive import Archive
-from bitpeak._arrays import Bits, Floats, pack, unpack
+from bitpeak._base.arrays import Bits, Floats, pack, unpack
+from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque
-from bitpeak._result import Solution
 from bitpeak._run.history import History
-from bitpeak._run.leaders import Leaders
 from bitpeak._run.referee import Referee
-from bitpeak._search import Found
-from bitpeak._state import Stateful
+from bitpeak._run.result import Solution
+from bitpeak._search.archive import Archive
+from bitpeak._search.contract import Found
+from bitpeak._search.leaders import Leaders
 
 
 class Ledger(Stateful):
     """Every score passes through here, into the archive, the leaders and the history."""
+
+    stored = "evaluations seconds thinking_seconds leaders history archive referee"
 
     def __init__(self, problem: Problem, top_k: int, keeps_archive: bool) -> None:
         self._problem = problem

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bitpeak._archive import Archive
-from bitpeak._arrays import Bits, unpack
+from bitpeak._base.arrays import Bits, unpack
+from bitpeak._base.state import Stateful
 from bitpeak._run.ledger import Ledger
-from bitpeak._search import Budget
-from bitpeak._state import Stateful
+from bitpeak._search.archive import Archive
+from bitpeak._search.contract import Budget
 
 _PATIENCE = 64
 _MOST_FILLERS = 1024
@@ -18,6 +18,8 @@ class OwnPoints(Stateful):
     Fillers are new points for a search that keeps asking for known ones, so that every run ends. They also finish off
     a space that a converged search has nearly exhausted, which turns its best point into a proved one.
     """
+
+    stored = "rng queue idle_asks fillers"
 
     def __init__(self, ledger: Ledger, initial: Bits, seed: int, width: int) -> None:
         self._ledger = ledger

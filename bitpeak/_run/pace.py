@@ -1,8 +1,8 @@
 """How many points go into one batch."""
 
+from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._search import Budget
-from bitpeak._state import Stateful
+from bitpeak._search.contract import Budget
 
 _LARGEST_DEFAULT = 1024
 # Where the clock shows that it pays, short points go in larger batches, whose JSON stays within a megabyte.
@@ -17,6 +17,8 @@ _NEARLY = 0.75
 
 class Pace(Stateful):
     """Batches are as large as the user's `batch_size`. Without one, they are small enough to stop on time."""
+
+    stored = "seconds_a_point points_a_second tries free_points"
 
     def __init__(self, problem: Problem, batch_size: int | None, concurrency: int) -> None:
         self._problem = problem

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bitpeak._archive import Archive
-from bitpeak._arrays import Floats, Indices
-from bitpeak._search import Budget
-from bitpeak._state import Stateful
+from bitpeak._base.arrays import Floats, Indices
+from bitpeak._base.state import Stateful
+from bitpeak._search.archive import Archive
+from bitpeak._search.contract import Budget
 
 FINAL_SHARE = 0.15
 _RUNNING_SHARE = 0.05
@@ -20,6 +20,8 @@ _STANDARD_ERRORS = 2.0
 
 class Referee(Stateful):
     """Spends a little on the leaders as the run goes, and the last part of the budget on a final among them."""
+
+    stored = "shortlist spent final_rounds"
 
     def __init__(self, archive: Archive, top_k: int) -> None:
         self._archive = archive

@@ -16,27 +16,29 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._algorithms import algorithm_named
-from bitpeak._arrays import Bits, Floats, Indices, pack
-from bitpeak._errors import ObjectiveError
-from bitpeak._kernels.jit import clock
+from bitpeak._algorithms.registry import algorithm_named
+from bitpeak._base.arrays import Bits, Floats, Indices, pack
+from bitpeak._base.errors import ObjectiveError
+from bitpeak._base.state import ForeignStateError, Stateful
+from bitpeak._jit.compiler import clock
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque, checked_values
-from bitpeak._result import Progress, Result
 from bitpeak._run.batches import Batch, Request, Round
 from bitpeak._run.ledger import Ledger
 from bitpeak._run.own_points import OwnPoints
 from bitpeak._run.pace import Pace
 from bitpeak._run.referee import FINAL_SHARE
+from bitpeak._run.result import Progress, Result
 from bitpeak._run.settings import Limits, Settings
-from bitpeak._search import Ask, Budget, Done, Found, Search, Task
-from bitpeak._state import Stateful
+from bitpeak._search.contract import Ask, Budget, Done, Found, Search, Task
 
 # A round holds more batches than run at once, so that one slow answer does not idle the other connections.
 _BATCHES_A_CONNECTION = 4
 
 
 class Run(Stateful):
+    stored = "stop_reason ledger search search_end request round round_began pace own"
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem = problem
         self._settings = settings
@@ -162,10 +164,15 @@ class Run(Stateful):
             marginals=self.marginals(),
         )
 
-    def load(self, state: dict[str, Any]) -> None:
-        if state["search"] is not None:
-            self.search = self._new_search()
-        super().load(state)
+    def restore(self, state: dict[str, Any]) -> None:
+        search = None if state["search"] is None else self._new_search()
+        super().restore(state | {"search": None})
+        if search is not None:
+            try:
+                search.load(state["search"])
+                self.search = search
+            except ForeignStateError:
+                self.request = Request()
 
     def _tick(self) -> None:
         if self._mark is not None:

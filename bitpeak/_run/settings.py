@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._algorithms import algorithm_named
 from bitpeak._algorithms.definition import Params
-from bitpeak._arrays import Bits
-from bitpeak._errors import InputError
+from bitpeak._algorithms.registry import algorithm_named
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits
+from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import BlackBox, Opaque
 
@@ -36,9 +36,9 @@ class Limits:
     @classmethod
     def checked(cls, time_limit: Any = None, max_evaluations: Any = None, target: Any = None) -> "Limits":
         return cls(
-            None if time_limit is None else _checks.positive("time_limit", time_limit),
-            None if max_evaluations is None else _checks.integer("max_evaluations", max_evaluations, 1),
-            None if target is None else _checks.number("target", target),
+            None if time_limit is None else checks.positive("time_limit", time_limit),
+            None if max_evaluations is None else checks.integer("max_evaluations", max_evaluations, 1),
+            None if target is None else checks.number("target", target),
         )
 
 
@@ -71,7 +71,7 @@ class Settings:
         """Check the options of `solve`, draw a seed if there is none, and set the default limit. This is quick."""
         if not isinstance(problem, Problem):
             mend = "give a bitpeak.Qubo, Ising, Polynomial or BlackBox, or load a file with bitpeak.read"
-            raise InputError(f"problem is {_checks.shown(problem)}; {mend}")
+            raise InputError(f"problem is {checks.shown(problem)}; {mend}")
         checked_params = _checked_params(problem, algorithm, {} if params is None else params)
         if time_limit is None and max_evaluations is None:
             if isinstance(problem, Opaque) and not isinstance(problem, BlackBox):
@@ -82,16 +82,16 @@ class Settings:
             algorithm=algorithm,
             params=checked_params,
             # A drawn seed stays below 2^53, so that it survives a JavaScript client.
-            seed=secrets.randbits(48) if seed is None else _checks.integer("seed", seed, 0),
+            seed=secrets.randbits(48) if seed is None else checks.integer("seed", seed, 0),
             limits=Limits.checked(time_limit, max_evaluations, target),
-            batch_size=None if batch_size is None else _checks.integer("batch_size", batch_size, 1, 2**31 - 1),
+            batch_size=None if batch_size is None else checks.integer("batch_size", batch_size, 1, 2**31 - 1),
             initial=np.empty((0, problem.size), np.uint8) if initial is None else problem._points("initial", initial),
-            top_k=_checks.integer("top_k", top_k, 1, MOST_SOLUTIONS),
-            threads=1 if threads is None else _checks.integer("threads", threads, 1, MOST_THREADS),
+            top_k=checks.integer("top_k", top_k, 1, MOST_SOLUTIONS),
+            threads=1 if threads is None else checks.integer("threads", threads, 1, MOST_THREADS),
         )
 
     def to_tree(self) -> dict[str, Any]:
-        """The form that `bitpeak._container` stores."""
+        """The form that `bitpeak._base.container` stores."""
         return vars(self) | {"limits": vars(self.limits)}
 
     @classmethod
@@ -105,11 +105,11 @@ def _checked_params(problem: Problem, name: Any, given: Any) -> Params:
     if algorithm.needs_coefficients and isinstance(problem, Opaque):
         raise InputError(f"algorithm {name} needs a QUBO, Ising or polynomial problem; for a black box choose auto")
     if not isinstance(given, Mapping):
-        raise InputError(f"params is {_checks.shown(given)}; give a mapping from parameter to value")
+        raise InputError(f"params is {checks.shown(given)}; give a mapping from parameter to value")
     for key in given:
         if key not in algorithm.params:
             known = f"its parameters are {', '.join(algorithm.params)}" if algorithm.params else "it takes none"
-            raise InputError(f"params has {_checks.shown(key)}, which {name} does not know; {known}")
+            raise InputError(f"params has {checks.shown(key)}, which {name} does not know; {known}")
     params = {key: check(f"params.{key}", given[key]) for key, check in algorithm.params.items() if key in given}
     if algorithm.check:
         algorithm.check(problem, params)

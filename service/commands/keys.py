@@ -8,7 +8,7 @@ import click
 from sqlalchemy.orm import Session
 
 import migrations
-from bitpeak._errors import BitpeakError
+from bitpeak._base.errors import BitpeakError
 from models import keys as stored
 from models.database import UNAVAILABLE
 from workers.backend import open_database

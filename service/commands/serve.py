@@ -4,7 +4,7 @@ import threading
 
 import click
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from service.app import create_app
 from service.server import create_server, is_loopback
 from workers.backend import Backend

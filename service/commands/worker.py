@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import click
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from workers.backend import Backend
 from workers.logs import configure_logging
 from workers.process import Termination, prepare_database, start_worker, watch_for_frozen_processes

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from bitpeak._formats.definition import line_error
 from bitpeak._formats.source import Source
 from bitpeak._formats.spelling import plain_signs, with_decimal_points
@@ -30,16 +30,16 @@ _NUMBER = re.compile(rb"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 def from_json(items: Any, size: int) -> Block:
     mend = 'give items of the form {"x": [0, 1, ...], "value": 1.5}'
     if not isinstance(items, list):
-        raise InputError(f"items is {_checks.shown(items)}; {mend}")
+        raise InputError(f"items is {checks.shown(items)}; {mend}")
     points, values = bytearray(), []
     for index, item in enumerate(items):
         if not isinstance(item, dict) or item.keys() != {"x", "value"}:
-            raise InputError(f"items[{index}] is {_checks.shown(item)}; {mend}")
+            raise InputError(f"items[{index}] is {checks.shown(item)}; {mend}")
         x, value = item["x"], item["value"]
         if not (isinstance(x, list) and len(x) == size == x.count(0) + x.count(1)):
-            raise InputError(f"items[{index}].x is {_checks.shown(x)}; give {size} values of 0 or 1")
+            raise InputError(f"items[{index}].x is {checks.shown(x)}; give {size} values of 0 or 1")
         points.extend(map(bool, x))
-        values.append(math.nan if value is None else _checks.number(f"items[{index}].value", value))
+        values.append(math.nan if value is None else checks.number(f"items[{index}].value", value))
     return np.frombuffer(points, np.uint8).reshape(-1, size), np.array(values, np.float64)
 
 
@@ -103,9 +103,9 @@ def _layout(rows: Iterator[Row], names: list[str], named: bool) -> tuple[_Layout
             widest = widest if len(widest[1]) >= len(row) else (line, row)
             break
         widest = widest if len(widest[1]) > len(row) else (line, row)
-    columns = _checks.shown([*names[:4], "..."] if size > 5 else names)
+    columns = checks.shown([*names[:4], "..."] if size > 5 else names)
     mend = f"begin with a header that names the {size} variables {columns} and the column {VALUE_COLUMN!r}"
-    raise line_error(widest[0], f"the columns {_checks.shown(widest[1])} do not fit the problem; {mend}")
+    raise line_error(widest[0], f"the columns {checks.shown(widest[1])} do not fit the problem; {mend}")
 
 
 def _header_layout(header: list[str], names: list[str], named: bool) -> _Layout | None:
@@ -150,7 +150,7 @@ def _point(line: int, cells: list[str], size: int) -> list[int]:
     if None in bits:
         bits = list(map(_bit, cells))
     if None in bits:
-        raise line_error(line, f"{_checks.shown(cells[bits.index(None)])} is not a bit; give 0 or 1")
+        raise line_error(line, f"{checks.shown(cells[bits.index(None)])} is not a bit; give 0 or 1")
     return bits
 
 
@@ -165,5 +165,5 @@ def _values(cells: dict[int, str], semicolons: bool) -> Any:
             values[index] = float(word)
         elif not _FAILED.fullmatch(word):
             mend = "give a number, or leave the cell empty for a point that failed"
-            raise line_error(line, f"the value is {_checks.shown(cell)}; {mend}")
+            raise line_error(line, f"the value is {checks.shown(cell)}; {mend}")
     return values

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import Opaque
 from bitpeak._problems.codec import hashable_label, plain_label
@@ -41,7 +41,7 @@ def build_problem(posted: ProblemRequest, max_variables: int) -> Problem:
         labels = names or range(size)
         return Polynomial(_terms(posted.terms, labels), posted.sense, posted.offset, labels)
     assert isinstance(posted, RemoteRequest)
-    concurrency = _checks.integer("concurrency", posted.concurrency, 1, MOST_CONCURRENCY)
+    concurrency = checks.integer("concurrency", posted.concurrency, 1, MOST_CONCURRENCY)
     return Opaque(size, posted.sense, posted.cache, names, concurrency)
 
 
@@ -75,7 +75,7 @@ def initial_points(initial: Any, problem: Problem) -> Any:
         if odd := point.keys() ^ keys:
             name = min(odd)
             found = "has the unknown variable" if name in point else "lacks the variable"
-            raise InputError(f"initial {found} {_checks.shown(name)}; give each of the problem's variables a bit")
+            raise InputError(f"initial {found} {checks.shown(name)}; give each of the problem's variables a bit")
     return [[point[key] for key in keys] for point in points]
 
 
@@ -83,12 +83,12 @@ def _names(variables: Any) -> Names:
     if variables is None:
         return None
     if not isinstance(variables, list):
-        raise InputError(f"variables is {_checks.shown(variables)}; give a list with a name for each bit")
+        raise InputError(f"variables is {checks.shown(variables)}; give a list with a name for each bit")
     if set(map(type, variables)) <= {str, int}:
         return variables
     for index, name in enumerate(variables):
         if not _is_name(name):
-            raise InputError(f"variables[{index}] is {_checks.shown(name)}; give a string, a number or a list of those")
+            raise InputError(f"variables[{index}] is {checks.shown(name)}; give a string, a number or a list of those")
     return [hashable_label(name) for name in variables]
 
 
@@ -107,13 +107,13 @@ def _size(posted: ProblemRequest, names: Names) -> int:
             lengths["matrix"] = tables.row_count("matrix", posted.matrix)
     if isinstance(posted, IsingRequest):
         if not isinstance(posted.h, list):
-            raise InputError(f"h is {_checks.shown(posted.h)}; give a list with one number for each spin")
+            raise InputError(f"h is {checks.shown(posted.h)}; give a list with one number for each spin")
         if posted.h:
             lengths["h"] = len(posted.h)
     if names is not None:
         lengths["variables"] = len(names)
     if posted.size is not None:
-        size, source = _checks.integer("size", posted.size, 1), "size"
+        size, source = checks.integer("size", posted.size, 1), "size"
     elif lengths:
         source, size = next(iter(lengths.items()))
     else:
@@ -135,13 +135,13 @@ def _qubo(posted: QuboRequest, size: int, names: Names) -> Qubo:
 def _terms(terms: Any, labels: list[Hashable] | range) -> list[tuple[list[Hashable], float]]:
     mend = "give terms of the form [[i, j, ...], weight]"
     if not isinstance(terms, list):
-        raise InputError(f"terms is {_checks.shown(terms)}; {mend}")
+        raise InputError(f"terms is {checks.shown(terms)}; {mend}")
     checked, last = [], len(labels) - 1
     for number, term in enumerate(terms):
         if not (isinstance(term, list) and len(term) == 2 and isinstance(term[0], list)):
-            raise InputError(f"terms[{number}] is {_checks.shown(term)}; {mend}")
+            raise InputError(f"terms[{number}] is {checks.shown(term)}; {mend}")
         members, weight = term
         if not all(type(member) is int and 0 <= member <= last for member in members):
-            members = [_checks.integer(f"terms[{number}][0][{k}]", member, 0, last) for k, member in enumerate(members)]
-        checked.append(([labels[member] for member in members], _checks.number(f"terms[{number}][1]", weight)))
+            members = [checks.integer(f"terms[{number}][0][{k}]", member, 0, last) for k, member in enumerate(members)]
+        checked.append(([labels[member] for member in members], checks.number(f"terms[{number}][1]", weight)))
     return checked

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from service.errors import ApiError
 
 PART_BYTES = 2**18

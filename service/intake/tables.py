@@ -8,9 +8,9 @@ import numpy as np
 import orjson
 from scipy import sparse
 
-from bitpeak import _checks
-from bitpeak._arrays import Floats
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.arrays import Floats
+from bitpeak._base.errors import InputError
 from service.intake.strict_json import LongTable
 
 _BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
@@ -18,7 +18,7 @@ _BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
 
 def row_count(field: str, table: Any) -> int:
     if not isinstance(table, list | LongTable):
-        raise InputError(f"{field} is {_checks.shown(table)}; give a list of rows, each a list of numbers")
+        raise InputError(f"{field} is {checks.shown(table)}; give a list of rows, each a list of numbers")
     return len(table)
 
 
@@ -77,9 +77,9 @@ def _raise_fault(field: str, text: bytes, first_row: int, width: int, mend: str)
         rows = []
     for number, row in enumerate(rows, first_row):
         if not isinstance(row, list):
-            raise InputError(f"{field}[{number}] is {_checks.shown(row)}; {mend}")
+            raise InputError(f"{field}[{number}] is {checks.shown(row)}; {mend}")
         for column, cell in enumerate(row):
-            _checks.number(f"{field}[{number}][{column}]", cell)
+            checks.number(f"{field}[{number}][{column}]", cell)
         if len(row) != width:
             raise InputError(f"{field} has {len(row)} numbers in row {number}; {mend}")
     raise InputError(f"{field} is malformed in or soon after row {first_row}; {mend}")

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from service.schemas.requests import PROBLEM_REQUESTS, ProblemRequest
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -83,4 +83,4 @@ def _described(value: Any) -> str:
     """A misplaced object or list may hold a secret, so only its kind is told."""
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "a list"
-    return "null" if value is None else _checks.shown(value)
+    return "null" if value is None else checks.shown(value)

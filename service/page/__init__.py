@@ -5,7 +5,7 @@ from importlib.metadata import distribution
 
 from flask import Blueprint, Response, render_template, send_file
 
-from bitpeak._algorithms import MODULES
+from bitpeak._algorithms.registry import ALGORITHMS
 from bitpeak._formats import FORMATS
 
 # Trusted types make the browser refuse every way of turning a string into markup.
@@ -24,7 +24,7 @@ blueprint = Blueprint("page", __name__, static_folder="static", static_url_path=
 
 @blueprint.get("/")
 def index() -> str:
-    return render_template("page.html", choices={"algorithms": list(MODULES), "formats": list(FORMATS)})
+    return render_template("page.html", choices={"algorithms": list(ALGORITHMS), "formats": list(FORMATS)})
 
 
 @blueprint.get("/static/uplot.<any(js, css):ending>")

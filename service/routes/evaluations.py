@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from flask import Response, request
 
-from bitpeak import _checks
-from bitpeak._errors import InputError
+from bitpeak._base import checks
+from bitpeak._base.errors import InputError
 from models import batches, listing
 from models.database import Database
 from models.tables import ACTIVE, REMOTE_TYPES, StoredBatch, StoredProblem
@@ -60,7 +60,7 @@ def tell(id: str) -> Response:
     own_job(id)
     told = validated(TellRequest, bodies.document(bodies.content(), nan_as_null=True))
     if not isinstance(told.values, list):
-        raise InputError(f"values is {_checks.shown(told.values)}; give a list with one number or null for each row")
+        raise InputError(f"values is {checks.shown(told.values)}; give a list with one number or null for each row")
     backend().tell(id, told.batch_id, told.values)
     return reply({"batch_id": told.batch_id})
 

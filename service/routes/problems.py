@@ -7,7 +7,7 @@ from flask import Response, request
 from pydantic import WithJsonSchema
 
 from bitpeak import _formats
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._problems import codec
 from models import keys, listing, problems, results
 from models.tables import StoredProblem

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchema
 
-from bitpeak._algorithms import MODULES
-from bitpeak._checks import LARGEST_COUNT
+from bitpeak._algorithms.registry import ALGORITHMS
+from bitpeak._base.checks import LARGEST_COUNT
 from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
 
 MOST_CONCURRENCY = 256
@@ -142,7 +142,7 @@ class JobRequest(LimitsRequest):
     """Is posted a notice when the job ends."""
     notify_secret: Secret | None = Field(None, repr=False)
     """Signs the notice. Without it, a callback problem's secret does."""
-    algorithm: Annotated[Any, WithJsonSchema({"enum": [*MODULES, None], "default": "auto"})] = None
+    algorithm: Annotated[Any, WithJsonSchema({"enum": [*ALGORITHMS, None], "default": "auto"})] = None
     params: dict[str, Any] | None = None
     """The algorithm's parameters. An unknown one is an error that lists the known."""
     seed: SkipValidation[Annotated[int, Field(ge=0, le=LARGEST_COUNT)] | None] = None

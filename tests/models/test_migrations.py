@@ -7,7 +7,7 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
 import migrations
-from bitpeak._errors import BitpeakError
+from bitpeak._base.errors import BitpeakError
 from models.tables import Base
 from tests.support.servers import BITPEAK, ROOT
 

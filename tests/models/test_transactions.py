@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 
 import bitpeak
 import migrations
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from bitpeak._run.settings import Settings
 from models import batches, jobs, leases, results
 from models.database import UNAVAILABLE, Database, announce

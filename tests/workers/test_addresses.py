@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from bitpeak._errors import InputError
+from bitpeak._base.errors import InputError
 from workers.addresses import AddressGuard, RefusedAddressError, Target
 from workers.backend import Backend
 from workers.settings import ServerSettings

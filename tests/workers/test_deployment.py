@@ -8,8 +8,8 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
+from bitpeak._base.errors import InputError
 from bitpeak._cli import main
-from bitpeak._errors import InputError
 from tests.support.docs import run_examples
 from tests.support.servers import BITPEAK, ROOT, free_port
 from workers.settings import ServerSettings

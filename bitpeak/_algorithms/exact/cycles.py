@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from bitpeak._algorithms.exact.linearization import Rows
 from bitpeak._algorithms.exact.terms import Terms
-from bitpeak._arrays import Array, Floats, Indices
+from bitpeak._base.arrays import Array, Floats, Indices
 
 _LEAST_VIOLATION = 0.02
 _COST_A_PAIR = 1e-3  # Among equally violated cycles, short ones are stronger and cheaper.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.exact.terms import Terms
-from bitpeak._arrays import Array, Floats, Indices, unpack
-from bitpeak._kernels.jit import kernel
-from bitpeak._search import Budget, Done, Found, Search, Step, Task
+from bitpeak._base.arrays import Array, Floats, Indices, unpack
+from bitpeak._jit.compiler import kernel
+from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
 MOST_VARIABLES = 62
 _WORK_A_STEP = 2_000_000
@@ -54,6 +54,9 @@ def _looked_up(keys: Indices, values: Array, wanted: Indices, default: float) ->
 
 class Enumeration(Search):
     """Ends with the true `top_k`. A point that is scored counts as one evaluation, and so does a skipped block."""
+
+    stored_as = "exact.enumeration"
+    stored = "passed dolls codes scores"
 
     def __init__(self, task: Task) -> None:
         terms, self._size = Terms.of(task.problem), task.problem.size

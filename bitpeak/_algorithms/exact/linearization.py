@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bitpeak._algorithms.exact.terms import Terms
-from bitpeak._arrays import Floats
+from bitpeak._base.arrays import Floats
 
 # HiGHS's tolerances are absolute, 1e-6 at most. With the largest weight scaled to 2^20, they are tiny beside it.
 _WEIGHT_BITS = 20

@@ -8,8 +8,9 @@ from typing import Any
 from bitpeak._algorithms import loading
 from bitpeak._algorithms.exact import enumeration
 from bitpeak._algorithms.exact.terms import plain_bound
+from bitpeak._base.state import ForeignStateError
 from bitpeak._problems.base import Algebraic
-from bitpeak._search import Budget, Done, Found, Search, Step, Task
+from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
 SURELY_ENUMERABLE = 32
 _WITHOUT_HEURISTIC = 20
@@ -27,6 +28,9 @@ def _tree(task: Task) -> Search:
 
 class Proof(Search):
     """The part that has worked least goes next. Parts are built at their first turn, so a best comes early."""
+
+    stored_as = "exact.proof"
+    stored = "parts work evaluations"
 
     def __init__(self, task: Task, heuristic: Callable[[Task], Search]) -> None:
         problem, size = task.problem, task.problem.size
@@ -46,9 +50,11 @@ class Proof(Search):
         self.work = {name: -_HEAD_START_STEPS[name] * _WORK_A_STEP for name in self._makers}
         self.evaluations = dict.fromkeys(self._makers, 0)
 
-    def load(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
+        if state["work"].keys() != self._makers.keys():
+            raise ForeignStateError("the stored proof has other parts")
         self.parts = {name: self._makers[name](self._task) for name in state["parts"]}
-        super().load(state)
+        super().restore(state)
 
     def bound(self) -> float:
         bounds = [part.bound() for part in self.parts.values()]

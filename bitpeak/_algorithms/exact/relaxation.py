@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from bitpeak._algorithms.exact.cycles import Cycles
 from bitpeak._algorithms.exact.linearization import Rows, linearized
 from bitpeak._algorithms.exact.terms import FREE, Terms
-from bitpeak._arrays import Array, Floats, Indices
-from bitpeak._state import Stateful
+from bitpeak._base.arrays import Array, Floats, Indices
+from bitpeak._base.state import Stateful
 
 # Limits on size keep a solve to a second or two, in a way that does not depend on the machine.
 _MOST_ITERATIONS = 2000
@@ -28,6 +28,8 @@ class Relaxed(NamedTuple):
 
 class Relaxation(Stateful):
     """Its state is the cuts, which hold everywhere in the tree. Those that stay idle are dropped."""
+
+    stored = "rng cut_starts cut_columns cut_weights cut_limits idle"
 
     def __init__(self, terms: Terms, rng: np.random.Generator) -> None:
         self._terms = terms

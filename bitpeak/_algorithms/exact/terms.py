@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bitpeak._arrays import Array, Floats, Indices
+from bitpeak._base.arrays import Array, Floats, Indices
 from bitpeak._problems.base import Problem
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.polynomial import Polynomial

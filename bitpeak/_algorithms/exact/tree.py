@@ -13,8 +13,8 @@ from bitpeak._algorithms.exact.grain import Grain
 from bitpeak._algorithms.exact.linearization import solve_whole
 from bitpeak._algorithms.exact.relaxation import Relaxation
 from bitpeak._algorithms.exact.terms import FREE, Terms
-from bitpeak._arrays import Array, Bits, Floats
-from bitpeak._search import Budget, Done, Found, Search, Step, Task
+from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
 _MOST_WHOLE_MEMBERS = 300
 _MOST_RELAXED_MEMBERS = 12_000
@@ -32,6 +32,9 @@ _WORK_AN_EVALUATION = 100
 
 class Tree(Search):
     """The current node is `fixed`. `branches` has the variables whose other side is open, the first at depth 1."""
+
+    stored_as = "exact.tree"
+    stored = "relaxation fixed depths branches other_bounds node_bound relaxed_bound work"
 
     def __init__(self, task: Task) -> None:
         self._terms = terms = Terms.of(task.problem)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bitpeak._algorithms.annealing.thermostat import Thermostat
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.team import Ground, Team, Turn, Walker
-from bitpeak._arrays import Floats
-from bitpeak._search import Search, Task
+from bitpeak._algorithms.thermostat import Thermostat
+from bitpeak._base.arrays import Floats
+from bitpeak._search.contract import Search, Task
 
 _REMEMBERED_GAINS = 1024
 _DESCENT_SWEEPS = 4
@@ -24,6 +24,8 @@ def create(task: Task, params: Params) -> Search:
 
 
 class _Chain(Walker):
+    stored = "thermostat"
+
     def __init__(self, ground: Ground, number: int) -> None:
         super().__init__(ground, number)
         self.thermostat = Thermostat(self.rng, _REMEMBERED_GAINS)
@@ -50,6 +52,8 @@ class GeometricChain(_Chain):
 
     So there is a good answer early, and the longest cooling still gets most of the budget.
     """
+
+    stored = "rounds length done began first_progress"
 
     def __init__(self, ground: Ground, number: int) -> None:
         super().__init__(ground, number)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._arrays import Array, Floats, Indices
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Floats, Indices
+from bitpeak._jit.compiler import kernel
 from bitpeak._problems.polynomial import Polynomial
 
 # Each variable has a section of entries for its terms of order 2, 3 and 4, and one for all longer terms.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.polynomial.incidence import SECTIONS, Incidence
-from bitpeak._arrays import Array, Bits, Floats, Indices
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._jit.compiler import kernel
 
 # The scalars of a walk, which is stored as these eight-byte words: add new ones at the end.
 REGISTERS = np.dtype(

@@ -5,8 +5,8 @@ import numpy as np
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.team import Ground, Team, Turn, Walker
-from bitpeak._arrays import Indices
-from bitpeak._search import Search, Task
+from bitpeak._base.arrays import Indices
+from bitpeak._search.contract import Search, Task
 
 
 def create(task: Task, params: Params) -> Search:
@@ -15,6 +15,8 @@ def create(task: Task, params: Params) -> Search:
 
 
 class Climber(Walker):
+    stored = "trial"
+
     def __init__(self, ground: Ground, number: int, k: int) -> None:
         super().__init__(ground, number)
         self._never_tabu: Indices = np.zeros(ground.size, np.int64)

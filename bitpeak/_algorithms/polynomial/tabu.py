@@ -5,8 +5,8 @@ import numpy as np
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.team import Ground, Team, Turn, Walker
-from bitpeak._arrays import Indices
-from bitpeak._search import Search, Task
+from bitpeak._base.arrays import Indices
+from bitpeak._search.contract import Search, Task
 
 _LEAST_PATIENCE = 1000
 _PATIENCE_A_VARIABLE = 20
@@ -22,6 +22,8 @@ class TabuWalker(Walker):
 
     No tenure suits all problems, so each round draws its own, unless the user gave one.
     """
+
+    stored = "free_at tenure"
 
     def __init__(self, ground: Ground, number: int, tenure: int | None = None) -> None:
         super().__init__(ground, number)

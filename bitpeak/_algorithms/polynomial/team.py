@@ -7,12 +7,12 @@ import numpy as np
 
 from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.incidence import Incidence
-from bitpeak._arrays import Bits, Floats, Indices, random_points
-from bitpeak._kernels import evaluation
-from bitpeak._kernels.threads import side_by_side
+from bitpeak._base.arrays import Bits, Floats, Indices, random_points
+from bitpeak._base.state import Stateful
+from bitpeak._jit.threads import side_by_side
+from bitpeak._problems import evaluation
 from bitpeak._problems.polynomial import Polynomial
-from bitpeak._search import Budget, Found, Search, Step, Task
-from bitpeak._state import Stateful
+from bitpeak._search.contract import Budget, Found, Search, Step, Task
 
 # A unit of work takes a nanosecond or two.
 _LEAST_WORK, _MOST_WORK = 2_000_000, 6_000_000
@@ -53,6 +53,8 @@ class Turn(NamedTuple):
 
 class Walker(Stateful, ABC):
     """A point that moves by flips, with the best that it has seen."""
+
+    stored = "rng x fields best trail pool pool_scores pool_keys registers"
 
     def __init__(self, ground: Ground, number: int) -> None:
         self._ground = ground
@@ -113,6 +115,9 @@ class Walker(Stateful, ABC):
 
 class Team(Search):
     """Gives its walkers their turns in rotation, one on each thread."""
+
+    stored_as = "polynomial.team"
+    stored = "walkers steps"
 
     def __init__(self, ground: Ground, walkers: list[Walker]) -> None:
         self._ground = ground

@@ -10,14 +10,17 @@ from bitpeak._algorithms.quadratic import temperatures
 from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import lanes_suit, random_replicas, replicas_of, sweep_work
-from bitpeak._arrays import Words
-from bitpeak._kernels.vectors import LANES
-from bitpeak._search import Budget, Search, Task
+from bitpeak._base.arrays import Words
+from bitpeak._jit.vectors import LANES
+from bitpeak._search.contract import Budget, Search, Task
 
 _LEAST_LANE_SWEEPS = 500
 
 
 class Annealing(JobSearch):
+    stored_as = "quadratic.annealing"
+    stored = "chains_begun"
+
     def __init__(self, task: Task, schedule: str, chains: int | None) -> None:
         super().__init__(task)
         self._is_geometric = schedule == "geometric"

@@ -11,8 +11,8 @@ from bitpeak._algorithms.quadratic.noise import heat_of
 from bitpeak._algorithms.quadratic.tabu_kernels import Tactics
 from bitpeak._algorithms.quadratic.temperatures import steered
 from bitpeak._algorithms.quadratic.walk import Allowance, Walk
-from bitpeak._arrays import Array, Bits, Floats, Indices, Words, pack, unpack
-from bitpeak._kernels.vectors import LANES, aligned_zeros
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack, unpack
+from bitpeak._jit.vectors import LANES, aligned_zeros
 
 _MOST_SETTLING_SWEEPS = 32
 _CORRECTIONS = 100
@@ -22,6 +22,9 @@ _RIVALS = 8
 
 class Chain(Walk):
     """Phases: `load` the starting point; the job's own phase; `load` the best point; `settle` in a local optimum."""
+
+    stored = """after_loading fields words best scores cursor settling quiet temperature evaluation_work counters
+        barred variables trial_losses tactics"""
 
     def __init__(self) -> None:
         super().__init__()

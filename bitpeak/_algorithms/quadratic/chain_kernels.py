@@ -9,10 +9,10 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, below, fill_noise, position
-from bitpeak._arrays import Array, Floats, Indices, Words
-from bitpeak._kernels.baton import pick_up, put_down
-from bitpeak._kernels.jit import kernel, subkernel
-from bitpeak._kernels.vectors import (
+from bitpeak._base.arrays import Array, Floats, Indices, Words
+from bitpeak._jit.baton import pick_up, put_down
+from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.vectors import (
     LANES,
     add,
     at_most,

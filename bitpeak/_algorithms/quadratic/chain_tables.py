@@ -9,9 +9,9 @@ from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, pieces
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.precision import Precision
-from bitpeak._arrays import Array
-from bitpeak._kernels.jit import kernel
-from bitpeak._kernels.vectors import LANES, TILE, add, aligned_zeros, load_tile, padded, store_tile, transposed
+from bitpeak._base.arrays import Array
+from bitpeak._jit.compiler import kernel
+from bitpeak._jit.vectors import LANES, TILE, add, aligned_zeros, load_tile, padded, store_tile, transposed
 
 _TYPES = ((np.int16, np.int16), (np.int16, np.int32), (np.int32, np.int32))
 # Adding a whole row beats adding its entries one by one from about this share of entries.

@@ -9,9 +9,9 @@ import numpy as np
 from bitpeak._algorithms.quadratic.chain import Chain
 from bitpeak._algorithms.quadratic.chain_tables import ChainTables, Couplings, dense_flip_work
 from bitpeak._algorithms.quadratic.walk import Allowance
-from bitpeak._arrays import Array, Bits, Floats, Indices
-from bitpeak._kernels.jit import kernel
-from bitpeak._kernels.vectors import LANES, aligned_zeros, padded
+from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._jit.compiler import kernel
+from bitpeak._jit.vectors import LANES, aligned_zeros, padded
 
 _LARGEST_CORE = 768
 
@@ -27,6 +27,8 @@ def undecided(is_disputed: Array, losses: Array, count: int) -> Indices:
 
 
 class Core(Chain):
+    stored = "members base base_score"
+
     def __init__(self) -> None:
         super().__init__()
         self.members: Indices = np.empty(0, np.int64)

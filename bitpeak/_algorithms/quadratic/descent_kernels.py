@@ -20,10 +20,10 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 )
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced
-from bitpeak._arrays import Floats, Indices, Words
-from bitpeak._kernels.baton import pick_up, put_down
-from bitpeak._kernels.jit import kernel, subkernel
-from bitpeak._kernels.vectors import LANES
+from bitpeak._base.arrays import Floats, Indices, Words
+from bitpeak._jit.baton import pick_up, put_down
+from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.vectors import LANES
 
 FIRST_WORD, QUIET_WORDS, SET_SIZE, DEPTH, NEXT, SCATTERED = range(6)
 # In doubles, a gain this small beside the losses on the way may be rounding, and taking it could cycle.

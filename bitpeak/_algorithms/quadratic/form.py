@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from bitpeak._arrays import Array, Bits, Floats
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Problem
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bitpeak._algorithms.quadratic.form import Building, form_of, matrix_pieces
-from bitpeak._arrays import Array, Bits, Floats
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic
 
 

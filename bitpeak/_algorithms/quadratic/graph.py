@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, Form, pieces, row_pieces
-from bitpeak._arrays import Array, Floats, Indices
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Floats, Indices
+from bitpeak._jit.compiler import kernel
 
 # Variables are sorted only within runs of this length, which keeps whatever locality a large problem came with.
 _SORTED_RUN = 2**14

@@ -9,14 +9,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from bitpeak._algorithms.quadratic.jobs import JobSearch
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
-from bitpeak._kernels.crew import Crew
-from bitpeak._kernels.jit import clock, compiler_seconds
+from bitpeak._jit.compiler import clock, compiler_seconds
+from bitpeak._jit.crew import Crew
 from bitpeak._problems.base import Algebraic
-from bitpeak._search import Budget, Found, Search, Step, Task
+from bitpeak._search.contract import Budget, Found, Search, Step, Task
 
 # A stint is a share of the work so far. It is bounded, because limits, pause and cancel act only at meetings.
 _LEAST_STINT, _STINT_SHARE, _MOST_STINT = 2_000_000, 1.0, 150_000_000
@@ -44,6 +43,9 @@ class _Stint:
 
 
 class Islands(Search):
+    stored_as = "quadratic.islands"
+    stored = "members shortlist"
+
     def __init__(self, task: Task, make: Callable[[Task], JobSearch]) -> None:
         assert isinstance(task.problem, Algebraic)
         self.members = [
@@ -55,11 +57,6 @@ class Islands(Search):
             member.join(self.members[0], self._crew.baton)
         self.shortlist = Shortlist(task.problem, task.top_k)
         self._is_over = False
-
-    def load(self, state: dict[str, Any]) -> None:
-        if "members" not in state:  # The first release kept one search, with a walk of each kind for each thread.
-            state = {"members": [member.part_of(state, k) for k, member in enumerate(self.members)]}
-        super().load(state)
 
     def step(self, budget: Budget) -> Step:
         if self.members[0].works_alone(budget):

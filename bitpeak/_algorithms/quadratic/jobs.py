@@ -1,6 +1,5 @@
 """What every search on a matrix shares: set-up in pieces, one job after another, and the end of the budget."""
 
-import copy
 import math
 from abc import abstractmethod
 from typing import Any
@@ -17,11 +16,11 @@ from bitpeak._algorithms.quadratic.speed import Speed
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
-from bitpeak._arrays import Bits, Floats, Indices, Words, pack, random_points, unpack
-from bitpeak._kernels.baton import new_baton
+from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack, random_points, unpack
+from bitpeak._jit.baton import new_baton
 from bitpeak._problems.base import Algebraic
-from bitpeak._run.leaders import Leaders
-from bitpeak._search import Budget, Found, Search, Step, Task
+from bitpeak._search.contract import Budget, Found, Search, Step, Task
+from bitpeak._search.leaders import Leaders
 
 # A step is a share of the work so far, so that a short run stops on time and a long one wastes little between steps.
 _LEAST_STEP_WORK, _STEP_SHARE, _MOST_STEP_WORK = 800_000, 1 / 16, 40_000_000
@@ -32,7 +31,6 @@ _WORK_BEFORE_FILLING = 10_000_000
 _ELITES = 8
 # The first result of a walk takes at least as long as this many passes over the coefficients.
 _PASSES_OF_SET_UP = 12
-_WALKS = {"chains": "chain", "lanes": "lanes", "cores": "core"}
 """From a kind of walk to the attribute that holds it."""
 
 
@@ -42,6 +40,9 @@ def _tables_of(walks: str | None) -> str:
 
 class JobSearch(Search):
     """Gives one job after another to one of its walks. Subclasses choose the jobs."""
+
+    stored = """rng workshop chain lanes shortlist elites busy deadline freezing first_optimum initials_used work
+        listing_work listed_score speed"""
 
     def __init__(self, task: Task, *, presolves: bool = False) -> None:
         problem = task.problem
@@ -86,19 +87,6 @@ class JobSearch(Search):
 
     def _end_job(self) -> None:
         """Learn from the walk, which has just finished."""
-
-    def load(self, state: dict[str, Any]) -> None:
-        super().load(self.part_of(state, 0) if "chains" in state else state)
-
-    def part_of(self, state: dict[str, Any], thread: int) -> dict[str, Any]:
-        """One thread's share of a state of the first release, which kept its walks in lists."""
-        part = copy.deepcopy(
-            {_WALKS.get(name, name): item[thread] if name in _WALKS else item for name, item in state.items()}
-        )
-        part["initials_used"] = len(range(thread, state["initials_used"], len(state["chains"])))
-        if thread:
-            del part["rng"]
-        return part
 
     def join(self, other: "JobSearch", baton: Indices) -> None:
         """Prepare to work beside another search of the same kind, on another thread."""
@@ -153,7 +141,7 @@ class JobSearch(Search):
 
     @property
     def _walk(self) -> Walk:
-        return getattr(self, _WALKS[self.busy or "chains"])
+        return getattr(self, {"chains": "chain", "lanes": "lanes", "cores": "core"}[self.busy or "chains"])
 
     @property
     def _tables(self) -> Any:

@@ -9,10 +9,10 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
-from bitpeak._arrays import Bits, Floats, Indices, Words
-from bitpeak._kernels.baton import pick_up, put_down
-from bitpeak._kernels.jit import kernel, subkernel
-from bitpeak._kernels.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
+from bitpeak._base.arrays import Bits, Floats, Indices, Words
+from bitpeak._jit.baton import pick_up, put_down
+from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
 
 CACHED_SIZE = 2**17
 """Beyond this many variables, a neighbour's word is seldom in the processor's cache."""

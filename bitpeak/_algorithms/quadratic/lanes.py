@@ -12,9 +12,9 @@ from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.noise import heat_of
 from bitpeak._algorithms.quadratic.precision import Precision
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
-from bitpeak._arrays import Bits, Floats, Indices, Words
-from bitpeak._kernels.baton import new_baton
-from bitpeak._kernels.vectors import LANES
+from bitpeak._base.arrays import Bits, Floats, Indices, Words
+from bitpeak._jit.baton import new_baton
+from bitpeak._jit.vectors import LANES
 
 _TYPES = ((np.int8, np.int8), (np.int16, np.int16), (np.int32, np.int32))
 _LANE_MASKS = np.uint64(1) << np.arange(LANES, dtype=np.uint64)
@@ -78,6 +78,9 @@ def replicas_of(points: Bits) -> Words:
 
 class Lanes(Walk):
     """Phases: `sweep` and `score` in turn, once for each stage; then `settle`, `score` and `graft`."""
+
+    stored = """words cursor stage stages replaced settling scored scores best score donors mates grafting
+        gain_from_mates"""
 
     def __init__(self) -> None:
         super().__init__()

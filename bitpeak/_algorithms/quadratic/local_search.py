@@ -5,12 +5,14 @@ from functools import partial
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import JobSearch
-from bitpeak._search import Budget, Search, Task
+from bitpeak._search.contract import Budget, Search, Task
 
 _SHARE_OF_WORK = 1 / 4
 
 
 class LocalSearch(JobSearch):
+    stored_as = "quadratic.local_search"
+
     def __init__(self, task: Task, k: int) -> None:
         super().__init__(task)
         self._k = k

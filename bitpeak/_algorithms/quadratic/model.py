@@ -9,8 +9,8 @@ from bitpeak._algorithms.quadratic import precision
 from bitpeak._algorithms.quadratic.form import Building, Form, form_of, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
-from bitpeak._arrays import Array, Bits, Floats, Indices
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic
 
 _DENSE_SHARE = 0.15

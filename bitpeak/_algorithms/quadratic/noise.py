@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.quadratic.precision import Precision
-from bitpeak._arrays import Array, Floats
-from bitpeak._kernels.jit import subkernel
-from bitpeak._kernels.vectors import LANES
+from bitpeak._base.arrays import Array, Floats
+from bitpeak._jit.compiler import subkernel
+from bitpeak._jit.vectors import LANES
 
 _BITS = 12
 _COUNT = 2**_BITS + LANES

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from bitpeak._algorithms.quadratic.form import Building, pieces
-from bitpeak._arrays import Array, Floats
-from bitpeak._kernels.jit import kernel
+from bitpeak._base.arrays import Array, Floats
+from bitpeak._jit.compiler import kernel
 
 _SAMPLE = 64
 _UNITS_IN_A_GAP = 8

@@ -17,8 +17,8 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.form import Building, pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Edges, Graph, Rows, connect
-from bitpeak._arrays import Array, Bits, Floats
-from bitpeak._kernels.jit import kernel, subkernel
+from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._jit.compiler import kernel, subkernel
 
 _MOST_PASSES = 64
 _SPINS_AT_ONCE = 2**12

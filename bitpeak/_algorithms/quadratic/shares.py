@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from bitpeak._algorithms.quadratic.chain_tables import flip_work, has_whole_rows, move_work
 from bitpeak._algorithms.quadratic.lanes import lanes_suit, sweep_work
 from bitpeak._algorithms.quadratic.model import Model
-from bitpeak._kernels.vectors import LANES
-from bitpeak._state import Stateful
+from bitpeak._base.state import Stateful
+from bitpeak._jit.vectors import LANES
 
 _LEAST_JOB_WORK = 500_000
 _MOST_LANE_ENTRIES = 2**22
@@ -66,6 +66,8 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
 
 
 class Shares(Stateful):
+    stored = "spent records ties improver"
+
     def __init__(self) -> None:
         self.spent: dict[str, float] = {}
         self.records: dict[str, float] = {}

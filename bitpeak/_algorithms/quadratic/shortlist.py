@@ -9,15 +9,17 @@ import numpy as np
 
 from bitpeak._algorithms.quadratic.form import matrix_of
 from bitpeak._algorithms.quadratic.model import Model
-from bitpeak._arrays import Bits, Words, pack, unpack
+from bitpeak._base.arrays import Bits, Words, pack, unpack
+from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Algebraic
-from bitpeak._run.leaders import Leaders
-from bitpeak._state import Stateful
+from bitpeak._search.leaders import Leaders
 
 _CALL_WORK = 60_000
 
 
 class Shortlist(Stateful):
+    stored = "leaders visited reported"
+
     def __init__(self, problem: Algebraic, top_k: int) -> None:
         self._problem = problem
         self._top_k = top_k

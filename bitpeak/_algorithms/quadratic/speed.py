@@ -1,12 +1,14 @@
 """How much work a second buys, for fitting jobs into a time limit."""
 
-from bitpeak._state import Stateful
+from bitpeak._base.state import Stateful
 
 _FADING = 0.8
 
 
 class Speed(Stateful):
     """Fading sums of work and seconds. They start on the slow side, so that a very short run ends in time."""
+
+    stored = "work seconds last_work last_seconds"
 
     def __init__(self) -> None:
         self.work = 6e5

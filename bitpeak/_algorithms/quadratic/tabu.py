@@ -6,7 +6,7 @@ from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.quadratic.chain_tables import move_work
 from bitpeak._algorithms.quadratic.islands import on_threads
 from bitpeak._algorithms.quadratic.jobs import JobSearch
-from bitpeak._search import Budget, Search, Task
+from bitpeak._search.contract import Budget, Search, Task
 
 _LEAST_MOVES_A_VARIABLE = 30
 _SHARE_OF_WORK = 1 / 2
@@ -14,6 +14,8 @@ _FRESH_SHARE = 0.3
 
 
 class Tabu(JobSearch):
+    stored_as = "quadratic.tabu"
+
     def __init__(self, task: Task, tenure: int | None) -> None:
         super().__init__(task)
         self._tenure = tenure

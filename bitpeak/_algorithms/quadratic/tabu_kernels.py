@@ -18,10 +18,10 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 )
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced, below
-from bitpeak._arrays import Indices, Words
-from bitpeak._kernels.baton import pick_up, put_down
-from bitpeak._kernels.jit import kernel, subkernel
-from bitpeak._kernels.vectors import LANES
+from bitpeak._base.arrays import Indices, Words
+from bitpeak._jit.baton import pick_up, put_down
+from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.vectors import LANES
 
 
 class Memory(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats, Words
+from bitpeak._base.arrays import Bits, Floats, Words
 
 _ACCEPTED_PER_FREE_VARIABLE = 0.12
 # A spin glass freezes near this share of the length of a row of couplings. Fields and constraints only lower that.

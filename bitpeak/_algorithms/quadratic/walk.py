@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats, Indices
-from bitpeak._kernels.baton import new_baton
-from bitpeak._state import Stateful
+from bitpeak._base.arrays import Bits, Floats, Indices
+from bitpeak._base.state import Stateful
+from bitpeak._jit.baton import new_baton
 
 # What Python takes to make one call of a kernel.
 CALL_WORK = 25_000
@@ -46,6 +46,8 @@ class Allowance:
 
 class Walk(Stateful, ABC):
     """`progress` goes from 0 to 1 over the main phase of a job, whose `remaining` work may be refitted at any step."""
+
+    stored = "phase progress remaining schedule"
 
     def __init__(self) -> None:
         self.phase = "idle"

@@ -7,8 +7,8 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from bitpeak._algorithms.quadratic.form import Building
+from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._state import Stateful
 
 _MOST_AT_ONCE, _COST_AT_ONCE = 32, 2**18 + 2**16
 # The products of the latest problem, with their numbers of pieces. Runs often follow each other on one problem.
@@ -21,6 +21,8 @@ class Workshop(Stateful):
     Workshops for one problem and `variant` share their products, which nothing may change. A product from the shelf
     still takes its number of calls, so that a run's steps do not depend on what ran before it.
     """
+
+    stored = "pieces finished"
 
     def __init__(self, problem: Algebraic, variant: Hashable, recipes: dict[str, Callable[[], Building[Any]]]) -> None:
         self._shelf = _shelves.get(problem, {})
@@ -76,9 +78,9 @@ class Workshop(Stateful):
             except StopIteration as finished:
                 self._shelf[self._variant, name] = finished.value, done + 1
 
-    def load(self, state: dict[str, Any]) -> None:
-        """Another version may cut a product into other pieces. The first release did not note which were finished."""
-        finished = state.get("finished", [name for name, count in state["pieces"].items() if count])
+    def restore(self, state: dict[str, Any]) -> None:
+        """Another version may cut a product into other pieces."""
+        finished = state["finished"]
         for name in self._recipes:
             while name not in self and (name in finished or self.pieces[name] < state["pieces"].get(name, 0)):
                 self.work_on(name)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits, Floats
-from bitpeak._errors import InputError, ObjectiveError
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import BlackBox, checked_values
 
 _NAMES_OF_BATCHES = ("X", "xs", "batch", "points", "rows", "population")
@@ -28,7 +28,7 @@ class Function:
         self._function = found.function if isinstance(found, BlackBox) else found
         self._takes_batch = True if isinstance(found, BlackBox) else takes_batch
         if not callable(self._function):
-            raise InputError(f"{reference} is {_checks.shown(found)}; name a function")
+            raise InputError(f"{reference} is {checks.shown(found)}; name a function")
 
     def __call__(self, points: Bits) -> Floats:
         if self._takes_batch is None:
@@ -54,7 +54,7 @@ class Function:
     def _as_batch(self, points: Bits, strict: bool = False) -> Floats:
         answer = self._call(points.copy())
         if strict and np.isscalar(answer):
-            raise ObjectiveError(f"{self._name} returned {_checks.shown(answer)}, not a list of values")
+            raise ObjectiveError(f"{self._name} returned {checks.shown(answer)}, not a list of values")
         return checked_values(answer, len(points))
 
     def _one_by_one(self, points: Bits) -> Floats:
@@ -65,7 +65,7 @@ class Function:
             try:
                 (values[row],) = checked_values([answer], 1)
             except ObjectiveError:
-                raise ObjectiveError(f"{self._name} returned {_checks.shown(answer)}, not one number") from None
+                raise ObjectiveError(f"{self._name} returned {checks.shown(answer)}, not one number") from None
         return values
 
     def _call(self, argument: Any) -> Any:

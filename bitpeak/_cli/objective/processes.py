@@ -9,9 +9,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from bitpeak._arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import ObjectiveError
 from bitpeak._cli.objective.function import Function
-from bitpeak._errors import ObjectiveError
 
 _function_of = cache(Function)
 

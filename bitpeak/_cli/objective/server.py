@@ -14,12 +14,12 @@ import orjson
 import waitress
 from standardwebhooks import WebhookVerificationError
 
-from bitpeak import _checks
-from bitpeak._arrays import Bits
+from bitpeak._base import checks
+from bitpeak._base.arrays import Bits
+from bitpeak._base.errors import InputError, ObjectiveError
 from bitpeak._cli import output
 from bitpeak._cli.objective.processes import Evaluator
 from bitpeak._client.signatures import webhook_for
-from bitpeak._errors import InputError, ObjectiveError
 
 _REMEMBERED_BATCHES = 256
 _SPARE_THREADS = 16
@@ -102,6 +102,6 @@ def _batch_in(body: bytes) -> tuple[Bits, bool]:
     """The points, and whether the batch has an id by which a repeat can be known."""
     try:
         batch = orjson.loads(body)
-        return _checks.points("x", batch["x"], len(batch["x"][0])), "batch_id" in batch
+        return checks.points("x", batch["x"], len(batch["x"][0])), "batch_id" in batch
     except (orjson.JSONDecodeError, LookupError, TypeError):
         raise InputError('the body has no points; post JSON such as {"x": [[0, 1], [1, 1]]}') from None

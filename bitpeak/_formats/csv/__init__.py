@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from bitpeak._arrays import Floats
-from bitpeak._errors import InputError
+from bitpeak._base.arrays import Floats
+from bitpeak._base.errors import InputError
 from bitpeak._formats import biqmac, orlib, scanner, spelling
 from bitpeak._formats.csv import cells
 from bitpeak._formats.csv.cells import GAP, Row

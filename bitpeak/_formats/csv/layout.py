@@ -6,7 +6,7 @@ Numbers count as names only on clear evidence, since a row taken for a header wo
 from collections import Counter
 from dataclasses import dataclass
 
-from bitpeak import _checks
+from bitpeak._base import checks
 from bitpeak._formats.csv.cells import Row, is_number
 from bitpeak._formats.definition import line_error
 
@@ -72,7 +72,7 @@ def _refuse_damaged(row: Row, labels: set[str] | None = None) -> None:
     """A first row with one misspelled number must not pass for a header."""
     words = [cell for cell in row.cells[1:] if cell and not is_number(cell)]
     if len(words) == 1 and sum(map(is_number, row.cells)) and words[0] not in (labels or ()):
-        raise line_error(row.line, f"{_checks.shown(words[0])} is not a number; correct it")
+        raise line_error(row.line, f"{checks.shown(words[0])} is not a number; correct it")
 
 
 def _counts(names: list[str], start: int) -> bool:
@@ -142,7 +142,7 @@ def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None,
         name, count = Counter(names).most_common(1)[0]
         if count > 1 or "" in names:
             where = line if names is columns else rows[names.index(name if count > 1 else "")].line
-            cause = "a name is empty" if "" in names else f"the name {_checks.shown(name)} is used {count} times"
+            cause = "a name is empty" if "" in names else f"the name {checks.shown(name)} is used {count} times"
             raise line_error(where, f"{cause}; give each variable its own name")
     row_order = None
     if columns and labels and columns != labels:
@@ -153,7 +153,7 @@ def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None,
             columns = labels
         elif not _is_numbering(labels) and list(map(str.casefold, columns)) != list(map(str.casefold, labels)):
             row, label = next((row, label) for row, label in zip(rows, labels, strict=True) if label not in columns)
-            cause = f"the row {_checks.shown(label)} has no column of that name"
+            cause = f"the row {checks.shown(label)} has no column of that name"
             raise line_error(row.line, f"{cause}; use the same names in the header and the first column")
     chosen = columns or labels
     return Table(rows, None if not chosen or _counts(chosen, 0) else chosen, row_order)

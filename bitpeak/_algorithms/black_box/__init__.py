@@ -1,0 +1,1 @@
+"""Searches that see a problem only through its values."""

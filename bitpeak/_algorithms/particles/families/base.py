@@ -1,0 +1,40 @@
+"""What a family can do."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._base.arrays import Floats, Words
+from bitpeak._base.state import Stateful
+
+
+class Family(Stateful, ABC):
+    """A distribution on `size` bits. It is uniform until it is fitted."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+
+    @abstractmethod
+    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+        """Do a short piece of the fit, and say whether it is complete. Call again with the same sample until it is.
+
+        The new parameter is `lag` times the old one plus 1 - `lag` times the one that fits the sample.
+        """
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int) -> Words:
+        """Independent packed points."""
+
+
+class TractableFamily(Family):
+    """A family whose probabilities are known point by point, as a Metropolis-Hastings proposal needs."""
+
+    @abstractmethod
+    def sample_with_log_probability(self, rng: np.random.Generator, count: int) -> tuple[Words, Floats]: ...
+
+    @abstractmethod
+    def log_probability(self, words: Words) -> Floats: ...
+
+    def sample(self, rng: np.random.Generator, count: int) -> Words:
+        return self.sample_with_log_probability(rng, count)[0]

@@ -1,0 +1,29 @@
+"""The product family: independent components (section 3.2 of the paper)."""
+
+import numpy as np
+from scipy.special import logit
+
+from bitpeak._algorithms.particles.families import chain_rule
+from bitpeak._algorithms.particles.families.base import TractableFamily
+from bitpeak._algorithms.particles.families.links import Links
+from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._base.arrays import Floats, Words
+
+
+class Product(TractableFamily):
+    stored = "means"
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self._no_slopes = Links(size, width=0)
+        self.means: Floats = np.full(size, 0.5)
+
+    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+        self.means = (1 - lag) * sample.inner_means + lag * self.means
+        return True
+
+    def sample_with_log_probability(self, rng: np.random.Generator, count: int) -> tuple[Words, Floats]:
+        return chain_rule.draw(logit(self.means), self._no_slopes, rng, count)
+
+    def log_probability(self, words: Words) -> Floats:
+        return chain_rule.log_probability(logit(self.means), self._no_slopes, words)

@@ -1,0 +1,46 @@
+"""Ways to pick `count` particles so that each is expected `count` times its weight (section 2.2.1 of the paper).
+
+Each takes weights that sum to 1, and returns rows in rising order.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bitpeak._base.arrays import Floats, Indices
+
+
+def systematic(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
+    """One draw, repeated at even distances."""
+    return _rows_at(weights, (np.arange(count) + rng.random()) / count)
+
+
+def stratified(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
+    """One draw from each of `count` equal intervals."""
+    return _rows_at(weights, (np.arange(count) + rng.random(count)) / count)
+
+
+def multinomial(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
+    """Independent draws."""
+    return _rows_at(weights, np.sort(rng.random(count)))
+
+
+def residual(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
+    """The whole part of each expected number, and independent draws for the rest."""
+    remainders, wholes = np.modf(count * weights)
+    drawn = multinomial(rng, remainders, count - int(wholes.sum()))
+    return np.repeat(np.arange(len(weights)), wholes.astype(np.int64) + np.bincount(drawn, minlength=len(weights)))
+
+
+def _rows_at(weights: Floats, quantiles: Floats) -> Indices:
+    totals = np.cumsum(weights)
+    # Rounding must not carry a quantile past the last particle that has any weight.
+    return np.searchsorted(totals, np.minimum(quantiles * totals[-1], np.nextafter(totals[-1], 0)), side="right")
+
+
+RESAMPLINGS: dict[str, Callable[[np.random.Generator, Floats, int], Indices]] = {
+    "systematic": systematic,
+    "stratified": stratified,
+    "residual": residual,
+    "multinomial": multinomial,
+}

@@ -1,0 +1,213 @@
+"""`auto` on a matrix: remove what variables it can, then share the budget among annealers and tabu search."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from bitpeak._algorithms.definition import Params
+from bitpeak._algorithms.exact.enumeration import Enumeration
+from bitpeak._algorithms.quadratic import temperatures
+from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
+from bitpeak._algorithms.quadratic.islands import on_threads
+from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
+from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
+from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
+from bitpeak._algorithms.quadratic.tabu import Tabu
+from bitpeak._algorithms.quadratic.walk import difference
+from bitpeak._base.arrays import Bits, Floats, Words, numbered_points, unpack
+from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
+
+_LARGEST_ENUMERATED = 24
+_SECONDS_A_POINT = 4e-9
+_LARGEST_ENUMERATED_REMAINDER = 12
+_FEW_EVALUATIONS = 2000
+_MOST_INITIALS = 8
+_MATES = 4
+_DRIFTS = 6
+_SWEEPS_WORTH_DRIFTING = 600
+_FUNNEL_DISTANCE = 0.2
+_FRESH_TABU_SHARE, _OFFSPRING_SHARE = 0.2, 0.25
+_PATIENCES = (8, 8, 20, 50)
+
+
+class Portfolio(JobSearch):
+    """Each method of `shares` has a `_begin_` here, which gives the job to its walk."""
+
+    stored_as = "quadratic.auto"
+    stored = """core shares method length takes_the_rest is_fresh work_before best_before is_funnel is_separable
+        drifts before_drift"""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, presolves=True)
+        self._methods: dict[tuple[bool, bool], dict[str, Method]] = {}
+        self.core = Core()
+        self.shares = Shares()
+        self.method = "survey"
+        self.length = 0.0
+        self.takes_the_rest = False
+        self.is_fresh = False
+        self.work_before = 0.0
+        self.best_before = -math.inf
+        self.is_funnel = False
+        self.is_separable = False
+        self.drifts = 0
+        self.before_drift: Words | None = None
+
+    @property
+    def _enumerates(self) -> bool:
+        return "model" in self.workshop and self._model.size <= _LARGEST_ENUMERATED_REMAINDER and bool(self._model.rows)
+
+    def works_alone(self, budget: Budget) -> bool:
+        return self._enumerates or super().works_alone(budget)
+
+    def learn_from(self, other: JobSearch) -> None:
+        if other.elites.best > self.elites.best:  # That is no merit of the job under way.
+            self.best_before = other.elites.best
+        super().learn_from(other)
+
+    def step(self, budget: Budget) -> Step:
+        if not self._enumerates:
+            return super().step(budget)
+        if self.method != "enumeration":
+            return self._enumerate_remainder(budget)
+        return self._tend_shortlist(budget, is_ending=True) or Done("optimal")
+
+    def _enumerate_remainder(self, budget: Budget) -> Found:
+        size, rows = self._model.size, self._model.rows
+        assert rows is not None
+        matrix = np.diag(rows.linear)
+        matrix[np.repeat(np.arange(size), np.diff(rows.starts)), rows.columns] = rows.weights / 2
+        points = numbered_points(0, 2**size, size)
+        self.method = "enumeration"
+        self.shortlist.add(self._model, points[(points @ matrix * points).sum(axis=1).argmax()], -math.inf)
+        self.shortlist.look_around(self._model)
+        return Found(
+            self._news(self._listing_credit(budget, is_ending=True)), min(len(points), budget.evaluations_left)
+        )
+
+    def _choose_walk(self, budget: Budget) -> str:
+        if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
+            self._methods[shape] = methods_for(self._model, is_funnel=self.is_funnel, is_separable=self.is_separable)
+        methods, affordable = self._methods[shape], partial(self._affordable, budget, LAST_SHARE)
+        # Without a target only the end counts, and one long job then beats several shorter ones.
+        patience = 2.5 if budget.target_score < math.inf else 5
+        self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
+        return methods[self.method].walks
+
+    def _begin_job(self, budget: Budget) -> None:
+        self.work_before, self.best_before, self.is_fresh = self.work, self.elites.best, False
+        if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
+            self.method = "initial"
+            self._begin_from_initial()
+        elif self.freezing is None and self.method != "tabu":
+            self.method = "survey"
+            self._begin_survey()
+        elif (
+            self.freezing
+            and self.busy == "lanes"
+            and self.drifts < _DRIFTS
+            and self.length > _SWEEPS_WORTH_DRIFTING * self._sweep_work
+        ):
+            self.method = "drift"
+            self._begin_drift(self.freezing)
+        else:
+            self.deadline = max(LAST_SHARE, budget.share) if self.takes_the_rest else None
+            is_first = self.method not in self.shares.spent
+            self.is_fresh = self.method in ("population", "anneal") or (
+                self.method == "tabu" and (is_first or self.rng.random() < _FRESH_TABU_SHARE)
+            )
+            getattr(self, f"_begin_{self.method}")(self.freezing)
+
+    def _end_job(self) -> None:
+        if self.method == "survey":
+            self._end_survey()
+            self.is_separable = self.busy == "lanes" and self.lanes.is_separable(self._tables)
+        elif self.method == "drift":
+            self._end_drift()
+        elif self.method != "initial":
+            own_score = self._walk.own_score(self._tables) if self.is_fresh else None
+            self.shares.record(
+                self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
+            )
+        if self.method in ("survey", "anneal") and self.busy == "chains" and len(self.elites.scores) > 1:
+            distances = np.bitwise_count(self.elites.words[1:] ^ self.elites.words[0]).sum(axis=1) / self._model.size
+            self.is_funnel = bool(np.minimum(distances, 1 - distances).mean() < _FUNNEL_DISTANCE)
+
+    @property
+    def _sweep_work(self) -> float:
+        return self._tables.site_work * self._model.size
+
+    def _best_points(self, count: int) -> Bits:
+        return unpack(self.elites.words[:count], self._model.size)
+
+    def _begin_from_initial(self) -> None:
+        if self.busy == "lanes":
+            self.lanes.anneal(self._tables, replicas_of(self._fresh_point()[None]), 0)
+        else:
+            self.chain.anneal(self._tables, self._fresh_point(), 0)
+
+    def _begin_drift(self, temperature: float) -> None:
+        words = self.lanes.words if self.drifts else random_replicas(self.rng, self._model.size)
+        self.before_drift = words.copy()
+        self.lanes.drift(self._tables, words, temperatures.DRIFT_SWEEPS * self._sweep_work, temperature)
+
+    def _end_drift(self) -> None:
+        assert self.freezing is not None and self.before_drift is not None
+        if self.drifts:  # The first only brings random replicas to the temperature.
+            self.freezing = temperatures.corrected_freezing(self.freezing, self.before_drift, self.lanes.words)
+        self.drifts, self.before_drift = self.drifts + 1, None
+
+    def _begin_population(self, freezing: float) -> None:
+        schedule = temperatures.cooling(freezing, self._model.spread)
+        self._evolve(random_replicas(self.rng, self._model.size), schedule)
+
+    def _begin_reheat(self, freezing: float) -> None:
+        heat, parents = (self.rng.uniform(1.0, 1.4), 1) if self.is_separable else (self.rng.uniform(0.75, 1.1), _MATES)
+        schedule = temperatures.reheating(freezing, self._model.spread, heat)
+        self._evolve(replicas_of(self._best_points(parents)), schedule)
+
+    def _evolve(self, words: Words, schedule: Floats) -> None:
+        mates = self._best_points(_MATES)
+        self.lanes.evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
+
+    def _begin_anneal(self, freezing: float) -> None:
+        schedule = temperatures.wide_cooling(freezing, self._model.spread)
+        self.chain.anneal(self._tables, self._fresh_point(), self.length, schedule)
+
+    def _begin_core(self, freezing: float) -> None:
+        size, points = self._model.size, self._best_points(len(self.elites.scores))
+        is_disputed = np.any([difference(point, points[0]) for point in points], axis=0)
+        losses = np.abs(self.chain.fields[:size])
+        members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
+        schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.8, 1.8))
+        self.core.focus(members, points[0], self.elites.best)
+        self.core.anneal(self._tables, points[0], self.length, schedule)
+
+    def _begin_tabu(self, _: float | None) -> None:
+        if self.is_fresh:
+            point = self._fresh_point()
+        else:
+            point = self._offspring() if self.rng.random() < _OFFSPRING_SHARE else self._elite(0)
+        self.chain.tabu(self._tables, point, self.length)
+
+    def _begin_nudge(self, freezing: float) -> None:
+        self.chain.nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))
+
+
+def heuristic(task: Task) -> Search:
+    """What finds good points while `exact` works on a proof."""
+    return create(task, {})
+
+
+def create(task: Task, params: Params) -> Search:
+    points = 2 ** min(task.problem.size, _LARGEST_ENUMERATED + 1)
+    if task.max_evaluations is not None:
+        affordable: float = task.max_evaluations - len(task.initial)
+    else:
+        affordable = math.inf if task.time_limit is None else task.time_limit / _SECONDS_A_POINT
+    if points <= min(affordable, 2**_LARGEST_ENUMERATED):
+        return Enumeration(task)
+    # So few evaluations are not worth sharing out, yet give one tabu search a few moves for each variable.
+    is_tiny = 3 * task.problem.size**2 <= (task.max_evaluations or 0) <= _FEW_EVALUATIONS
+    return on_threads(task, partial(Tabu, tenure=None) if is_tiny else Portfolio)

@@ -1,0 +1,72 @@
+"""What a run reports, while it runs and at its end."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bitpeak._base.arrays import Bits, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A point and its value, in the problem's own sense and scale."""
+
+    value: float
+    x: Bits
+    _variables: Sequence[Hashable] | None = field(default=None, repr=False)
+
+    @property
+    def assignment(self) -> dict[Any, int]:
+        """Each variable's bit, by name, or by position where the variables have no names."""
+        return dict(zip(self._variables or range(len(self.x)), self.x.tolist(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Solution) and self.value == other.value and np.array_equal(self.x, other.x)
+
+    def __hash__(self) -> int:
+        return hash((self.value, self.x.tobytes()))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a run that is under way. `value` is the best so far, or None before there is one."""
+
+    value: float | None
+    evaluations: int
+    seconds: float
+    time_limit: float | None
+    max_evaluations: int | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a run. `solutions` holds the best distinct points, best first."""
+
+    solutions: list[Solution]
+    evaluations: int
+    seconds: float
+    stop_reason: str
+    seed: int
+    history: list[dict[str, Any]]
+    bound: float | None = None
+    marginals: Floats | None = None
+
+    @property
+    def value(self) -> float:
+        return self.solutions[0].value
+
+    @property
+    def x(self) -> Bits:
+        return self.solutions[0].x
+
+    @property
+    def assignment(self) -> dict[Any, int]:
+        return self.solutions[0].assignment
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(value={self.value!r}, evaluations={self.evaluations}, seconds={self.seconds:.3f}, "
+            f"stop_reason={self.stop_reason!r}, seed={self.seed})"
+        )

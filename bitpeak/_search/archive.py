@@ -1,0 +1,143 @@
+"""Every distinct point that a black box was asked for, with its score."""
+
+from typing import Any
+
+import numpy as np
+
+from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack, unpack
+from bitpeak._base.state import Stateful
+from bitpeak._jit.compiler import kernel
+from bitpeak._search import point_table
+
+_LISTABLE_SIZE = 22
+
+
+class Archive(Stateful):
+    """Points in the order of their first evaluation. A point that was evaluated again holds the mean of its scores."""
+
+    stored = "words scores repeated counts squared_deviations repeats"
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._length = 0
+        self._words: Words = np.empty((0, (size + 63) // 64), np.uint64)
+        self._scores: Floats = np.empty(0)
+        self._counts: Indices = np.empty(0, np.int64)
+        self._slots = point_table.empty_slots(0)
+        self.squared_deviations = 0.0
+        self.repeats = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    @property
+    def words(self) -> Words:
+        """The points, packed."""
+        return self._words[: self._length]
+
+    @property
+    def slots(self) -> Indices:
+        """The hash table over `words`, for kernels that look points up themselves."""
+        return self._slots
+
+    @property
+    def scores(self) -> Floats:
+        return self._scores[: self._length]
+
+    @property
+    def counts(self) -> Indices:
+        """How many finite scores each point has had."""
+        return self._counts[: self._length]
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of one point's scores, pooled over all repeats."""
+        return (self.squared_deviations / max(1, self.repeats)) ** 0.5
+
+    @property
+    def missing(self) -> int:
+        """How many points were never evaluated, or just a huge number."""
+        return 2 ** min(self._size, 80) - self._length
+
+    def points(self, rows: Indices | slice) -> Bits:
+        return unpack(self.words[rows], self._size)
+
+    def find(self, words: Words) -> Indices:
+        """The row of each packed point, or -1."""
+        rows = np.empty(len(words), np.int64)
+        point_table.find(self._slots, self._words, words, rows)
+        return rows
+
+    def unseen(self, words: Words) -> Indices:
+        """The positions of the packed points that are new here, each distinct point once."""
+        positions = (self.find(words) < 0).nonzero()[0]
+        return positions if len(positions) < 2 else positions[point_table.first_of_each(words.take(positions, axis=0))]
+
+    def add(self, words: Words, scores: Floats) -> Indices:
+        """Record one score for each packed point, and return their rows. Only the run calls this."""
+        self._reserve(self._length + len(words))
+        rows = np.empty(len(words), np.int64)
+        self._length = point_table.insert(self._slots, self._words, self._length, words, rows)
+        squares, repeats = _update_means(self._scores, self._counts, rows, scores)
+        self.squared_deviations += squares
+        self.repeats += repeats
+        return rows
+
+    def sample_unseen(self, rng: np.random.Generator, count: int, centre: Bits) -> Bits:
+        """From one to `count` new points, close to `centre` while that is possible. Some must be missing."""
+        for flips in (2, 4, 8, self._size / 2):
+            near = centre ^ (rng.random((2 * count + 8, self._size)) < min(0.5, flips / self._size))
+            if len(fresh := self.unseen(pack(near))) >= count:
+                return near[fresh[:count]]
+        if self._size > _LISTABLE_SIZE:
+            return near[fresh] if len(fresh) else self.sample_unseen(rng, count, centre)
+        is_missing = np.ones(2**self._size, bool)
+        is_missing[self.words[:, 0]] = False
+        chosen = rng.choice(np.flatnonzero(is_missing), min(count, self.missing), replace=False)
+        return unpack(chosen.astype(np.uint64)[:, None], self._size)
+
+    @property
+    def repeated(self) -> Indices:
+        return np.flatnonzero(self.counts > 1)
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"counts": self.counts[self.repeated]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._length = 0
+        self._slots.fill(-1)
+        self._counts.fill(0)
+        self._scores.fill(-np.inf)
+        self.add(state["words"], state["scores"])
+        self._counts[state["repeated"]] = state["counts"]
+        self.squared_deviations, self.repeats = state["squared_deviations"], state["repeats"]
+
+    def _reserve(self, length: int) -> None:
+        if length <= len(self._words):
+            return
+        words, scores, counts = self.words, self.scores, self.counts
+        capacity = max(64, length, 2 * len(self._words))
+        self._words = np.empty((capacity, words.shape[1]), np.uint64)
+        self._scores, self._counts = np.full(capacity, -np.inf), np.zeros(capacity, np.int64)
+        self._scores[: len(words)], self._counts[: len(words)] = scores, counts
+        self._slots = point_table.empty_slots(capacity)
+        point_table.insert(self._slots, self._words, 0, words, np.empty(len(words), np.int64))
+
+
+@kernel(_nrt=False)
+def _update_means(means: Floats, counts: Indices, rows: Indices, scores: Floats) -> tuple[float, int]:
+    """Welford's update, skipping failures. Returns the added squared deviations and the number of repeats."""
+    squares, repeats = 0.0, 0
+    for k in range(len(rows)):
+        row, score = rows[k], scores[k]
+        if score == -np.inf:
+            continue
+        counts[row] += 1
+        if counts[row] == 1:
+            means[row] = score
+        else:
+            deviation = score - means[row]
+            means[row] += deviation / counts[row]
+            squares += deviation * (score - means[row])
+            repeats += 1
+    return squares, repeats

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from scipy.stats import multivariate_normal
+
+import bitpeak
+from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess
+from tests.algorithms.black_box.objectives import hidden_point, matches, maximize
+from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
+
+RNG = np.random.default_rng(0)
+SIGNS, TARGETS = RNG.choice([-1.0, 1.0], (25, 9)), RNG.normal(size=25)
+RATES, NOISE = RNG.uniform(0.05, 0.4, 9), 0.05
+
+
+def kernel(first, second, rates=RATES):
+    return np.exp(-((first[:, None] != second) @ rates))
+
+
+def most_likely_mean(covariance):
+    weights = np.linalg.solve(covariance, np.ones(len(TARGETS)))
+    return weights @ TARGETS / weights.sum()
+
+
+def log_likelihood(rates, noise):
+    covariance = kernel(SIGNS, SIGNS, rates) + noise * np.eye(len(SIGNS))
+    residuals = TARGETS - most_likely_mean(covariance)
+    variance = residuals @ np.linalg.solve(covariance, residuals) / len(SIGNS)
+    return multivariate_normal(cov=variance * covariance).logpdf(residuals)
+
+
+def test_predictions_agree_with_the_textbook_formulas():
+    points = np.random.default_rng(1).choice([-1.0, 1.0], (6, 9))
+    covariance, cross = kernel(SIGNS, SIGNS) + NOISE * np.eye(len(SIGNS)), kernel(points, SIGNS)
+    mean = most_likely_mean(covariance)
+    means, explained = GaussianProcess(SIGNS, TARGETS, RATES, NOISE).predict(points)
+    assert means == pytest.approx(mean + cross @ np.linalg.solve(covariance, TARGETS - mean))
+    assert explained @ explained.T == pytest.approx(cross @ np.linalg.solve(covariance, cross.T))
+
+
+def test_flip_gains_are_differences_of_predictions():
+    model, point = GaussianProcess(SIGNS, TARGETS, RATES, NOISE), SIGNS[0]
+    neighbours = point * (1 - 2 * np.eye(len(point)))
+    assert model.flip_gains(point) == pytest.approx(model.predict(neighbours)[0] - model.predict(point[None])[0])
+
+
+def test_the_slopes_of_the_likelihood_agree_with_finite_differences():
+    by_rate, by_noise = GaussianProcess(SIGNS, TARGETS, RATES, NOISE).slopes()
+    step, here = 1e-6, log_likelihood(RATES, NOISE)
+    moved = [log_likelihood(RATES * np.exp(step * unit), NOISE) for unit in np.eye(len(RATES))]
+    assert by_rate == pytest.approx((np.array(moved) - here) / step, abs=1e-4)
+    assert by_noise == pytest.approx((log_likelihood(RATES, NOISE * np.exp(step)) - here) / step, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "distortion",
+    [
+        pytest.param(lambda right: right, id="none"),
+        pytest.param(lambda right: -(4.0 ** (24 - right)), id="heavy tail"),
+        pytest.param(lambda right: right - 1e12 * (right < 13), id="cliff"),
+        pytest.param(lambda right: right // 2, id="plateaus"),
+        pytest.param(lambda right: np.where(right < 13, np.nan, right), id="failures"),
+    ],
+)
+def test_it_finds_one_point_among_16_million_in_200_evaluations(distortion):
+    target = float(distortion(np.array(24)))
+    result = maximize(lambda x: distortion(matches(x)), 24, "surrogate", max_evaluations=200, target=target)
+    assert list(result.x) == list(hidden_point(24))
+
+
+def test_its_batches_are_full_and_their_points_lie_apart():
+    objective = Recorder(matches)
+    maximize(objective, 60, "surrogate", max_evaluations=96, batch_size=16)
+    assert [len(batch) for batch in objective.batches] == [16] * 6
+    # Single flips of one point would be two bits apart.
+    assert np.mean([pdist(batch, "cityblock") for batch in objective.batches[1:]]) > 2
+
+
+def test_it_finds_the_optimum_of_a_matrix():
+    matrix = random_matrix(14)
+    optimum = quadratic_values(matrix, all_points(14)).min()
+    result = bitpeak.solve(bitpeak.Qubo(matrix, "min"), "surrogate", seed=1, max_evaluations=1000, target=optimum)
+    assert result.value == optimum

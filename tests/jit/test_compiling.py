@@ -1,0 +1,51 @@
+"""Compiling is announced, happens once, is not charged, and does not need to write into the installation."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import bitpeak
+
+SCRIPT = """
+import time, bitpeak
+from bitpeak._jit.compiler import clock
+problem = bitpeak.Qubo([[1, 2], [3, 4]], "max")
+wall, charged = time.perf_counter(), clock()
+assert problem.evaluate([1, 1]) == 10
+print((clock() - charged) / (time.perf_counter() - wall))
+"""
+
+
+def evaluate_in(folder, cache):
+    environment = {name: text for name, text in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(folder), "XDG_CACHE_HOME": str(cache), "HOME": str(cache)}
+    command = [sys.executable, "-c", SCRIPT]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+
+
+def test_an_installation_that_cannot_be_written_to_compiles_once_into_the_users_cache(tmp_path):
+    package = tmp_path / "site" / "bitpeak"
+    shutil.copytree(Path(bitpeak.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Permissions would not stop root, but a file where the cache folder belongs stops everyone.
+    for folder in {source.parent for source in package.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "no-folder").touch()
+
+    first, second, homeless = (evaluate_in(package.parent, tmp_path / name) for name in ("home", "home", "no-folder"))
+
+    assert "Compiling" in first.stderr and "Compiling" in homeless.stderr
+    assert "Compiling" not in second.stderr
+    assert float(first.stdout) < 0.5
+
+
+def test_a_cached_kernel_is_compiled_again_when_one_that_it_calls_has_changed(tmp_path):
+    head = "from bitpeak._jit.compiler import kernel, subkernel\n"
+    (tmp_path / "outer.py").write_text(f"{head}from inner import part\n@kernel\ndef whole():\n    return part()\n")
+    script = "import outer; print(outer.whole(), sum(outer.whole.stats.cache_hits.values()))"
+    printed = []
+    for answer in (1, 1, 22):
+        (tmp_path / "inner.py").write_text(f"{head}@subkernel\ndef part():\n    return {answer}\n")
+        printed.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split())
+    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
