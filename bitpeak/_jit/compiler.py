@@ -1,16 +1,19 @@
 """The one way to compile a kernel, and a clock that stands still while the compiler works."""
 
+import hashlib
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core import event
-
-from bitpeak._jit.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _log = logging.getLogger("bitpeak")
@@ -26,9 +29,13 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     def compiled(function: Function) -> Function:
         dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
         with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
-            dispatcher._cache = KernelCache(function)
-        # This searches every installed package for numba's extensions, off the compiler's clock. Compiling does it too.
-        dispatcher._compilation_chain_init_hook = lambda: None
+            try:
+                internals = import_module("bitpeak._jit.numba_internals")
+                internals.attach_cache(dispatcher, partial(_digest, function.__module__))
+            except (ImportError, AttributeError, TypeError):
+                # numba's own cache names its files after the function, and looks only at the function's own source.
+                function.__qualname__ += f"_{_digest(function.__module__)[:16]}"
+                dispatcher.enable_caching()
         return cast(Function, dispatcher)
 
     return compiled if function is None else compiled(function)
@@ -38,6 +45,21 @@ def subkernel(function: Function) -> Function:
     """A part of kernels that allocates nothing. It is compiled into them, quickly, and Python cannot call it."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function))
+
+
+@cache
+def _digest(name: str) -> str:
+    """Of numba's version, a module's file, and the modules whose kernels and intrinsics it has imported."""
+    module = sys.modules[name]
+    # numba's wrappers of both kinds keep the function that they were made from.
+    wrapped = (
+        item.__wrapped__
+        for item in vars(module).values()
+        if type(item).__module__.startswith("numba.") and hasattr(item, "__wrapped__")
+    )
+    homes = sorted({function.__module__ for function in wrapped} - {name})
+    others = "".join(_digest(home) for home in homes if not home.startswith("numba."))
+    return hashlib.sha256(Path(str(module.__file__)).read_bytes() + (numba.__version__ + others).encode()).hexdigest()
 
 
 class _CompilerTime(threading.local):

@@ -6,7 +6,7 @@ Lane i of a vector is bit i of a mask.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -101,19 +101,31 @@ def repeat(typing: Any, number: Any, like: Any) -> Any:
     return Vector(like.dtype)(number, like), emit
 
 
+def _conversion(source: Vector, result: Vector) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if source == result:
+            return arguments[0]
+        widens = result.dtype.bitwidth > source.dtype.bitwidth
+        if source.is_float != result.is_float:
+            cast = builder.fptosi if source.is_float else builder.sitofp
+        elif source.is_float:
+            cast = builder.fpext if widens else builder.fptrunc
+        else:
+            cast = builder.sext if widens else builder.trunc
+        return cast(arguments[0], context.get_value_type(result))
+
+    return emit
+
+
 @intrinsic
 def convert(typing: Any, vector: Any, like: Any) -> Any:
     """A vector in the number type of `like`, which must hold its values. Fractions are dropped."""
-    result = Vector(like.dtype)
+    return Vector(like.dtype)(vector, like), _conversion(vector, Vector(like.dtype))
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if vector == result:
-            return arguments[0]
-        return (builder.fptosi if vector.is_float else builder.sitofp if result.is_float else builder.sext)(
-            arguments[0], context.get_value_type(result)
-        )
 
-    return result(vector, like), emit
+@intrinsic
+def as_doubles(typing: Any, vector: Any) -> Any:
+    return Vector(types.float64)(vector), _conversion(vector, Vector(types.float64))
 
 
 @intrinsic
@@ -128,23 +140,79 @@ def _compare(builder: Any, vector: Vector, relation: str, left: Any, right: Any)
     return (builder.fcmp_ordered if vector.is_float else builder.icmp_signed)(relation, left, right)
 
 
-@intrinsic
-def minimum(typing: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(_compare(builder, left, "<", *arguments), *arguments)
+def _lanewise(on_floats: str, on_integers: str, *flags: str) -> Any:
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            if left.is_float:
+                return getattr(builder, on_floats)(*arguments, flags=flags)
+            return getattr(builder, on_integers)(*arguments)
 
-    return left(left, right), emit
+        return left(left, right), emit
+
+    return intrinsic(operation)
+
+
+add = _lanewise("fadd", "add")
+subtract = _lanewise("fsub", "sub")
+multiply = _lanewise("fmul", "mul", "contract")
+divide = _lanewise("fdiv", "sdiv", "contract")
+xor = _lanewise("", "xor")
+shift_right = _lanewise("", "lshr")
+
+
+@intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(builder.fmul(*arguments[:2], flags=("contract",)), arguments[2], flags=("contract",))
+
+    return left(left, right, addend), emit
+
+
+@intrinsic
+def add_where(typing: Any, mask: Any, vector: Any, addend: Any) -> Any:
+    """The sum in the lanes of the mask, and the vector as it is in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        summed = (builder.fadd if vector.is_float else builder.add)(*arguments[1:])
+        return builder.select(builder.bitcast(arguments[0], _MASK), summed, arguments[1])
+
+    return vector(types.uint64, vector, addend), emit
+
+
+def _extreme(relation: str) -> Any:
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(_compare(builder, left, relation, *arguments), *arguments)
+
+        return left(left, right), emit
+
+    return intrinsic(operation)
+
+
+minimum = _extreme("<")
+maximum = _extreme(">")
+
+
+def _folded(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while (count := lanes.type.count // 2) > 0:
+        lanes = combine(*(_pick(builder, lanes, lanes, range(start, start + count)) for start in (0, count)))
+    return builder.extract_element(lanes, _INDEX(0))
 
 
 @intrinsic
 def smallest(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rest, count = arguments[0], LANES
-        while count > 1:
-            count //= 2
-            low, high = (_pick(builder, rest, rest, range(start, start + count)) for start in (0, count))
-            rest = builder.select(_compare(builder, vector, "<", low, high), low, high)
-        return builder.extract_element(rest, _INDEX(0))
+        return _folded(builder, arguments[0], lambda a, b: builder.select(_compare(builder, vector, "<", a, b), a, b))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _folded(builder, arguments[0], builder.fadd if vector.is_float else builder.add)
 
     return vector.dtype(vector), emit
 
@@ -160,19 +228,11 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def add(typing: Any, left: Any, right: Any) -> Any:
+def ones_in(typing: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return (builder.fadd if left.is_float else builder.add)(*arguments)
+        return builder.ctpop(arguments[0])
 
-    return left(left, right), emit
-
-
-@intrinsic
-def subtract(typing: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return (builder.fsub if left.is_float else builder.sub)(*arguments)
-
-    return left(left, right), emit
+    return types.int64(types.uint64), emit
 
 
 @intrinsic
@@ -230,3 +290,23 @@ def transposed(typing: Any, tile: Any) -> Any:
         return _pick(builder, arguments[0], arguments[0], (lane % TILE * TILE + lane // TILE for lane in range(LANES)))
 
     return tile(tile), emit
+
+
+@intrinsic
+def mirrored(typing: Any, square: Any) -> Any:
+    """The transpose of 64 words of 64 bits, made by swapping the opposite corners of ever smaller blocks."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = arguments[0]
+        for half in (32, 16, 8, 4, 2, 1):
+            low = (2**LANES - 1) // (2**half + 1)  # Runs of `half` ones and as many zeros, in turn.
+            opposites = ir.Constant(ir.VectorType(_INDEX, LANES), [k ^ half for k in range(LANES)])
+            turns = ir.Constant(rows.type, [LANES - half if k & half else half for k in range(LANES)])
+            kept = ir.Constant(rows.type, [low << half if k & half else low for k in range(LANES)])
+            others = builder.shuffle_vector(rows, rows, opposites)
+            back = builder.sub(ir.Constant(rows.type, [LANES] * LANES), turns)
+            turned = builder.or_(builder.shl(others, turns), builder.lshr(others, back))
+            rows = builder.xor(turned, builder.and_(builder.xor(rows, turned), kept))
+        return rows
+
+    return square(square), emit

@@ -9,7 +9,7 @@ from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.incidence import Incidence
 from bitpeak._base.arrays import Bits, Floats, Indices, random_points
 from bitpeak._base.state import Stateful
-from bitpeak._jit.threads import side_by_side
+from bitpeak._jit.threads import Threads
 from bitpeak._problems import evaluation
 from bitpeak._problems.polynomial import Polynomial
 from bitpeak._search.contract import Budget, Found, Search, Step, Task
@@ -124,12 +124,13 @@ class Team(Search):
         self._threads = min(ground.task.threads, len(walkers))
         self.walkers = walkers
         self.steps = 0
+        self._pool = Threads()
 
     def step(self, budget: Budget) -> Step:
         walkers = self._next_walkers()[: budget.evaluations_left]
         self.steps += 1
         turn = self._turn(budget, len(walkers))
-        reports = side_by_side(lambda walker: walker.take(turn), walkers)
+        reports = self._pool.map(lambda walker: walker.take(turn), walkers)
         return Found(
             np.concatenate([report.points for report in reports]),
             sum(report.evaluations for report in reports),

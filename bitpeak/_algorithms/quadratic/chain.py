@@ -151,7 +151,7 @@ class Chain(Walk):
     def _settle(self, tables: ChainTables, allowance: Allowance) -> None:
         """Sweep without noise, until a whole sweep has gained nothing."""
         size, before = tables.couplings.size, self.scores[BEST]
-        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random(), allowance.baton)
+        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random(), allowance.lock)
         work, evaluations, _ = self._sweep(tables, np.zeros(1), quota)
         allowance.spend(work, evaluations)
         self.settling += evaluations
@@ -176,5 +176,5 @@ class Chain(Walk):
 
 def _quota(allowance: Allowance, most_work: float) -> Quota:
     return Quota(
-        max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random(), allowance.baton
+        max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random(), allowance.lock
     )

@@ -10,8 +10,8 @@ import numpy as np
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, below, fill_noise, position
 from bitpeak._base.arrays import Array, Floats, Indices, Words
-from bitpeak._jit.baton import pick_up, put_down
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import (
     LANES,
     add,
@@ -47,7 +47,7 @@ class Quota(NamedTuple):
     work: int
     evaluations: int
     random: np.uint64
-    baton: Indices
+    lock: Indices
 
 
 @subkernel
@@ -136,7 +136,7 @@ def _fetch_ahead(couplings: Couplings, state: State, heat: Heat, word: int, rand
 @kernel(_nrt=False)
 def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quota) -> tuple[int, int, int, int]:
     """Metropolis sweeps from `word`, with equal work at each temperature. Also returns the flips and the next word."""
-    put_down(quota.baton)
+    release(quota.lock)
     work, evaluations, flips, random, levels = 0, 0, 0, quota.random, len(heat.temperatures)
     for level in range(levels):
         fill_noise(heat, level)
@@ -157,5 +157,5 @@ def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quo
             if not word or len(state.words) <= WINDOW:
                 keep_if_best(state, 0, len(state.words))
     keep_if_best(state, 0, len(state.words))
-    pick_up(quota.baton)
+    acquire(quota.lock)
     return work, evaluations, flips, word

@@ -21,8 +21,8 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced
 from bitpeak._base.arrays import Floats, Indices, Words
-from bitpeak._jit.baton import pick_up, put_down
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES
 
 FIRST_WORD, QUIET_WORDS, SET_SIZE, DEPTH, NEXT, SCATTERED = range(6)
@@ -41,7 +41,7 @@ class Trail(NamedTuple):
 
 @kernel(_nrt=False)
 def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> tuple[int, int]:
-    put_down(quota.baton)
+    release(quota.lock)
     counters, words = trail.counters, len(state.words)
     work, evaluations, random = 0, 0, quota.random
     while work < quota.work and evaluations < quota.evaluations:
@@ -60,7 +60,7 @@ def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> t
             _start_over(couplings, state, counters)
         work += couplings.flip_work + 3 * couplings.block_work * scanned // (2 * LANES)
         evaluations += scanned
-    pick_up(quota.baton)
+    acquire(quota.lock)
     return work, evaluations
 
 

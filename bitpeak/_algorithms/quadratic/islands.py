@@ -12,8 +12,9 @@ from functools import partial
 
 from bitpeak._algorithms.quadratic.jobs import JobSearch
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
+from bitpeak._base.cores import cores
 from bitpeak._jit.compiler import clock, compiler_seconds
-from bitpeak._jit.crew import Crew
+from bitpeak._jit.threads import Threads
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Found, Search, Step, Task
 
@@ -52,9 +53,9 @@ class Islands(Search):
             make(replace(task, rng=rng, initial=task.initial[k :: task.threads]))
             for k, rng in enumerate(task.rng.spawn(task.threads))
         ]
-        self._crew = Crew(task.threads)
+        self._threads = Threads(spinning=task.threads <= cores())
         for member in self.members:
-            member.join(self.members[0], self._crew.baton)
+            member.join(self.members[0], self._threads.lock)
         self.shortlist = Shortlist(task.problem, task.top_k)
         self._is_over = False
 
@@ -68,9 +69,9 @@ class Islands(Search):
         self._is_over = False
         if budget.timed:
             end = budget.seconds + min(work * _SECONDS_A_UNIT, budget.seconds_left)
-            self._crew.run(partial(self._work_until, time.perf_counter() - budget.seconds, end), stints)
+            self._threads.map(partial(self._work_until, time.perf_counter() - budget.seconds, end), stints)
         else:
-            self._crew.run(partial(self._work_for, work), stints)
+            self._threads.map(partial(self._work_for, work), stints)
         return self._meet(stints, work)
 
     def _stint_work(self, budget: Budget) -> float:

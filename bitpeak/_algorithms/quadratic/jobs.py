@@ -17,7 +17,7 @@ from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._algorithms.quadratic.workshop import Workshop
 from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack, random_points, unpack
-from bitpeak._jit.baton import new_baton
+from bitpeak._jit.spin_lock import new_lock
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Found, Search, Step, Task
 from bitpeak._search.leaders import Leaders
@@ -48,7 +48,7 @@ class JobSearch(Search):
         problem = task.problem
         assert isinstance(problem, Algebraic)
         self._task = task
-        self._baton = new_baton()
+        self._lock = new_lock()
         self.rng = task.rng
         self.workshop = Workshop(
             problem,
@@ -88,10 +88,10 @@ class JobSearch(Search):
     def _end_job(self) -> None:
         """Learn from the walk, which has just finished."""
 
-    def join(self, other: "JobSearch", baton: Indices) -> None:
+    def join(self, other: "JobSearch", lock: Indices) -> None:
         """Prepare to work beside another search of the same kind, on another thread."""
         self.workshop.join(other.workshop)
-        self._baton = baton
+        self._lock = lock
 
     def works_alone(self, budget: Budget) -> bool:
         """Whether the next step is one that more threads could not help with."""
@@ -168,7 +168,7 @@ class JobSearch(Search):
             work = min(work, max(_LEAST_STEP_WORK / 4, self._affordable(budget, 1, 0) / 2))
         if budget.max_evaluations is not None and self.deadline is not None:
             evaluations = min(evaluations, 1 + budget.max_evaluations // 32)
-        allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()), self._baton)
+        allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()), self._lock)
         walk.advance(self._tables, allowance)
         self.work += work - allowance.work
         spent = min(budget.evaluations_left, evaluations - allowance.evaluations)

@@ -10,8 +10,8 @@ import numpy as np
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
 from bitpeak._base.arrays import Bits, Floats, Indices, Words
-from bitpeak._jit.baton import pick_up, put_down
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
 
 CACHED_SIZE = 2**17
@@ -34,9 +34,9 @@ def _fields(rows: Rows, words: Words, i: Any) -> Any:
 
 
 @kernel(_nrt=False)
-def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: np.uint64, baton: Indices) -> None:
+def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: np.uint64, lock: Indices) -> None:
     """At each temperature, propose a flip of the next `count` variables, from `first` and around, in every replica."""
-    put_down(baton)
+    release(lock)
     for level in range(len(heat.temperatures)):
         fill_noise(heat, level)
         left = count
@@ -48,18 +48,18 @@ def sweep(rows: Rows, words: Words, heat: Heat, first: int, count: int, random: 
                 random = advanced(random)
                 words[i] ^= at_most(losses, load(heat.noise, position(random)))
             first, left = last % len(words), left - (last - first)
-    pick_up(baton)
+    acquire(lock)
 
 
 @kernel(_nrt=False)
-def add_scores(rows: Rows, words: Words, first: int, last: int, doubled_scores: Floats, baton: Indices) -> None:
-    put_down(baton)
+def add_scores(rows: Rows, words: Words, first: int, last: int, doubled_scores: Floats, lock: Indices) -> None:
+    release(lock)
     totals = load(doubled_scores, 0)
     for i in range(np.uint64(first), np.uint64(last)):
         shares = add(convert(_fields(rows, words, i), totals), repeat(rows.linear[i], totals))
         totals = select(words[i], add(totals, shares), totals)
     store(doubled_scores, 0, totals)
-    pick_up(baton)
+    acquire(lock)
 
 
 @kernel(_nrt=False)
@@ -72,13 +72,13 @@ def copy_lanes(words: Words, sources: Words, targets: Words) -> None:
 
 
 @kernel
-def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int, baton: Indices) -> tuple[float, int]:
+def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int, lock: Indices) -> tuple[float, int]:
     """Flip each connected set of differing variables that is no loss. Returns the gain and the entries read.
 
     No coupling joins two such sets, so the result is the best of all their combinations (partition crossover:
     Tinós, Whitley and Chicano, 2015). At a set beyond `largest_set` it gives up, and the entries are -1.
     """
-    put_down(baton)
+    release(lock)
     starts, columns, weights, linear = rows
     total, work, queue = 0.0, 0, np.empty(len(point) + 1, np.uint32)
     for seed in range(len(point)):
@@ -99,13 +99,13 @@ def graft(rows: Rows, point: Bits, differs: Bits, largest_set: int, baton: Indic
             work += starts[i + 1] - starts[i]
             done += 1
             if length > largest_set:
-                pick_up(baton)
+                acquire(lock)
                 return total, -1
         if gain >= 0:
             total += gain
             for k in range(length):
                 point[queue[k]] ^= 1
-    pick_up(baton)
+    acquire(lock)
     return total, work
 
 

@@ -13,7 +13,7 @@ from bitpeak._algorithms.quadratic.noise import heat_of
 from bitpeak._algorithms.quadratic.precision import Precision
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._base.arrays import Bits, Floats, Indices, Words
-from bitpeak._jit.baton import new_baton
+from bitpeak._jit.spin_lock import new_lock
 from bitpeak._jit.vectors import LANES
 
 _TYPES = ((np.int8, np.int8), (np.int16, np.int16), (np.int32, np.int32))
@@ -132,7 +132,7 @@ class Lanes(Walk):
         point = self.replica(0)
         one, two, three = (difference(point, self.replica(lane)) for lane in (1, 2, 3))
         _, entries = lane_kernels.graft(
-            tables.exact, point, one & (two | three), min(tables.size // 10, _LARGEST_SET), new_baton()
+            tables.exact, point, one & (two | three), min(tables.size // 10, _LARGEST_SET), new_lock()
         )
         return entries >= 0
 
@@ -177,7 +177,7 @@ class Lanes(Walk):
     def _propose(self, tables: LaneTables, allowance: Allowance, temperatures: Floats, sites: float) -> float:
         each = max(1, math.ceil(sites / len(temperatures)))
         heat = heat_of(temperatures, tables.precision)
-        lane_kernels.sweep(tables.narrow, self.words, heat, self.cursor, each, allowance.random(), allowance.baton)
+        lane_kernels.sweep(tables.narrow, self.words, heat, self.cursor, each, allowance.random(), allowance.lock)
         visited = each * len(temperatures)
         self.cursor = (self.cursor + visited) % tables.size
         allowance.spend(visited * tables.site_work, visited * LANES)
@@ -186,7 +186,7 @@ class Lanes(Walk):
     def _score(self, tables: LaneTables, allowance: Allowance) -> None:
         site_work = tables.site_work + 12
         last = min(tables.size, self.scored + math.ceil(allowance.work / site_work))
-        lane_kernels.add_scores(tables.narrow, self.words, self.scored, last, self.scores, allowance.baton)
+        lane_kernels.add_scores(tables.narrow, self.words, self.scored, last, self.scores, allowance.lock)
         allowance.spend((last - self.scored) * site_work)
         self.scored = last
         if last == tables.size:
@@ -214,7 +214,7 @@ class Lanes(Walk):
             self.phase = "idle"
             return
         gain, entries = lane_kernels.graft(
-            tables.exact, self.best, difference(donor, self.best), tables.size, allowance.baton
+            tables.exact, self.best, difference(donor, self.best), tables.size, allowance.lock
         )
         work = _graft_work(tables, entries)
         self.score += gain

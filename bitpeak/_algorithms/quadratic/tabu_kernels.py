@@ -19,8 +19,8 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
 from bitpeak._algorithms.quadratic.noise import advanced, below
 from bitpeak._base.arrays import Indices, Words
-from bitpeak._jit.baton import pick_up, put_down
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES
 
 
@@ -52,7 +52,7 @@ _CHOOSY_ROUNDS_IN_TEN = 7
 
 @kernel(_nrt=False)
 def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, quota: Quota) -> tuple[int, int]:
-    put_down(quota.baton)
+    release(quota.lock)
     barred, releases, counters = memory
     work, evaluations, random, ring = 0, 0, quota.random, len(releases) - 1
     while work < quota.work and evaluations < quota.evaluations:
@@ -75,7 +75,7 @@ def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, q
         counters[MOVE] += 1
         work += 30 + couplings.flip_work + 3 * couplings.block_work * (last - first) // 2
         evaluations += min(couplings.size, last * LANES) - first * LANES
-    pick_up(quota.baton)
+    acquire(quota.lock)
     return work, evaluations
 
 
@@ -119,7 +119,7 @@ def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactic
 def _bar(memory: Memory, i: int, random: np.uint64) -> None:
     barred, releases, counters = memory
     barred[i >> 6] |= ONE << np.uint64(i & 63)
-    release = counters[MOVE] + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))
-    while releases[release & len(releases) - 1] >= 0:
-        release += 1
-    releases[release & len(releases) - 1] = i
+    due = counters[MOVE] + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))
+    while releases[due & len(releases) - 1] >= 0:
+        due += 1
+    releases[due & len(releases) - 1] = i

@@ -11,7 +11,7 @@ import numpy as np
 
 from bitpeak._base.arrays import Bits, Floats, Indices
 from bitpeak._base.state import Stateful
-from bitpeak._jit.baton import new_baton
+from bitpeak._jit.spin_lock import new_lock
 
 # What Python takes to make one call of a kernel.
 CALL_WORK = 25_000
@@ -33,7 +33,7 @@ class Allowance:
     work: float
     evaluations: int
     seed: int
-    baton: Indices = field(default_factory=new_baton)
+    lock: Indices = field(default_factory=new_lock)
 
     def spend(self, work: float, evaluations: int = 0) -> None:
         self.work -= work + CALL_WORK

@@ -13,7 +13,7 @@ from bitpeak._algorithms.quadratic.glance import glance
 from bitpeak._algorithms.quadratic.lanes import lane_tables, replicas_of
 from bitpeak._algorithms.quadratic.model import model_of
 from bitpeak._algorithms.quadratic.walk import Allowance
-from bitpeak._jit.baton import new_baton
+from bitpeak._jit.spin_lock import new_lock
 from tests.support.problems import all_points, quadratic_values, random_matrix
 
 
@@ -128,7 +128,7 @@ def test_each_lane_is_scored_as_its_own_point():
     model = model_for(sparse.csr_array(matrix))
     tables, doubled = built(lane_tables(model)), np.zeros(64)
     points = np.random.default_rng(0).integers(0, 2, (64, 90), dtype=np.uint8)
-    lane_kernels.add_scores(tables.narrow, replicas_of(points), 0, 90, doubled, new_baton())
+    lane_kernels.add_scores(tables.narrow, replicas_of(points), 0, 90, doubled, new_lock())
     expected = quadratic_values(matrix, [model.expand(point) for point in points])
     assert np.array_equal(doubled / 2 * tables.precision.unit, expected)
 
@@ -138,7 +138,7 @@ def test_grafting_is_never_worse_than_either_parent_and_often_better():
     model = model_for(sparse.csr_array(matrix))
     for one, other in rng.integers(0, 2, (30, 2, 60), dtype=np.uint8):
         child = one.copy()
-        gain, _ = lane_kernels.graft(model.rows, child, one ^ other, 60, new_baton())
+        gain, _ = lane_kernels.graft(model.rows, child, one ^ other, 60, new_lock())
         first, second, best = quadratic_values(matrix, [model.expand(point) for point in (one, other, child)])
         assert best == first + gain >= max(first, second)
         wins += best > max(first, second)

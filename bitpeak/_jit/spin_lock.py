@@ -1,10 +1,11 @@
-"""Taking turns at Python code without sleeping.
+"""A spin lock that keeps threads from sleeping on the GIL.
 
 A thread that leaves a kernel while another holds the GIL is put to sleep. On a virtual machine its core is then handed
-back to the host, and may stay away for many milliseconds. So threads that work together pass a baton: a long kernel
-puts it down first and picks it up last, spinning until it is free, and then finds the GIL free too.
+back to the host, and may stay away for many milliseconds. So threads that work together hold a lock while they run
+Python code: a long kernel releases it first and acquires it last, spinning until it is free, and then finds the GIL
+free too.
 
-The baton guards nothing. A thread that has waited for a few milliseconds goes on without it.
+The lock guards no data. A thread that has waited for a few milliseconds goes on without it.
 """
 
 import platform
@@ -22,11 +23,12 @@ from bitpeak._base.arrays import Indices
 from bitpeak._jit.compiler import kernel, subkernel
 
 _HELD, _SPINS, _SIGNALS = range(3)
+# A little longer than the 5 ms after which Python takes the GIL from a thread.
 _PATIENT_SECONDS = 0.006
 _TRIAL_SPINS = 2000
 
 
-def new_baton(*, spins: bool = False) -> Indices:
+def new_lock(*, spins: bool = False) -> Indices:
     """Spinning pays only if each thread has a core."""
     return np.array([0, _patient_spins() if spins else 0, 0], np.int64)
 
@@ -65,31 +67,31 @@ def _peek(typing: Any, cells: Any, index: Any) -> Any:
 
 
 @subkernel
-def put_down(baton: Indices) -> None:
-    _swap(baton, _HELD, 0)
+def release(lock: Indices) -> None:
+    _swap(lock, _HELD, 0)
 
 
 @subkernel
-def pick_up(baton: Indices) -> None:
-    for _ in range(baton[_SPINS]):
-        if not _peek(baton, _HELD) and not _swap(baton, _HELD, 1):
+def acquire(lock: Indices) -> None:
+    for _ in range(lock[_SPINS]):
+        if not _peek(lock, _HELD) and not _swap(lock, _HELD, 1):
             return
 
 
-def signal(baton: Indices) -> None:
-    baton[_SIGNALS] += 1
+def signal(lock: Indices) -> None:
+    lock[_SIGNALS] += 1
 
 
-def signals(baton: Indices) -> int:
-    return int(baton[_SIGNALS])
+def signals(lock: Indices) -> int:
+    return int(lock[_SIGNALS])
 
 
 @kernel(_nrt=False)
-def await_signal(baton: Indices, seen: int) -> bool:
-    """Spin until there are more `signals` than were seen. If none comes soon, give up and leave the baton lying."""
-    put_down(baton)
-    for _ in range(2 * baton[_SPINS]):
-        if _peek(baton, _SIGNALS) != seen:
-            pick_up(baton)
+def await_signal(lock: Indices, seen: int) -> bool:
+    """Spin until there are more `signals` than were seen. If none comes soon, give up and leave the lock free."""
+    release(lock)
+    for _ in range(2 * lock[_SPINS]):
+        if _peek(lock, _SIGNALS) != seen:
+            acquire(lock)
             return True
     return False
