@@ -1,4 +1,5 @@
 """Store a checkpoint of the release at each stage that its searches pass through."""
+# ruff: noqa: I001
 
 import json
 import tempfile

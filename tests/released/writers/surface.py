@@ -1,4 +1,5 @@
 """Record the release's names, arguments, flags, routes and fields, and its algorithms, formats and settings."""
+# ruff: noqa: I001
 
 import json
 import tempfile
