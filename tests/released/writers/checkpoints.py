@@ -1,5 +1,5 @@
 """Store a checkpoint of the release at each stage that its searches pass through."""
-# ruff: noqa: I001
+# isort: skip_file
 
 import json
 import tempfile

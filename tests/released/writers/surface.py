@@ -1,5 +1,5 @@
 """Record the release's names, arguments, flags, routes and fields, and its algorithms, formats and settings."""
-# ruff: noqa: I001
+# isort: skip_file
 
 import json
 import tempfile
