@@ -7,7 +7,8 @@ from pathlib import Path
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._formats import biqmac, bqm, coo, csv, maxcut, mtx, npy, orlib, qbsolv, qplib
-from bitpeak._formats.definition import Format, TooLargeError, TooManyVariablesError
+from bitpeak._formats.definition import Format
+from bitpeak._formats.errors import TooLargeError, TooManyVariablesError
 from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
 

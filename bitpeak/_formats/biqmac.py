@@ -6,7 +6,7 @@ from functools import partial
 
 from bitpeak._formats import scanner, spelling
 from bitpeak._formats.definition import Content, Format
-from bitpeak._formats.rows import Rows, opening_widths
+from bitpeak._formats.number_lines import NumberLines, opening_widths
 from bitpeak._formats.source import Source, line_at
 
 _OFFSET = re.compile(rb"#[ \t]*+ObjectiveOffset\b[ \t:=;,]*+([^\s;]*+)", re.IGNORECASE)
@@ -17,9 +17,9 @@ def fits(source: Source) -> bool:
 
 
 def _read(source: Source, sense: str) -> Content:
-    rows = Rows.below_title(source.text)
-    entries = rows.sized_entries(source)
-    rows.finish()
+    numbers = NumberLines.below_title(source.text)
+    entries = numbers.sized_entries(source)
+    numbers.finish()
     entries.refuse_both_triangles()
     return Content(entries.upper(2), len(entries), sense)
 

@@ -11,8 +11,9 @@ from bitpeak._base import checks
 from bitpeak._base.arrays import Array
 from bitpeak._base.errors import InputError
 from bitpeak._formats import scanner
-from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
+from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
 from bitpeak._problems.codec import hashable_label
 

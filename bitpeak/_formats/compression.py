@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bitpeak._base.errors import InputError
-from bitpeak._formats.definition import TooLargeError
+from bitpeak._formats.errors import TooLargeError
 
 ENDINGS = (".gz", ".xz", ".bz2")
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {

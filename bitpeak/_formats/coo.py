@@ -7,9 +7,10 @@ import numpy as np
 
 from bitpeak._base.arrays import Array
 from bitpeak._formats import scanner
-from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
-from bitpeak._formats.rows import Rows, opening_widths, without_comments
+from bitpeak._formats.errors import line_error
+from bitpeak._formats.number_lines import NumberLines, opening_widths, without_comments
 from bitpeak._formats.source import Source, line_at
 
 _VARTYPE = re.compile(rb"#[ \t]*+vartype\b[ \t:=;,]*+(?:Vartype\.)?(\w*+)", re.IGNORECASE)
@@ -33,8 +34,8 @@ def has_spins(source: Source) -> bool:
 def _read(source: Source) -> Content:
     text = without_comments(source.text, b"#")
     start = titles.end() if (titles := _TITLES.match(text)) else 0
-    rows = Rows(text[start:], line_at(text, start))
-    block = rows.take(max(1, rows.left), "i j v")
+    numbers = NumberLines(text[start:], line_at(text, start))
+    block = numbers.take(max(1, numbers.left), "i j v")
     labels, positions = _ranked(np.stack([block.whole(k, "a label", -_LARGEST_LABEL, _LARGEST_LABEL) for k in (0, 1)]))
     entries = Entries(len(labels), positions[0], positions[1], block.values[:, 2], block.lines)
     numbered = labels[0] == 0 and labels[-1] == len(labels) - 1

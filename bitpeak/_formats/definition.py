@@ -2,28 +2,14 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bitpeak._base.arrays import Floats
-from bitpeak._base.errors import InputError
+from bitpeak._formats.errors import line_error as line_error
+from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo
-
-if TYPE_CHECKING:
-    from bitpeak._formats.source import Source
-
-
-class TooLargeError(InputError):
-    """A file exceeds a limit on its bytes or its variables."""
-
-
-class TooManyVariablesError(TooLargeError):
-    """The limit that it exceeds is the one on variables."""
-
-
-def line_error(line: int, cause: str) -> InputError:
-    return InputError(f"line {line}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -44,7 +30,7 @@ class Content:
         return Ising(self.fields, self.matrix, sense, self.offset, self.variables)
 
 
-def _never(source: "Source") -> bool:
+def _never(source: Source) -> bool:
     return False
 
 
@@ -57,8 +43,8 @@ class Format:
     """
 
     summary: str
-    read: Callable[["Source"], Content]
-    is_marked: Callable[["Source"], bool] = _never
+    read: Callable[[Source], Content]
+    is_marked: Callable[[Source], bool] = _never
     endings: tuple[str, ...] = ()
-    fits: Callable[["Source"], bool] = _never
+    fits: Callable[[Source], bool] = _never
     needs_naming: bool = False

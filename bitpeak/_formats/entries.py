@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._base.arrays import Array, Floats
-from bitpeak._formats.definition import Content, line_error
+from bitpeak._formats.definition import Content
+from bitpeak._formats.errors import line_error
 
 
 def sparse_matrix(size: int, rows: Array, columns: Array, weights: Floats) -> sparse.coo_array:

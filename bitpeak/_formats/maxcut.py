@@ -6,7 +6,7 @@ from scipy import sparse
 from bitpeak._formats import biqmac, mtx
 from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
-from bitpeak._formats.rows import Rows
+from bitpeak._formats.number_lines import NumberLines
 from bitpeak._formats.source import Source
 
 
@@ -19,9 +19,9 @@ def _read(source: Source) -> Content:
 
 
 def _listed_edges(source: Source) -> Entries:
-    rows = Rows.below_title(source.text)
-    edges = rows.sized_entries(source)
-    rows.finish()
+    numbers = NumberLines.below_title(source.text)
+    edges = numbers.sized_entries(source)
+    numbers.finish()
     edges.refuse_both_triangles()
     return edges
 

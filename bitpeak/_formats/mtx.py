@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries, sparse_matrix
-from bitpeak._formats.rows import Rows, check_size, without_comments
+from bitpeak._formats.errors import line_error
+from bitpeak._formats.number_lines import NumberLines, check_size, without_comments
 from bitpeak._formats.source import Source, line_at
 
 _BANNER = re.compile(rb"^[ \t]*+%%?MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
@@ -24,16 +25,16 @@ def stored_entries(source: Source) -> tuple[Entries, str]:
         raise line_error(1, "the banner is missing; begin with '%%MatrixMarket matrix coordinate real general'")
     line = line_at(source.text, banner.start())
     _, storage, field, symmetry = _checked_words(banner[1], line)
-    rows = Rows(without_comments(source.text[banner.end() + 1 :], b"%"), line + 1)
-    size, columns, *count = rows.counts("rows columns entries" if storage == "coordinate" else "rows columns")
+    numbers = NumberLines(without_comments(source.text[banner.end() + 1 :], b"%"), line + 1)
+    size, columns, *count = numbers.counts("rows columns entries" if storage == "coordinate" else "rows columns")
     if size != columns:
-        raise line_error(rows.line, f"the matrix has {size} rows and {columns} columns; give a square one")
-    check_size(source, size, rows.line)
+        raise line_error(numbers.line, f"the matrix has {size} rows and {columns} columns; give a square one")
+    check_size(source, size, numbers.line)
     if storage == "array":
-        entries = _array_entries(rows, size, symmetry)
+        entries = _array_entries(numbers, size, symmetry)
     else:
-        entries = rows.take(count[0], "i j" if field == "pattern" else "i j v").entries(size, base=1)
-    rows.finish()
+        entries = numbers.take(count[0], "i j" if field == "pattern" else "i j v").entries(size, base=1)
+    numbers.finish()
     return entries, symmetry
 
 
@@ -45,10 +46,10 @@ def _checked_words(banner: bytes, line: int) -> list[str]:
     return words[:4]
 
 
-def _array_entries(rows: Rows, size: int, symmetry: str) -> Entries:
+def _array_entries(numbers: NumberLines, size: int, symmetry: str) -> Entries:
     """Values run down the columns, of the lower triangle alone unless the matrix is general."""
     skipped = int(symmetry == "skew-symmetric")
-    block = rows.take(size**2 if symmetry == "general" else size * (size + 1) // 2 - skipped * size, "v")
+    block = numbers.take(size**2 if symmetry == "general" else size * (size + 1) // 2 - skipped * size, "v")
     j, i = np.divmod(np.arange(size**2), size) if symmetry == "general" else np.triu_indices(size, skipped)
     entries = Entries(size, i.astype(np.int32), j.astype(np.int32), block.values[:, 0], block.lines)
     return entries.where(entries.weights != 0)

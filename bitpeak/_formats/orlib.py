@@ -1,25 +1,26 @@
 """OR-Library: the number of instances, and then `n m` and m lines `i j v` for each."""
 
 from bitpeak._base.errors import InputError
-from bitpeak._formats.definition import Content, Format, line_error
-from bitpeak._formats.rows import Rows, opening_widths
+from bitpeak._formats.definition import Content, Format
+from bitpeak._formats.errors import line_error
+from bitpeak._formats.number_lines import NumberLines, opening_widths
 from bitpeak._formats.source import Source
 
 
 def _read(source: Source) -> Content:
-    rows = Rows.below_title(source.text)
-    (count,) = rows.counts("instances")
+    numbers = NumberLines.below_title(source.text)
+    (count,) = numbers.counts("instances")
     if count == 0:
-        raise line_error(rows.line, "the file announces no instances; give at least one")
+        raise line_error(numbers.line, "the file announces no instances; give at least one")
     if (source.index is None and count > 1) or (source.index or 1) > count:
         given = "missing" if source.index is None else source.index
         raise InputError(f"index is {given}, but the file has {count} instance{'s' * (count > 1)}; give 1 to {count}")
     # Every instance is checked: with a wrong count in one, the others cannot be told apart.
     for index in range(1, count + 1):
-        entries = rows.sized_entries(source)
+        entries = numbers.sized_entries(source)
         if index == (source.index or 1):
             chosen = entries
-    rows.finish()
+    numbers.finish()
     chosen.refuse_both_triangles()
     return Content(chosen.upper(2), len(chosen), "max", instances=count)
 

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from bitpeak._base.arrays import Floats
 from bitpeak._formats import spelling
-from bitpeak._formats.definition import Content, Format, line_error
-from bitpeak._formats.rows import Rows, check_size, without_comments
+from bitpeak._formats.definition import Content, Format
+from bitpeak._formats.errors import line_error
+from bitpeak._formats.number_lines import NumberLines, check_size, without_comments
 from bitpeak._formats.source import Source, line_at
 
 _OPENING = re.compile(
@@ -30,22 +31,22 @@ def _read(source: Source) -> Content:
     # Names come last, so a look at the end saves searching millions of entries for them.
     first_name = _NAME.search(text, len(text) - _TAIL_BYTES) and _NAME.search(text, opening.end())
     end = first_name.start() if first_name else len(text)
-    rows = Rows(text[opening.end() : end], line_at(text, opening.end()))
-    (size,) = rows.counts("variables")
-    check_size(source, size, rows.line)
-    terms = rows.take(0 if kind[0] == "L" else rows.counts("terms")[0], "i j v").entries(size, base=1)
-    linear = _linear_terms(rows, size)
-    offset = float(rows.take(1, "constant").values[0, 0])
-    if rows.next_width != 1:  # What follows does not bear on the objective, but it shows that the file is whole.
-        rows.take(1, "infinity")
+    numbers = NumberLines(text[opening.end() : end], line_at(text, opening.end()))
+    (size,) = numbers.counts("variables")
+    check_size(source, size, numbers.line)
+    terms = numbers.take(0 if kind[0] == "L" else numbers.counts("terms")[0], "i j v").entries(size, base=1)
+    linear = _linear_terms(numbers, size)
+    offset = float(numbers.take(1, "constant").values[0, 0])
+    if numbers.next_width != 1:  # What follows does not bear on the objective, but it shows that the file is whole.
+        numbers.take(1, "infinity")
     matrix = terms.upper().tocsr() / 2 + sparse.diags_array(linear)
     entries = len(terms) + int(np.count_nonzero(linear))
     return Content(matrix, entries, opening[2].decode().lower(), offset, _names(text[end:], size))
 
 
-def _linear_terms(rows: Rows, size: int) -> Floats:
-    linear = np.full(size, rows.take(1, "default").values[0, 0])
-    exceptions = rows.take(rows.counts("exceptions")[0], "i v")
+def _linear_terms(numbers: NumberLines, size: int) -> Floats:
+    linear = np.full(size, numbers.take(1, "default").values[0, 0])
+    exceptions = numbers.take(numbers.counts("exceptions")[0], "i v")
     linear[exceptions.whole(0, "an index", 1, size) - 1] = exceptions.values[:, 1]
     return linear
 

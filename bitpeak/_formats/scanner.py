@@ -11,7 +11,7 @@ import numpy as np
 
 from bitpeak._base import checks
 from bitpeak._base.arrays import Array, Floats
-from bitpeak._formats.definition import line_error
+from bitpeak._formats.errors import line_error
 
 NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
 _NUMBER = re.compile(NUMBER.encode())

@@ -10,7 +10,7 @@ import numpy as np
 
 from bitpeak._base.errors import InputError
 from bitpeak._formats import compression
-from bitpeak._formats.definition import TooManyVariablesError, line_error
+from bitpeak._formats.errors import TooManyVariablesError, line_error
 
 _DEFAULT_MAX_BYTES = 2**31
 # A header alone must not claim gigabytes, so by default more variables than this need a file of as many bytes.

@@ -2,7 +2,7 @@
 
 import re
 
-from bitpeak._formats.definition import line_error
+from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import line_at
 
 _MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]

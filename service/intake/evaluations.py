@@ -13,7 +13,7 @@ import numpy as np
 
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
-from bitpeak._formats.definition import line_error
+from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
 from bitpeak._formats.spelling import plain_signs, with_decimal_points
 from service.evaluation_export import VALUE_COLUMN, Block, as_text_cell, csv_header

@@ -8,9 +8,10 @@ from bitpeak._base.arrays import Floats
 from bitpeak._base.errors import InputError
 from bitpeak._formats import biqmac, orlib, scanner, spelling
 from bitpeak._formats.csv import cells
-from bitpeak._formats.csv.cells import GAP, Row
-from bitpeak._formats.csv.layout import Table, table_of
-from bitpeak._formats.definition import Content, Format, line_error
+from bitpeak._formats.csv.cells import GAP, CellRow
+from bitpeak._formats.csv.layout import MatrixTable, table_of
+from bitpeak._formats.definition import Content, Format
+from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
 
 _SPACE_IN_THOUSANDS = re.compile(rb"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
@@ -30,7 +31,7 @@ def _read(source: Source) -> Content:
     raise errors[0]
 
 
-def _matrix(table: Table, delimiter: bytes) -> Floats:
+def _matrix(table: MatrixTable, delimiter: bytes) -> Floats:
     size = len(table.rows)
     shape = _shape(table.rows, packed=delimiter == b" ")
     values = _values(table.rows, delimiter)
@@ -42,7 +43,7 @@ def _matrix(table: Table, delimiter: bytes) -> Floats:
     return matrix if table.row_order is None else matrix[table.row_order]
 
 
-def _shape(rows: list[Row], packed: bool) -> str:
+def _shape(rows: list[CellRow], packed: bool) -> str:
     """Whether the cells fill the square, its lower triangle or its upper one. Blanks cannot mark empty cells."""
     size, spans = len(rows), [(row.indent, row.width) for row in rows]
     shapes = [
@@ -67,7 +68,7 @@ def _shape(rows: list[Row], packed: bool) -> str:
     return shape
 
 
-def _values(rows: list[Row], delimiter: bytes) -> Floats:
+def _values(rows: list[CellRow], delimiter: bytes) -> Floats:
     first, lines = rows[0].line, np.array([row.line for row in rows])
     pieces = []
     for row, gap in zip(rows, np.diff(lines, append=lines[-1] + 1), strict=True):
@@ -89,7 +90,7 @@ def _values(rows: list[Row], delimiter: bytes) -> Floats:
     return values
 
 
-def _missing(row: Row, start: int) -> InputError:
+def _missing(row: CellRow, start: int) -> InputError:
     cause = f"the number in column {row.cells.index('', start) + 1} is missing"
     return line_error(row.line, f"{cause}; write 0, or leave a whole triangle empty")
 

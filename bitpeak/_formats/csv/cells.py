@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import chain, islice
 
 from bitpeak._formats import spelling
-from bitpeak._formats.definition import line_error
+from bitpeak._formats.errors import line_error
 
 # A row stays one string with this between its cells, since millions of small strings would be slow. No text has it.
 GAP = b"\0"
@@ -29,7 +29,7 @@ def is_number(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Row:
+class CellRow:
     """A line's cells without the empty ones at its end."""
 
     line: int
@@ -53,11 +53,11 @@ class Row:
     def first(self) -> str:
         return self.text.partition(GAP)[0].decode(errors="replace")
 
-    def without_first(self) -> "Row":
-        return Row(self.line, self.text.partition(GAP)[2])
+    def without_first(self) -> "CellRow":
+        return CellRow(self.line, self.text.partition(GAP)[2])
 
-    def outdented(self, count: int) -> "Row":
-        return Row(self.line, self.text[min(count, self.indent) :], self.is_comment) if count else self
+    def outdented(self, count: int) -> "CellRow":
+        return CellRow(self.line, self.text[min(count, self.indent) :], self.is_comment) if count else self
 
 
 def likeliest_delimiters(text: bytes) -> list[bytes]:
@@ -78,9 +78,9 @@ def _score(line: bytes, delimiter: bytes) -> int:
     return max(0, 2 * numbers - sum(map(bool, words))) or min(1, numbers)
 
 
-def split(text: bytes, delimiter: bytes) -> list[Row]:
+def split(text: bytes, delimiter: bytes) -> list[CellRow]:
     """The rows that are not blank. A comment counts as one, because `numpy.savetxt` puts the header there."""
-    rows: list[Row] = []
+    rows: list[CellRow] = []
     # A triangle of n rows takes n * n bytes, so a longer file is given up before it costs time and memory.
     most_rows = math.isqrt(len(text)) + _MOST_NOTES
     lines = enumerate((line.removesuffix(b"\n") for line in io.BytesIO(text)), 1)
@@ -95,7 +95,7 @@ def split(text: bytes, delimiter: bytes) -> list[Row]:
             line = line.replace(b"\t", b" ").strip()
         joined = _unquoted(line, lines, delimiter, number) if b'"' in line and not is_comment else _cut(line, delimiter)
         if joined := joined.rstrip(GAP):
-            rows.append(Row(number, joined, is_comment))
+            rows.append(CellRow(number, joined, is_comment))
     return rows
 
 

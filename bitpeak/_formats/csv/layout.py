@@ -7,22 +7,22 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bitpeak._base import checks
-from bitpeak._formats.csv.cells import Row, is_number
-from bitpeak._formats.definition import line_error
+from bitpeak._formats.csv.cells import CellRow, is_number
+from bitpeak._formats.errors import line_error
 
 _MISSING_VALUES = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity")
 
 
 @dataclass(frozen=True)
-class Table:
+class MatrixTable:
     """The rows of numbers alone. `row_order` sorts them as the header has their names, where they stand otherwise."""
 
-    rows: list[Row]
+    rows: list[CellRow]
     names: list[str] | None
     row_order: list[int] | None = None
 
 
-def table_of(rows: list[Row], by_blanks: bool) -> Table:
+def table_of(rows: list[CellRow], by_blanks: bool) -> MatrixTable:
     above, body = _parted(rows)
     margin = min(row.indent for row in body)
     above, body = ([row.outdented(margin) for row in part] for part in (above, body))
@@ -36,11 +36,11 @@ def table_of(rows: list[Row], by_blanks: bool) -> Table:
     if header and header.width > len(body) and not labels and max(row.width for row in body) == len(body):
         raise _header_error(header, len(body))
     if {row.width for row in body} == {body[0].width} != {len(body)}:
-        return Table(body, None)  # That it is not square is the fault to report.
+        return MatrixTable(body, None)  # That it is not square is the fault to report.
     return _named(body, names, labels, header.line if header else body[0].line)
 
 
-def _parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+def _parted(rows: list[CellRow]) -> tuple[list[CellRow], list[CellRow]]:
     """The titles and headers, and the rows from the first to the last that has numbers."""
     data = [row for row in rows if not row.is_comment]
     start = next((k for k, row in enumerate(data) if _is_numeric(row)), None)
@@ -58,17 +58,17 @@ def _parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     return [row for row in rows if row.line < data[start].line], data[start:]
 
 
-def _is_bare_square(rows: list[Row]) -> bool:
+def _is_bare_square(rows: list[CellRow]) -> bool:
     return len(rows) > 2 and all(row.width == len(rows) and is_number(row.first) for row in rows)
 
 
-def _is_numeric(row: Row) -> bool:
+def _is_numeric(row: CellRow) -> bool:
     """Whether it has numbers and nothing else, but perhaps for a name in front."""
     filled = [cell for cell in row.cells if cell]
     return all(map(is_number, filled[1:] or filled))
 
 
-def _refuse_damaged(row: Row, labels: set[str] | None = None) -> None:
+def _refuse_damaged(row: CellRow, labels: set[str] | None = None) -> None:
     """A first row with one misspelled number must not pass for a header."""
     words = [cell for cell in row.cells[1:] if cell and not is_number(cell)]
     if len(words) == 1 and sum(map(is_number, row.cells)) and words[0] not in (labels or ()):
@@ -88,7 +88,7 @@ def _is_word(cell: str) -> bool:
     return bool(cell) and not is_number(cell) and not is_missing
 
 
-def _opens_with_numeric_header(body: list[Row]) -> bool:
+def _opens_with_numeric_header(body: list[CellRow]) -> bool:
     """pandas numbers the columns from 0, and names may look like numbers."""
     top, firsts = body[0].cells, [row.first for row in body[1:]]
     width = max((row.width for row in body[1:]), default=0)
@@ -105,7 +105,7 @@ def _opens_with_numeric_header(body: list[Row]) -> bool:
     return not corner and _is_numbering(names) and all(map(_is_word, firsts))
 
 
-def _header(above: list[Row], body: list[Row], by_blanks: bool) -> Row | None:
+def _header(above: list[CellRow], body: list[CellRow], by_blanks: bool) -> CellRow | None:
     """The last row above the numbers that has a cell for each column. The others are titles."""
     size, width = len(body), max(row.width for row in body)
     for row in reversed(above):
@@ -119,12 +119,12 @@ def _header(above: list[Row], body: list[Row], by_blanks: bool) -> Row | None:
     return None
 
 
-def _header_error(header: Row, size: int) -> Exception:
+def _header_error(header: CellRow, size: int) -> Exception:
     cause = f"the header has {header.width - header.indent} names for {size} row{'s' * (size > 1)}"
     return line_error(header.line, f"{cause}; check that the file is whole, and name each column")
 
 
-def _has_labels(header: Row | None, body: list[Row]) -> bool:
+def _has_labels(header: CellRow | None, body: list[CellRow]) -> bool:
     firsts = [row.first for row in body]
     if 2 * sum(map(_is_word, firsts)) > len(body):
         return True
@@ -137,7 +137,7 @@ def _has_labels(header: Row | None, body: list[Row]) -> bool:
     return header.first in ("", "index", "Unnamed: 0") or set(firsts) == set(header.cells[1:])
 
 
-def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None, line: int) -> Table:
+def _named(rows: list[CellRow], columns: list[str] | None, labels: list[str] | None, line: int) -> MatrixTable:
     for names in filter(None, (columns, labels)):
         name, count = Counter(names).most_common(1)[0]
         if count > 1 or "" in names:
@@ -156,4 +156,4 @@ def _named(rows: list[Row], columns: list[str] | None, labels: list[str] | None,
             cause = f"the row {checks.shown(label)} has no column of that name"
             raise line_error(row.line, f"{cause}; use the same names in the header and the first column")
     chosen = columns or labels
-    return Table(rows, None if not chosen or _counts(chosen, 0) else chosen, row_order)
+    return MatrixTable(rows, None if not chosen or _counts(chosen, 0) else chosen, row_order)

@@ -8,8 +8,8 @@ import numpy as np
 
 from bitpeak._base.arrays import Array, Floats
 from bitpeak._formats import scanner, spelling
-from bitpeak._formats.definition import line_error
 from bitpeak._formats.entries import Entries
+from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
 
 _LARGEST_WHOLE = 2**53
@@ -19,7 +19,7 @@ _NUMBERS_ONLY = re.compile(rb"""^[ \t"';,]*+(?:%s[ \t"';,]*+)++$""" % scanner.NU
 
 
 @dataclass(frozen=True)
-class Block:
+class NumberBlock:
     """Lines of equally many numbers, and their line numbers."""
 
     values: Floats
@@ -46,7 +46,7 @@ class Block:
         return Entries(size, rows, columns, weights, self.lines)
 
 
-class Rows:
+class NumberLines:
     """A cursor over the lines that hold numbers. `line` is the last one taken."""
 
     def __init__(self, text: bytes, first_line: int = 1) -> None:
@@ -55,7 +55,7 @@ class Rows:
         self.line = max(1, first_line - 1)
 
     @classmethod
-    def below_title(cls, text: bytes) -> "Rows":
+    def below_title(cls, text: bytes) -> "NumberLines":
         """The rows of a file with # comments that opens with its counts, which words may precede."""
         text = without_comments(text, b"#")
         first = _NUMBERS_ONLY.search(text, 0, 2**20)
@@ -70,7 +70,7 @@ class Rows:
     def next_width(self) -> int:
         return int(self._widths[self._row]) if self.left else 0
 
-    def take(self, count: int, layout: str) -> Block:
+    def take(self, count: int, layout: str) -> NumberBlock:
         """The next `count` lines, which the line last taken announced. `layout` names their numbers, as in "i j v"."""
         width, chosen = len(layout.split()), slice(self._row, self._row + count)
         if (wrong := np.flatnonzero(self._widths[chosen] != width)).size:
@@ -84,7 +84,7 @@ class Rows:
             missing = f"after {self.left} of the {count} lines '{layout}' that line {self.line} announces"
             missing = missing if self.left or count > 1 else f"where '{layout}' should follow"
             raise line_error(last, f"the file ends {missing}; it is truncated, or a count is wrong")
-        block = Block(self._values[self._position :][: count * width].reshape(count, width), self._lines[chosen])
+        block = NumberBlock(self._values[self._position :][: count * width].reshape(count, width), self._lines[chosen])
         if not np.isfinite(block.values).all():
             line = block.lines[np.argwhere(~np.isfinite(block.values))[0, 0]]
             raise line_error(line, "a number is too large for a double; scale the problem down")

@@ -1,0 +1,15 @@
+"""The errors that readers raise."""
+
+from bitpeak._base.errors import InputError
+
+
+class TooLargeError(InputError):
+    """A file exceeds a limit on its bytes or its variables."""
+
+
+class TooManyVariablesError(TooLargeError):
+    """The limit that it exceeds is the one on variables."""
+
+
+def line_error(line: int, cause: str) -> InputError:
+    return InputError(f"line {line}: {cause}")
