@@ -55,7 +55,7 @@ class LeaseLostError(Exception):
 
 
 @dataclass(frozen=True)
-class Appetite:
+class Eligibility:
     """Which jobs a worker would take now."""
 
     held: Collection[str] = ()
@@ -67,12 +67,12 @@ class Appetite:
         return vars(self) | {"held": " ".join(self.held)}
 
 
-def claim(session: Session, worker: str, seconds: float, appetite: Appetite) -> Job | None:
+def claim(session: Session, worker: str, seconds: float, eligibility: Eligibility) -> Job | None:
     """Lease the job whose turn it is. The row that comes back is the lease.
 
     Watchers are not woken: most of them wait for the end, and the first progress follows soon.
     """
-    if (first := _FIRST.first(session, overdue=0.0, **appetite.parameters)) is None:
+    if (first := _FIRST.first(session, overdue=0.0, **eligibility.parameters)) is None:
         return None
     now = utc_now()
     _CLAIM.run(session, job=first.id, worker=worker, lease_seconds=seconds, claimed_at=now, updated_at=now)
@@ -80,9 +80,9 @@ def claim(session: Session, worker: str, seconds: float, appetite: Appetite) -> 
     return locked_job(session, first.id)
 
 
-def waiting(link: Link, appetite: Appetite, overdue: float, limit: int) -> list[tuple[float, float]]:
+def waiting(link: Link, eligibility: Eligibility, overdue: float, limit: int) -> list[tuple[float, float]]:
     """For the next jobs in line that are `overdue` seconds late: the seconds until their turn, and their handicap."""
-    return _WAITING.all(link, overdue=overdue, most=limit, **appetite.parameters)
+    return _WAITING.all(link, overdue=overdue, most=limit, **eligibility.parameters)
 
 
 def renew(session: Session, worker: str, job_ids: Collection[str], seconds: float) -> None:

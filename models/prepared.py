@@ -2,6 +2,7 @@
 
 SQLAlchemy writes their SQL, converts their values and pools the connections. Only its work for each execution is
 left out, which takes several times as long as the database does. The session's objects are not flushed or refreshed.
+No other module uses its private parts.
 """
 
 from collections import namedtuple

@@ -17,8 +17,9 @@ from service.intake import bodies
 from service.routes import evaluations, jobs, operations, problems, progress
 from service.routing import JSON, encoded
 from service.server import is_loopback
-from service.waiting import WAITS_A_STREAM, Places
+from service.waiting import WAITS_A_STREAM, OpenRequests
 from workers.backend import Backend
+from workers.logs import first_line
 
 _GROUPS = [problems.routes, jobs.routes, progress.routes, evaluations.routes, operations.routes]
 _STATUSES = {TooManyVariablesError: 422, TooLargeError: 413, InputError: 422, NotFoundError: 404, ConflictError: 409}
@@ -30,8 +31,8 @@ def create_app(backend: Backend, *, host: str) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.url_map.merge_slashes = False
     app.extensions["backend"] = backend
-    app.extensions["streams"] = Places("event streams", backend.settings.max_streams)
-    app.extensions["waits"] = Places("waiting requests", WAITS_A_STREAM * backend.settings.max_streams)
+    app.extensions["streams"] = OpenRequests("event streams", backend.settings.max_streams)
+    app.extensions["waits"] = OpenRequests("waiting requests", WAITS_A_STREAM * backend.settings.max_streams)
     app.before_request(partial(access.admit, is_loopback(host)))
     app.after_request(_with_safe_headers)
     app.teardown_request(bodies.end_turn)
@@ -74,7 +75,7 @@ def _refusal(error: Exception) -> ApiError:
     if isinstance(error, HTTPException) and error.code:
         return ApiError(error.code, f"the request is refused: {error.description}")
     if isinstance(error, UNAVAILABLE):
-        _log.warning("The database cannot be used: %s", str(error).partition("\n")[0])
+        _log.warning("The database cannot be used: %s", first_line(error))
         return ApiError(503, "the database cannot be reached; try again shortly", {"Retry-After": "2"})
     _log.error("%s %r failed", request.method, request.path, exc_info=error)
     return ApiError(500, "the service failed on this request; its log has the cause, so tell whoever runs it")

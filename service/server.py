@@ -1,4 +1,4 @@
-"""The HTTP server: waitress, set up for long requests and large bodies."""
+"""The HTTP server: waitress, set up for long requests and large bodies. No other module uses its private parts."""
 
 import ipaddress
 import socket

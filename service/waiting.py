@@ -18,8 +18,8 @@ _LONGEST_WAIT_SECONDS = 300.0
 _SLICE_SECONDS = 1.0
 
 
-class Places:
-    """A fixed number of places, of which one key may hold half."""
+class OpenRequests:
+    """Counts the open requests of one kind. One key may have half of those allowed."""
 
     def __init__(self, what: str, count: int) -> None:
         self._what = what
@@ -48,7 +48,7 @@ def client_has_gone() -> Callable[[], bool]:
 
 @contextmanager
 def patience(seconds: float) -> Iterator[Iterator[float]]:
-    """Holds a place, and gives short spans to wait for until `seconds` have passed or the client has gone."""
+    """Counts as an open request, and gives short spans to wait for until `seconds` pass or the client goes."""
     with current_app.extensions["waits"].one(owner()):
         yield _spans(time.monotonic() + min(seconds, _LONGEST_WAIT_SECONDS), client_has_gone())
 

@@ -11,7 +11,7 @@ from urllib3.util import parse_url
 
 from bitpeak._base.errors import InputError
 
-Address = IPv4Address | IPv6Address
+IpAddress = IPv4Address | IPv6Address
 Resolver = Callable[[str, int], list[str]]
 
 _PRIVATE = [
@@ -85,7 +85,7 @@ class AddressGuard:
                 )
         return found
 
-    def _passes(self, address: Address, target: Target) -> bool:
+    def _passes(self, address: IpAddress, target: Target) -> bool:
         if any(address in network for network in self._networks):
             return True
         if address.is_link_local or address.is_multicast or address.is_unspecified or address in _METADATA:
@@ -112,7 +112,7 @@ def _name_and_port(entry: str) -> tuple[str, int | None]:
     raise InputError(f"BITPEAK_CALLBACK_ALLOW has {entry!r}; give host names, addresses or networks such as 10.0.0.0/8")
 
 
-def _plain(address: Address) -> Address:
+def _plain(address: IpAddress) -> IpAddress:
     """The IPv4 address that an IPv6 address stands for, if it does."""
     if isinstance(address, IPv4Address):
         return address
@@ -121,7 +121,7 @@ def _plain(address: Address) -> Address:
     return address.ipv4_mapped or address.sixtofour or address
 
 
-def _is_public(address: Address) -> bool:
+def _is_public(address: IpAddress) -> bool:
     if isinstance(address, IPv6Address) and (address not in _GLOBAL_UNICAST or address.teredo):
         return False
     return address.is_global and not address.is_reserved and address not in ip_network("192.0.0.0/24")

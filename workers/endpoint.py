@@ -19,7 +19,7 @@ from urllib3.util import wait_for_read
 import bitpeak
 from bitpeak._client.signatures import webhook_for
 from workers.addresses import AddressGuard, RefusedAddressError, Target
-from workers.line import Line
+from workers.deadline_socket import DeadlineSocket
 
 _MAY_PASS = (408, 425, 429)
 _LONGEST_RETRY_AFTER = 3600.0
@@ -68,7 +68,7 @@ class Endpoint:
         headers = self._headers | _signature(self._address.secret, message_id, body)
         try:
             connection = self._open_connection() or self._connect(deadline)
-            cast(Line, connection.sock).deadline = deadline
+            cast(DeadlineSocket, connection.sock).deadline = deadline
             try:
                 reply = self._exchange(connection, headers, body)
             except BaseException:
@@ -104,7 +104,8 @@ class Endpoint:
         connection = http.client.HTTPConnection(target.host, target.port)
         if target.scheme == "https":
             sock, connection.default_port = _tls().wrap_socket(sock, server_hostname=target.host), 443
-        connection.sock, connection.auto_open = Line(sock), 0  # Left to itself it would resolve the name again.
+        connection.sock = DeadlineSocket(sock)
+        connection.auto_open = 0  # Left to itself it would resolve the name again.
         return connection
 
     def _exchange(

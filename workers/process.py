@@ -5,9 +5,9 @@ import logging
 import os
 import signal
 import sys
-import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import NoReturn
 
 from sqlalchemy.exc import DBAPIError
@@ -17,8 +17,10 @@ import migrations
 from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE, Database
-from workers.backend import Backend
-from workers.logs import first_line
+from workers.backend import Backend, open_database
+from workers.logs import configure_logging, first_line
+from workers.settings import ServerSettings
+from workers.threads import repeat
 from workers.worker import Worker
 
 _DATABASE_PATIENCE_SECONDS = 30.0
@@ -28,7 +30,29 @@ _SWITCH_SECONDS = 0.001
 _log = logging.getLogger("bitpeak.worker")
 
 
-def prepare_database(database: Database, patience: float = _DATABASE_PATIENCE_SECONDS) -> bool:
+def start_backend(settings: ServerSettings) -> Backend:
+    """What `serve` and `worker` both begin with."""
+    configure_logging(settings)
+    backend = Backend(settings)
+    prepare_database(backend.database, _DATABASE_PATIENCE_SECONDS)
+    if not backend.database.is_sqlite:
+        # Every process does this, because the one that freezes may be the only one of its kind.
+        repeat("stalls", backend.database.end_stalled_transactions, _STALL_CHECK_SECONDS)
+    return backend
+
+
+@contextmanager
+def command_database() -> Iterator[Database]:
+    """The store, up to date, for a command that ends by itself."""
+    with closing(open_database(ServerSettings.from_environment())) as database:
+        prepare_database(database)
+        try:
+            yield database
+        except DBAPIError as error:
+            raise _unusable(database, error) from None
+
+
+def prepare_database(database: Database, patience: float = 0.0) -> bool:
     """Bring the database up to date, waiting for one that is still starting. False if there was nothing to do."""
     deadline, has_warned = time.monotonic() + patience, False
     while True:
@@ -36,25 +60,16 @@ def prepare_database(database: Database, patience: float = _DATABASE_PATIENCE_SE
             return migrations.upgrade(database)
         except DBAPIError as error:
             if database.is_sqlite or not isinstance(error, UNAVAILABLE) or time.monotonic() >= deadline:
-                setting = "BITPEAK_DATA_DIR" if database.is_sqlite else "BITPEAK_DATABASE_URL"
-                raise BitpeakError(f"the database cannot be used ({first_line(error)}); check {setting}") from None
+                raise _unusable(database, error) from None
             if not has_warned:
                 _log.warning("Waiting for the database: %s", first_line(error))
             has_warned = True
             time.sleep(0.5)
 
 
-def watch_for_frozen_processes(database: Database) -> None:
-    """Every process does this, because the one that freezes may be the only one of its kind."""
-
-    def watch() -> None:
-        while True:
-            time.sleep(_STALL_CHECK_SECONDS)
-            with suppress(*UNAVAILABLE):
-                database.end_stalled_transactions()
-
-    if not database.is_sqlite:
-        threading.Thread(target=watch, name="bitpeak-stalls", daemon=True).start()
+def _unusable(database: Database, error: DBAPIError) -> BitpeakError:
+    setting = "BITPEAK_DATA_DIR" if database.is_sqlite else "BITPEAK_DATABASE_URL"
+    return BitpeakError(f"the database cannot be used ({first_line(error)}); check {setting}")
 
 
 def start_worker(backend: Backend) -> Worker:

@@ -5,13 +5,14 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any
 
 from celery import Celery
 from kombu.transport import TRANSPORT_ALIASES, memory
 
 from workers.settings import ServerSettings
+from workers.threads import start_thread
 
 WORK_TASK = "bitpeak.work"
 QUEUE = "bitpeak"
@@ -38,7 +39,8 @@ class _WaitingChannel(memory.Channel):
 class _InProcess(memory.Transport):
     """Kombu's broker in memory, which here waits for a message instead of polling for one."""
 
-    Channel = _WaitingChannel
+    # These two methods are all that we use of kombu's private parts. Without them it polls.
+    Channel = _WaitingChannel if {"_get", "_queue_for"} <= vars(memory.Channel).keys() else memory.Channel
 
 
 TRANSPORT_ALIASES["bitpeak"] = f"{__name__}:_InProcess"
@@ -95,9 +97,7 @@ class Bell:
     def ring(self) -> None:
         self._rings.put(None)
         with self._lock:
-            if self._sender is None:
-                self._sender = threading.Thread(target=self._send, name="bitpeak-bell", daemon=True)
-                self._sender.start()
+            self._sender = self._sender or start_thread("bell", self._send)
 
     def reaches_broker(self) -> bool:
         try:
@@ -120,11 +120,5 @@ class Bell:
                 if not was_down:
                     _log.warning("The broker cannot be reached (%s). Jobs start a little later.", error)
                 was_down = True
-                self._drop_rings()
-
-    def _drop_rings(self) -> None:
-        try:
-            while True:
-                self._rings.get_nowait()
-        except Empty:
-            return
+                while not self._rings.empty():
+                    self._rings.get()

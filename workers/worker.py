@@ -15,16 +15,16 @@ from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE
 from models.jobs import settle
-from models.leases import Appetite, LeaseLostError
+from models.leases import Eligibility, LeaseLostError
 from models.tables import REMOTE_TYPES
 from workers.backend import Backend
 from workers.lease import Lease
 from workers.loading import Loader
-from workers.logs import first_line
 from workers.notifier import Notifier
 from workers.queue import consume
 from workers.remote import RemoteJob
 from workers.slices import run_slice
+from workers.threads import repeat, start_thread
 
 _SWEEP_SECONDS = 0.25
 _MOST_RINGS = 100
@@ -57,9 +57,9 @@ class Worker:
 
     def start(self) -> None:
         self._threads = [
-            _start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self._settings.slots)),
-            _start_thread("heartbeat", lambda: _repeat(self._beat, self._settings.lease_seconds / 4)),
-            _start_thread("sweep", lambda: _repeat(self._sweep, _SWEEP_SECONDS)),
+            start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self._settings.slots)),
+            repeat("heartbeat", self._beat, self._settings.lease_seconds / 4),
+            repeat("sweep", self._sweep, _SWEEP_SECONDS),
         ]
         _log.info("Worker %s has %d slots", self.name, self._settings.slots)
 
@@ -67,9 +67,11 @@ class Worker:
         """Have every job store a checkpoint and give its lease back. This takes a few seconds at most."""
         self._stopping.set()
         self._backend.database.signals.wake_all()
-        _wait_until(lambda: not self._held and not self._claiming.locked(), _STOP_SECONDS)
+        deadline = time.monotonic() + _STOP_SECONDS
+        while (self._held or self._claiming.locked()) and time.monotonic() < deadline:
+            time.sleep(0.01)
         # What is left is compiling or in a very long step. It goes on from its last checkpoint, with no attempt lost.
-        _start_thread("release", self._release_all).join(_STOP_SECONDS / 2)
+        start_thread("release", self._release_all).join(_STOP_SECONDS / 2)
 
     def _on_message(self) -> None:
         _log.debug("Celery task received")
@@ -80,7 +82,7 @@ class Worker:
     def _work(self) -> None:
         while lease := self._claim():
             if lease.job.problem.type in REMOTE_TYPES:
-                _start_thread(f"job-{lease.job.id}", partial(self._serve, lease, self._run_remote))
+                start_thread(f"job-{lease.job.id}", partial(self._serve, lease, self._run_remote))
             else:
                 self._serve(lease, self._run_slice)
 
@@ -90,21 +92,21 @@ class Worker:
                 return None
             # A power cut that takes a claim out of an SQLite file also takes the worker.
             with self._backend.database.write(durable=not self._backend.database.is_sqlite) as session:
-                job = leases.claim(session, self.name, self._settings.lease_seconds, self._appetite())
+                job = leases.claim(session, self.name, self._settings.lease_seconds, self._eligibility())
             if job is not None:
                 self._held[job.id] = Lease(self._backend, job, self._stopping)
                 return self._held[job.id]
         return None
 
-    def _appetite(self) -> Appetite:
+    def _eligibility(self) -> Eligibility:
         held, last_attempt = list(self._held.values()), max(1, self._settings.max_attempts - 1)
         # Jobs that die together make their last attempts one at a time, so that only the guilty one fails.
         has_suspect = any(lease.attempts >= last_attempt for lease in held)
-        appetite = Appetite(
+        eligibility = Eligibility(
             held=[lease.job.id for lease in held],
             takes_remote=len(held) - self._busy_slots() < self._settings.max_remote_jobs,
         )
-        return replace(appetite, attempts_below=last_attempt) if has_suspect else appetite
+        return replace(eligibility, attempts_below=last_attempt) if has_suspect else eligibility
 
     def _busy_slots(self) -> int:
         return sum(lease.job.problem.type not in REMOTE_TYPES for lease in list(self._held.values()))
@@ -154,7 +156,7 @@ class Worker:
         if self._busy_slots() < self._settings.slots:
             return None
         with suppress(*UNAVAILABLE), self._backend.database.connect() as connection:
-            return next(iter(leases.waiting(connection, self._appetite(), _OVERDUE_SECONDS, limit=1)), None)
+            return next(iter(leases.waiting(connection, self._eligibility(), _OVERDUE_SECONDS, limit=1)), None)
         return None
 
     def _beat(self) -> None:
@@ -169,12 +171,12 @@ class Worker:
         if (idle := self._settings.slots - self._busy_slots()) <= 0:
             return
         with self._backend.database.connect() as connection:
-            due = len(leases.waiting(connection, self._appetite(), _OVERDUE_SECONDS, _MOST_RINGS))
+            due = len(leases.waiting(connection, self._eligibility(), _OVERDUE_SECONDS, _MOST_RINGS))
         if due and time.monotonic() >= self._ring_again_at:
             self._ring(due)
         if self._unanswered_rings > _PATIENT_RINGS:
             for _ in range(min(due, idle)):
-                _start_thread("slot", self._work)
+                start_thread("slot", self._work)
 
     def _ring(self, count: int) -> None:
         if self._unanswered_rings == _PATIENT_RINGS:
@@ -195,30 +197,3 @@ def _fail(lease: Lease, error: str) -> bool:
     lease.write(lambda session: settle(session, lease.job, "failed", error=error))
     lease.log.error("failed: %s", error)
     return False
-
-
-def _repeat(chore: Callable[[], None], seconds: float) -> None:
-    was_down = False
-    while True:
-        try:
-            chore()
-            was_down = False
-        except UNAVAILABLE as error:
-            if not was_down:
-                _log.warning("The database cannot be reached: %s", first_line(error))
-            was_down = True
-        except Exception:
-            _log.exception("A periodic task failed and will be tried again")
-        time.sleep(min(seconds, _SWEEP_SECONDS) if was_down else seconds)
-
-
-def _start_thread(name: str, target: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=target, name=f"bitpeak-{name}", daemon=True)
-    thread.start()
-    return thread
-
-
-def _wait_until(condition: Callable[[], bool], seconds: float) -> None:
-    deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.01)

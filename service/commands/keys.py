@@ -2,17 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import click
 from sqlalchemy.orm import Session
 
-import migrations
-from bitpeak._base.errors import BitpeakError
 from models import keys as stored
-from models.database import UNAVAILABLE
-from workers.backend import open_database
-from workers.settings import ServerSettings
+from workers.process import command_database
 
 
 @click.group()
@@ -78,11 +74,5 @@ def revoke(name: str) -> None:
 
 @contextmanager
 def _transaction() -> Iterator[Session]:
-    with closing(open_database(ServerSettings.from_environment())) as database:
-        try:
-            migrations.upgrade(database)
-            with database.write() as session:
-                yield session
-        except UNAVAILABLE as error:
-            cause = str(error).partition("\n")[0]
-            raise BitpeakError(f"the database cannot be reached ({cause}); check BITPEAK_DATABASE_URL") from None
+    with command_database() as database, database.write() as session:
+        yield session

@@ -19,6 +19,6 @@ def migrate() -> None:
       BITPEAK_DATABASE_URL=postgresql://bitpeak@localhost/bitpeak bitpeak migrate
     """
     database = open_database(ServerSettings.from_environment())
-    has_changed = prepare_database(database, patience=0.0)
+    has_changed = prepare_database(database)
     click.echo(f"{database.name} {'is now' if has_changed else 'was already'} up to date")
     database.close()

@@ -1,16 +1,13 @@
 """`bitpeak serve`."""
 
-import threading
-
 import click
 
 from bitpeak._base.errors import InputError
 from service.app import create_app
 from service.server import create_server, is_loopback
-from workers.backend import Backend
-from workers.logs import configure_logging
-from workers.process import Termination, prepare_database, start_worker, watch_for_frozen_processes
+from workers.process import Termination, start_backend, start_worker
 from workers.settings import ServerSettings
+from workers.threads import start_thread
 
 
 @click.command()
@@ -28,10 +25,7 @@ def serve(host: str, port: int) -> None:
       BITPEAK_DATA_DIR=./store bitpeak serve --port 9000
     """
     settings = ServerSettings.from_environment(loopback=is_loopback(host))
-    configure_logging(settings)
-    backend = Backend(settings)
-    prepare_database(backend.database)
-    watch_for_frozen_processes(backend.database)
+    backend = start_backend(settings)
     app = create_app(backend, host=host)
     try:
         server = create_server(app, settings, host=host, port=port)
@@ -41,7 +35,7 @@ def serve(host: str, port: int) -> None:
         ) from None
     termination = Termination()
     worker = start_worker(backend) if settings.embedded else None
-    threading.Thread(target=server.run, name="bitpeak-http", daemon=True).start()
+    start_thread("http", server.run)
     address = f"[{host}]" if ":" in host else host
     click.echo(f"bitpeak is serving at http://{address}:{server.port} with its data in {backend.database.name}")
     termination.wait(worker)

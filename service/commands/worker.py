@@ -5,9 +5,7 @@ from dataclasses import replace
 import click
 
 from bitpeak._base.errors import InputError
-from workers.backend import Backend
-from workers.logs import configure_logging
-from workers.process import Termination, prepare_database, start_worker, watch_for_frozen_processes
+from workers.process import Termination, start_backend, start_worker
 from workers.settings import ServerSettings
 
 
@@ -35,8 +33,5 @@ def worker(slots: int | None) -> None:
     if settings.embedded:
         mend = "set it to redis://HOST:6379/0, or run `bitpeak serve` alone, which has workers of its own"
         raise InputError(f"BITPEAK_BROKER_URL is not set; {mend}")
-    configure_logging(settings)
-    backend = Backend(settings)
-    prepare_database(backend.database)
-    watch_for_frozen_processes(backend.database)
+    backend = start_backend(settings)
     Termination().wait(start_worker(backend))

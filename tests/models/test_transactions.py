@@ -11,7 +11,7 @@ from bitpeak._base.errors import InputError
 from bitpeak._run.settings import Settings
 from models import batches, jobs, leases, results
 from models.database import UNAVAILABLE, Database, announce
-from models.leases import Appetite, LeaseLostError
+from models.leases import Eligibility, LeaseLostError
 from models.tables import Base, Counter, ProblemContent, StoredProblem
 from tests.support.problems import all_points
 from tests.support.servers import eventually
@@ -32,7 +32,7 @@ def add_job(database, problem=None, **options):
 
 def claim(database, worker, seconds=60.0):
     with database.write() as session:
-        return leases.claim(session, worker, seconds, Appetite())
+        return leases.claim(session, worker, seconds, Eligibility())
 
 
 def test_each_job_goes_to_exactly_one_of_many_workers(database, empty_url):

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 
-class Line:
+class DeadlineSocket:
     """Has what `http.client` uses of a socket. Past the `deadline`, on the monotonic clock, it raises TimeoutError."""
 
     def __init__(self, sock: socket.socket) -> None:
@@ -38,15 +38,15 @@ class Line:
 
 
 class _Incoming(io.RawIOBase):
-    def __init__(self, line: Line, stream: socket.SocketIO) -> None:
-        self._line = line
+    def __init__(self, sock: DeadlineSocket, stream: socket.SocketIO) -> None:
+        self._sock = sock
         self._stream = stream
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int | None:
-        self._line.allow_what_is_left()
+        self._sock.allow_what_is_left()
         return self._stream.readinto(buffer)
 
     def close(self) -> None:
