@@ -8,6 +8,7 @@ __version__ = "0.2.0"
 if _TYPE_CHECKING:
     from bitpeak._base.errors import BitpeakError as BitpeakError
     from bitpeak._base.errors import CheckpointError as CheckpointError
+    from bitpeak._base.errors import InfeasibleError as InfeasibleError
     from bitpeak._base.errors import InputError as InputError
     from bitpeak._base.errors import ObjectiveError as ObjectiveError
     from bitpeak._client import AuthenticationError as AuthenticationError
@@ -21,9 +22,12 @@ if _TYPE_CHECKING:
     from bitpeak._client import UnreachableError as UnreachableError
     from bitpeak._formats import read as read
     from bitpeak._problems.black_box import BlackBox as BlackBox
+    from bitpeak._problems.black_box import Choices as Choices
+    from bitpeak._problems.constraints import Constraint as Constraint
     from bitpeak._problems.ising import Ising as Ising
     from bitpeak._problems.polynomial import Polynomial as Polynomial
     from bitpeak._problems.qubo import Qubo as Qubo
+    from bitpeak._run.optimizer import Optimizer as Optimizer
     from bitpeak._run.result import Progress as Progress
     from bitpeak._run.result import Result as Result
     from bitpeak._run.result import Solution as Solution
@@ -33,9 +37,12 @@ if _TYPE_CHECKING:
 _HOMES = {
     "BitpeakError": "_base.errors",
     "CheckpointError": "_base.errors",
+    "InfeasibleError": "_base.errors",
     "InputError": "_base.errors",
     "ObjectiveError": "_base.errors",
     "BlackBox": "_problems.black_box",
+    "Choices": "_problems.black_box",
+    "Constraint": "_problems.constraints",
     "Ising": "_problems.ising",
     "Polynomial": "_problems.polynomial",
     "Qubo": "_problems.qubo",
@@ -43,6 +50,7 @@ _HOMES = {
     "Result": "_run.result",
     "Solution": "_run.result",
     "solve": "_run.solve",
+    "Optimizer": "_run.optimizer",
     "read": "_formats",
     "Client": "_client",
     "Job": "_client",
@@ -54,7 +62,7 @@ _HOMES = {
     "RequestError": "_client",
     "JobError": "_client",
 }
-_EXTRAS = ("dimod", "optuna")
+_EXTRAS = ("dimod", "optuna", "sklearn")
 __all__ = list(_HOMES)
 
 

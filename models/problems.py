@@ -5,7 +5,7 @@ from typing import Any
 from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
-from bitpeak._problems import codec
+from bitpeak._problems import codec, labels
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque
 from models.columns import new_id
@@ -27,7 +27,7 @@ _CONTENT = Prepared(
 
 def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
     """A row that is not stored yet. Making it takes a while for a large matrix, so do it outside a transaction."""
-    content = ProblemContent(variables=problem.variables and [codec.plain_label(name) for name in problem.variables])
+    content = ProblemContent(variables=problem.variables and [labels.plain_label(name) for name in problem.variables])
     if isinstance(problem, Algebraic):
         content.data = codec.dump_problem(problem)
         columns |= {
@@ -58,7 +58,7 @@ def load_problem(link: Link, row: StoredProblem) -> Problem:
         raise NotFoundError(f"there is no problem {row.id}")
     if row.type not in REMOTE_TYPES:
         return codec.load_problem(content.data)
-    names = content.variables and [codec.hashable_label(name) for name in content.variables]
+    names = content.variables and [labels.hashable_label(name) for name in content.variables]
     return Opaque(row.size, row.sense, row.cache, names, row.concurrency)
 
 

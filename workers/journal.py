@@ -4,7 +4,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, or_
 
 from bitpeak._base.arrays import Bits, Floats, pack
-from bitpeak._run.batches import Batch
+from bitpeak._run.window import Batch
 from bitpeak._search.archive import Archive
 from models import batches
 from models.batches import Evaluated
@@ -60,7 +60,7 @@ class Journal:
         for row in self._own.values():
             room = len(row.values)
             if run.limits.max_evaluations is not None:
-                out = sum(len(batch["points"]) for batch in run.round.batches)
+                out = run.window.unrecorded_count
                 room = max(0, run.limits.max_evaluations - run.ledger.evaluations - out)
             for part, charged in ((slice(room), True), (slice(room, None), False)):
                 if len(row.values[part]):

@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from bitpeak._base.arrays import Bits, Floats, unpack
-from bitpeak._base.errors import ObjectiveError
+from bitpeak._base.errors import InfeasibleError, ObjectiveError
 from bitpeak._run.checkpoint import dump_run
 from models import counters
 from models.checkpoints import add_checkpoint
@@ -89,7 +89,7 @@ class Recorder:
         run = self._state.run
         try:
             best = run.result().value
-        except ObjectiveError as error:
+        except (ObjectiveError, InfeasibleError) as error:
             self.fail(str(error))
             return
         self._end("succeeded", self._checkpoint(), stop_reason=run.stop_reason)

@@ -8,8 +8,8 @@ from contextlib import suppress
 from sqlalchemy.orm import Session
 
 from bitpeak._base.errors import ObjectiveError
-from bitpeak._problems.codec import plain_label
-from bitpeak._run.batches import Batch
+from bitpeak._problems.labels import plain_label
+from bitpeak._run.window import Batch
 from models import batches
 from models.batches import Offer
 from models.columns import NOW
@@ -86,14 +86,14 @@ class RemoteJob:
     def _think(self) -> None:
         """Advance until batches are out. Only a few jobs think at once, and waiting for a turn is not charged."""
         run = self._run
-        if run.round:
+        if run.is_waiting:
             run.advance()
         elif self._thinkers.acquire(timeout=_LOOK_SECONDS):
             try:
                 until = time.monotonic() + _THINKING_SECONDS
                 with run.running():
-                    while not run.advance() and run.stop_reason is None and time.monotonic() < until:
-                        pass
+                    while not run.is_waiting and run.stop_reason is None and time.monotonic() < until:
+                        run.advance()
             finally:
                 self._thinkers.release()
 
@@ -105,19 +105,19 @@ class RemoteJob:
             self._offer()
             self._send()
             self._recorder.keep_up()
-            if run.round:
+            if run.is_waiting:
                 self._watch.wait(self._seconds_to_wait())
             if not self._receive():
                 self._lease.look()
             self._journal.refresh()
             self._answer_from_store()
-        is_busy = not run.round or any(errand.request or errand.failures for errand in self._errands.values())
+        is_busy = not run.is_waiting or any(errand.request or errand.failures for errand in self._errands.values())
         return (
             not is_busy and self._state.position is not None and time.monotonic() > self._last_news + _PATIENCE_SECONDS
         )
 
     def _answer_from_store(self) -> None:
-        for batch in self._run.round.unanswered():
+        for batch in self._run.window.unanswered():
             batch_id = batch.id
             if self._journal.has_answer(batch_id):
                 self._errands.pop(batch_id, None)
@@ -128,7 +128,7 @@ class RemoteJob:
         """Store the next batches before they go out, so that their values find a place whenever they come."""
         new: list[tuple[Batch, Offer]] = []
         out = 0
-        for batch in self._run.round.unanswered():
+        for batch in self._run.window.unanswered():
             if out == self._job.problem.concurrency:
                 break
             if (batch_id := batch.id) not in self._errands:
@@ -158,12 +158,12 @@ class RemoteJob:
     def _leave_old_path(self) -> None:
         """Settle the batches that were stored before a crash and that the run has not asked for again."""
         self._journal.absorb_leftovers()
-        wanted = {batch.id for batch in self._run.round.unanswered()}
+        wanted = {batch.id for batch in self._run.window.unanswered()}
         unwanted = [batch_id for batch_id in self._errands if batch_id not in wanted]
         if unwanted:
             self._lease.write(lambda session: batches.withdraw(session, self._job.id, unwanted))
             self._errands = {batch_id: errand for batch_id, errand in self._errands.items() if batch_id in wanted}
-        self._run.round.issued = max(self._run.round.issued, self._last_number)
+        self._run.window.issued = max(self._run.window.issued, self._last_number)
 
     def _send(self) -> None:
         if self._courier and not self._lease.must_leave:
@@ -173,7 +173,7 @@ class RemoteJob:
 
     def _unsent(self) -> list[Errand]:
         """The callback's batches that the run waits for and that have no request under way."""
-        errands = [self._errands.get(batch.id) for batch in self._run.round.unanswered()] if self._courier else []
+        errands = [self._errands.get(batch.id) for batch in self._run.window.unanswered()] if self._courier else []
         return [errand for errand in errands if errand and errand.request is None]
 
     def _receive(self) -> bool:

@@ -4,6 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection
+from decimal import Decimal
 
 import numpy as np
 
@@ -19,11 +20,11 @@ def shown(value: object) -> str:
 
 
 def number(field: str, value: object) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         try:
             if math.isfinite(value):
                 return float(value)
-        except OverflowError:
+        except (OverflowError, ValueError):
             pass
     raise InputError(f"{field} is {shown(value)}; give a finite number")
 
@@ -57,11 +58,13 @@ def choice(field: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
-def points(field: str, value: object, size: int) -> Bits:
+def points(field: str, value: object, size: int, *, or_spins: bool = False) -> Bits:
     """One point or several, as rows of 0 and 1."""
     mend = f"give {size} values of 0 or 1, or several such rows"
     try:
         rows = np.asarray(value)
+        if rows.dtype.kind == "O":  # A frame whose columns differ in type.
+            rows = np.array(rows.tolist())
     except ValueError:
         raise InputError(f"{field} has rows of different lengths; {mend}") from None
     if rows.ndim not in (1, 2) or rows.dtype.kind not in "biuf":
@@ -69,6 +72,8 @@ def points(field: str, value: object, size: int) -> Bits:
     rows = np.atleast_2d(rows)
     if rows.shape[1] != size:
         raise InputError(f"{field} has {rows.shape[1]} values a point; {mend}")
+    if or_spins:
+        rows = np.where((np.abs(rows.astype(np.float64)) == 1).all(axis=1, keepdims=True), rows > 0, rows)
     if (wrong := rows[(rows != 0) & (rows != 1)]).size:
         raise InputError(f"{field} holds {shown(wrong[0])}; {mend}")
     return np.array(rows, np.uint8, order="C")

@@ -49,7 +49,7 @@ def _is_compressible(body: bytes) -> bool:
 def described(problem: Any) -> Mapping[str, Any]:
     """The JSON of a problem that is not uploaded as bytes. A black box becomes an objective that pulls its work."""
     if isinstance(problem, BlackBox):
-        from bitpeak._problems.codec import plain_label
+        from bitpeak._problems.labels import plain_label
 
         names = problem.variables and [plain_label(name) for name in problem.variables]
         return {

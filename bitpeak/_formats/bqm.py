@@ -15,7 +15,7 @@ from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
-from bitpeak._problems.codec import hashable_label
+from bitpeak._problems.labels import hashable_label
 
 _MEND = "write the file with json.dump(bqm.to_serializable(), file)"
 _LONG_LIST = re.compile(rb'"(quadratic_(?:head|tail|biases))"\s*+:\s*+\[')

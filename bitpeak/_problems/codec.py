@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,10 @@ from scipy import sparse
 from bitpeak._base import container
 from bitpeak._base.errors import CheckpointError, InputError
 from bitpeak._problems.base import Algebraic, Problem
+from bitpeak._problems.constraint_matrix import ConstraintMatrix
+from bitpeak._problems.encoding import Encoding
 from bitpeak._problems.ising import Ising
+from bitpeak._problems.labels import hashable_label, plain_label
 from bitpeak._problems.matrices import Matrix
 from bitpeak._problems.polynomial import Polynomial
 from bitpeak._problems.qubo import Qubo
@@ -20,13 +22,25 @@ _CELLS_AT_ONCE = 2**20
 
 
 def dump_problem(problem: Algebraic) -> bytes:
-    return container.dumps(_header(problem) | _coefficients(problem))
+    tree = _header(problem) | _coefficients(problem)
+    if space := _space(problem):
+        # Under a type of its own, so that a version without constraints refuses the problem.
+        tree |= {"type": "constrained", "objective": problem._kind, **space}
+    return container.dumps(tree)
 
 
 def load_problem(data: bytes) -> Algebraic:
     """Read what `dump_problem` wrote. The bytes may come from anyone, so everything is checked again."""
     try:
-        return _problem(container.loads(data))
+        tree = container.loads(data)
+        if tree["type"] != "constrained":
+            return _problem(tree)
+        problem = _problem(tree | {"type": tree["objective"]})
+        rows = tree["constraints"]
+        matrix = _matrix(rows["rows"], problem.size, len(rows["bounds"][0]))
+        encoding = tree["encoding"] and Encoding.from_tree(tree["encoding"])
+        problem._constrain(ConstraintMatrix.from_tree(rows, matrix), encoding)
+        return problem
     except InputError:
         raise
     except (CheckpointError, LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -36,26 +50,15 @@ def load_problem(data: bytes) -> Algebraic:
 def fingerprint(problem: Problem) -> str:
     """A digest that equal problems share, whether their matrices were given dense or sparse."""
     digest = hashlib.sha256(json.dumps(_header(problem)).encode())
-    for name, part in _parts(problem).items():
+    for name, part in problem._parts().items():
         digest.update(name.encode())
         if part.ndim == 1:
             digest.update((part + 0.0).astype("<f8").tobytes())  # Adding zero turns -0.0 into 0.0.
         else:
             digest.update(_matrix_digest(part))
+    if space := _space(problem):
+        digest.update(container.dumps(space))
     return digest.hexdigest()
-
-
-def plain_label(label: Hashable) -> Any:
-    """A variable's name as JSON: tuples become lists, and what JSON cannot hold becomes its repr."""
-    if isinstance(label, tuple):
-        return [plain_label(part) for part in label]
-    if isinstance(label, np.generic):
-        return label.item()
-    return label if isinstance(label, str | int | float) else repr(label)
-
-
-def hashable_label(label: Any) -> Hashable:
-    return tuple(map(hashable_label, label)) if isinstance(label, list) else label
 
 
 def _header(problem: Problem) -> dict[str, Any]:
@@ -68,20 +71,21 @@ def _header(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _parts(problem: Problem) -> dict[str, Any]:
-    if isinstance(problem, Qubo):
-        return {"matrix": problem._matrix}
-    if isinstance(problem, Ising):
-        return {"h": problem._fields, "J": problem._couplings}
-    if isinstance(problem, Polynomial):
-        return {"starts": problem._starts, "members": problem._members, "weights": problem._weights}
-    return {}
+def _space(problem: Problem) -> dict[str, Any]:
+    """Empty for free bits, which so keep the fingerprints that they had before there were constraints."""
+    if problem._constraints is None and problem._encoding is None:
+        return {}
+    rows = problem._constraints or ConstraintMatrix.from_rows([], problem.size)
+    return {
+        "constraints": rows.first(problem._stated).to_tree(),
+        "encoding": problem._encoding and problem._encoding.to_tree(),
+    }
 
 
 def _coefficients(problem: Algebraic) -> dict[str, Any]:
     return {
         name: [part.data, part.indices, part.indptr] if sparse.issparse(part) else part
-        for name, part in _parts(problem).items()
+        for name, part in problem._parts().items()
     }
 
 
@@ -118,11 +122,11 @@ def _problem(tree: dict[str, Any]) -> Algebraic:
     return Polynomial._from_arrays(arrays, size, sense, offset, variables)
 
 
-def _matrix(stored: Any, size: int) -> Any:
+def _matrix(stored: Any, size: int, length: int | None = None) -> Any:
     if isinstance(stored, np.ndarray):
         return stored
     weights, columns, starts = stored
-    rows = _checked_rows(weights, columns, starts, (size, size))
+    rows = _checked_rows(weights, columns, starts, (size if length is None else length, size))
     rows.data = weights[: rows.nnz]
     rows.check_format()
     return rows

@@ -1,13 +1,14 @@
-"""From the labels in a user's terms to positions."""
+"""The names of variables: their order, their check, and their form in JSON."""
 
 import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
-from bitpeak._problems.base import checked_names
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,33 @@ class Labels:
     @property
     def names(self) -> tuple[Hashable, ...] | None:
         return None if all(name == position for name, position in self.positions.items()) else tuple(self.positions)
+
+
+def checked_names(variables: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    try:
+        names = tuple(name.item() if isinstance(name, np.generic) else name for name in variables)
+        distinct = set(names)
+    except TypeError:
+        raise InputError("variables must be a list of names, such as strings, numbers or tuples") from None
+    if len(distinct) < len(names):
+        for name in names:
+            if name not in distinct:
+                raise InputError(f"variables has {checks.shown(name)} twice; give each variable its own name")
+            distinct.remove(name)
+    return names
+
+
+def plain_label(label: Hashable) -> Any:
+    """A variable's name as JSON: tuples become lists, and what JSON cannot hold becomes its repr."""
+    if isinstance(label, tuple):
+        return [plain_label(part) for part in label]
+    if isinstance(label, np.generic):
+        return label.item()
+    return label if isinstance(label, str | int | float) else repr(label)
+
+
+def hashable_label(label: Any) -> Hashable:
+    return tuple(map(hashable_label, label)) if isinstance(label, list) else label
 
 
 def _rank(label: Hashable) -> tuple[int, Any]:

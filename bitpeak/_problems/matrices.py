@@ -1,5 +1,6 @@
 """From the many ways to give a square matrix to the two that problems keep: a dense array, or sparse rows."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -37,6 +38,16 @@ def pair_labels(field: str, terms: Mapping[Any, Any]) -> Iterator[Hashable]:
         yield from pair
 
 
+def as_pairs(terms: list[tuple[tuple[Hashable, ...], float]]) -> tuple[dict[Any, float], float]:
+    """Products of up to two bits as {(u, v): weight}, and their constant."""
+    pairs: dict[Any, float] = defaultdict(float)
+    for members, weight in terms:
+        if len(members) > 2:
+            raise InputError("matrix is a dimod polynomial of a higher order; give it to bitpeak.Polynomial")
+        pairs[members[:1] + members[-1:]] += weight
+    return pairs, pairs.pop((), 0.0)
+
+
 def from_pairs(field: str, terms: Mapping[Any, Any], labels: Labels) -> sparse.csr_array:
     weights = [checks.number(f"{field}[{pair!r}]", weight) for pair, weight in terms.items()]
     cells = np.array([(labels.positions[u], labels.positions[v]) for u, v in terms], np.int64).reshape(-1, 2)
@@ -66,7 +77,19 @@ def magnitude(matrix: Matrix) -> float:
     return max(float(entries.max(initial=0)), -float(entries.min(initial=0))) * entries.size
 
 
+def cancels(matrix: Matrix) -> bool:
+    """Whether M + M' is zero. The first entry nearly always settles that."""
+    if isinstance(matrix, np.ndarray):
+        return all(np.array_equal(matrix[i], -matrix[:, i].astype(np.float64)) for i in range(len(matrix)))
+    if not matrix.nnz:
+        return True
+    row = np.searchsorted(matrix.indptr, 0, side="right") - 1
+    return bool(matrix[matrix.indices[0], row] == -matrix.data[0]) and not (matrix + matrix.T).count_nonzero()
+
+
 def _as_array(field: str, given: Any) -> Array:
+    if hasattr(given, "mask") and np.ma.is_masked(given):
+        raise InputError(f"{field} has masked entries; fill them first")
     try:
         matrix = np.asarray(given)
     except ValueError:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from itertools import chain
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from bitpeak._base import checks
 from bitpeak._base.arrays import Array, Bits, Floats, Indices
 from bitpeak._base.errors import InputError
-from bitpeak._problems import evaluation
+from bitpeak._problems import evaluation, foreign
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
 
@@ -19,17 +19,22 @@ from bitpeak._problems.labels import Labels
 class Polynomial(Algebraic):
     """The sum of weight times the product of its variables, over {variables: weight}. The key () is a constant.
 
-    `terms` may also be a list of (variables, weight). Repeated terms add up, and a repeated variable counts once.
-    `variables` sets the order of the variables, which otherwise is that of the sorted labels.
+    `terms` may also be a list of (variables, weight), or a dimod polynomial over bits or spins. Repeated terms add up,
+    and a repeated variable counts once. `variables` sets their order, which otherwise is that of the sorted labels.
     """
 
     _kind = "polynomial"
-    _searched_as = "polynomial"
+    _searched_freely_as = "polynomial"
 
     def __init__(
-        self, terms: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None
+        self,
+        terms: Any,
+        sense: str | None = None,
+        offset: float = 0,
+        variables: Iterable[Hashable] | None = None,
+        constraints: Any = None,
     ) -> None:
-        pairs = _checked_terms(terms)
+        pairs, self._takes_spins = foreign.dimod_terms(terms) or (_checked_terms(terms), False)
         labels = Labels.of("terms", chain.from_iterable(members for members, _ in pairs), variables)
         grouped: dict[tuple[int, ...], list[float]] = defaultdict(list, {(): [checks.number("offset", offset)]})
         for members, weight in pairs:
@@ -43,6 +48,7 @@ class Polynomial(Algebraic):
         self._members: Array = np.fromiter(chain.from_iterable(merged), np.int32)
         self._weights: Floats = np.fromiter(merged.values(), np.float64)
         self._is_constant = not merged
+        self._constrain(constraints)
 
     @classmethod
     def _from_arrays(
@@ -58,6 +64,7 @@ class Polynomial(Algebraic):
         Algebraic.__init__(polynomial, size, sense, offset, variables)
         polynomial._starts, polynomial._members, polynomial._weights = arrays
         polynomial._check_range("terms", float(np.abs(polynomial._weights).sum()))
+        polynomial._is_constant = not polynomial._weights.any()
         return polynomial
 
     @property
@@ -68,14 +75,18 @@ class Polynomial(Algebraic):
     def _cost(self) -> int:
         return len(self._members) + self.size
 
+    def _parts(self) -> dict[str, Any]:
+        return {"starts": self._starts, "members": self._members, "weights": self._weights}
+
     def _values(self, points: Bits) -> Floats:
         return evaluation.polynomial_form(self._starts, self._members, self._weights, points) + self.offset
 
 
 def _checked_terms(terms: Any) -> list[tuple[Any, float]]:
     mend = "give {variables: weight}, such as {('a', 'b', 'c'): 2.5, ('a',): -1, (): 4}"
+    foreign.refuse_ambiguous("terms", terms)
     try:
-        pairs = [(members, weight) for members, weight in (terms.items() if isinstance(terms, Mapping) else terms)]
+        pairs = [(members, weight) for members, weight in (terms.items() if hasattr(terms, "items") else terms)]
     except (TypeError, ValueError):
         raise InputError(f"terms is {checks.shown(terms)}; {mend}") from None
     for members, _ in pairs:

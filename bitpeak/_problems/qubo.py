@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bitpeak._base import checks
 from bitpeak._base.arrays import Bits, Floats
-from bitpeak._problems import matrices
+from bitpeak._problems import foreign, matrices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
 
@@ -16,16 +17,28 @@ from bitpeak._problems.labels import Labels
 class Qubo(Algebraic):
     """The function x'Qx + offset, with Q as given: nothing is doubled or mirrored.
 
-    `matrix` is nested lists, an array, a scipy.sparse matrix (which stays sparse), or a mapping {(u, v): weight}.
-    `variables` names the rows; for a mapping it also sets their order, which otherwise is that of the sorted labels.
+    `matrix` is nested lists, an array, a scipy.sparse matrix (which stays sparse), a mapping {(u, v): weight}, a
+    pandas frame or a dimod model. `variables` names the rows; for the last three it also sets their order, which
+    otherwise is that of the frame's rows or of the sorted labels. `constraints` is a list of Constraint or of SciPy's
+    LinearConstraint.
     """
 
     _kind = "qubo"
-    _searched_as = "quadratic"
+    _searched_freely_as = "quadratic"
 
     def __init__(
-        self, matrix: Any, sense: str | None = None, offset: float = 0, variables: Iterable[Hashable] | None = None
+        self,
+        matrix: Any,
+        sense: str | None = None,
+        offset: float = 0,
+        variables: Iterable[Hashable] | None = None,
+        constraints: Any = None,
     ) -> None:
+        if model := foreign.dimod_terms(matrix):
+            terms, self._takes_spins = model
+            matrix, constant = matrices.as_pairs(terms)
+            offset = checks.number("offset", offset) + constant
+        matrix, variables = foreign.square_by_label("matrix", matrix, None if variables is None else tuple(variables))
         if isinstance(matrix, Mapping) and not sparse.issparse(matrix):
             labels = Labels.of("matrix", matrices.pair_labels("matrix", matrix), variables)
             self._matrix: matrices.Matrix = matrices.from_pairs("matrix", matrix, labels)
@@ -34,6 +47,8 @@ class Qubo(Algebraic):
             self._matrix = matrices.square("matrix", matrix)
         super().__init__(self._matrix.shape[0], sense, offset, variables)
         self._check_range("matrix", matrices.magnitude(self._matrix))
+        self._is_constant = matrices.cancels(self._matrix)
+        self._constrain(constraints)
 
     @property
     def matrix(self) -> Any:
@@ -47,6 +62,9 @@ class Qubo(Algebraic):
     @property
     def _cost(self) -> int:
         return self._matrix.size + self.size
+
+    def _parts(self) -> dict[str, Any]:
+        return {"matrix": self._matrix}
 
     def _values(self, points: Bits) -> Floats:
         return matrices.quadratic_form(self._matrix, points, low=0) + self.offset

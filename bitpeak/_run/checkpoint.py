@@ -1,5 +1,6 @@
 """A run as bytes, and back. The problem itself is not included."""
 
+from bitpeak import __version__
 from bitpeak._base import container
 from bitpeak._base.errors import CheckpointError
 from bitpeak._problems.base import Problem
@@ -10,7 +11,7 @@ from bitpeak._run.settings import Limits, Settings
 def dump_run(run: Run, problem_key: str = "") -> bytes:
     """`problem_key` is any text that identifies the problem; `load_run` must be given the same."""
     state = {"settings": run.settings.to_tree(), "limits": vars(run.limits), "run": run.save()}
-    return container.dumps({"problem": problem_key} | state)
+    return container.dumps({"problem": problem_key, "version": __version__} | state)
 
 
 def load_run(data: bytes, problem: Problem, problem_key: str = "") -> Run:

@@ -18,13 +18,14 @@ _PAUSE_PER_SECOND_WRITING = 50
 
 
 class CheckpointFile:
-    """Written about once a second, or less often where that would take over 2% of the time."""
+    """Written as often as 2% of the time allows: on a black box for each new value, else once a second at most."""
 
     def __init__(self, path: str | os.PathLike[str], problem: Problem) -> None:
         self._path = Path(path)
         self._problem = problem
         self._key = fingerprint(problem)
         self._due = 0.0
+        self._evaluations = -1
 
     def resume(self, settings: Settings, seed_was_given: bool) -> Run | None:
         """The stored run under the new limits, or None if there is no file yet."""
@@ -39,12 +40,13 @@ class CheckpointFile:
             if not np.array_equal(stored := getattr(run.settings, name), getattr(settings, name)):
                 mend = "give the same, or name another file"
                 raise CheckpointError(f"{self._path} holds a run with {name} {stored}; {mend}")
-        if settings.limits != run.limits:
-            run.set_limits(settings.limits)
+        run.set_limits(settings.limits)
         return run
 
     def write_if_due(self, run: Run) -> None:
-        if time.monotonic() >= self._due:
+        if time.monotonic() >= self._due and (
+            self._problem._has_coefficients or run.standing().evaluations != self._evaluations
+        ):
             self.write(run)
 
     def write(self, run: Run) -> None:
@@ -59,4 +61,6 @@ class CheckpointFile:
         except OSError as error:
             raise InputError(f"checkpoint {self._path} cannot be written: {error.strerror}") from None
         ended = time.monotonic()
-        self._due = ended + max(_LEAST_SECONDS_APART, _PAUSE_PER_SECOND_WRITING * (ended - began))
+        self._evaluations = run.standing().evaluations
+        least = _LEAST_SECONDS_APART if self._problem._has_coefficients else 0.0
+        self._due = ended + max(least, _PAUSE_PER_SECOND_WRITING * (ended - began))

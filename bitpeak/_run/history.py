@@ -8,7 +8,11 @@ MOST_ENTRIES = 4000
 
 
 class History(Stateful):
-    """Entries of kind "improvement" or "step", each with the evaluations, seconds and best value at that moment."""
+    """Entries with the evaluations, seconds and best value at their moment.
+
+    An "improvement" beats all improvements before it. A "revision" is any other change of the best value, which noise
+    or a correction can bring. A "step" has a search's diagnostics.
+    """
 
     stored = "entries steps stride"
 
@@ -17,8 +21,14 @@ class History(Stateful):
         self.steps = 0
         self.stride = 1
 
-    def improvement(self, moment: dict[str, Any]) -> None:
-        self._append({"kind": "improvement"} | moment)
+    def change(self, moment: dict[str, Any], sign: float) -> None:
+        last = next((entry["value"] for entry in reversed(self.entries) if entry["kind"] == "improvement"), None)
+        is_record = last is None or sign * moment["value"] > sign * last
+        self._append({"kind": "improvement" if is_record else "revision"} | moment)
+
+    def forget_beyond(self, score: float, sign: float) -> None:
+        """Drop the entries that claim more than the best value, which has been corrected."""
+        self.entries = [entry for entry in self.entries if sign * entry["value"] <= score]
 
     def step(self, moment: dict[str, Any], diagnostics: dict[str, Any]) -> None:
         if self.steps % self.stride == 0:
@@ -29,9 +39,9 @@ class History(Stateful):
         self.entries.append(entry)
         if len(self.entries) <= MOST_ENTRIES:
             return
-        improvements = [entry for entry in self.entries if entry["kind"] == "improvement"]
-        if 2 * len(improvements) > len(self.entries):
-            dropped = {id(entry) for entry in improvements[1:-1:2]}
+        changes = [[entry for entry in self.entries if entry["kind"] == kind] for kind in ("improvement", "revision")]
+        if 2 * sum(map(len, changes)) > len(self.entries):
+            dropped = {id(entry) for entries in changes for entry in entries[1:-1:2]}
             self.entries = [entry for entry in self.entries if id(entry) not in dropped]
         else:
             self.stride *= 2

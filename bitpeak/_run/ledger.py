@@ -1,13 +1,19 @@
 """What a run has spent and found."""
 
-from typing import Any
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, combinations, islice
+from typing import Any, Self
 
 import numpy as np
 
-from bitpeak._base.arrays import Bits, Floats, pack, unpack
-from bitpeak._base.state import Stateful
+from bitpeak._base.arrays import Array, Bits, Floats, pack, unpack
+from bitpeak._base.errors import BitpeakError, CheckpointError, InfeasibleError, ObjectiveError
+from bitpeak._base.state import State, Stateful
+from bitpeak._jit.compiler import clock
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._problems.black_box import Opaque
 from bitpeak._run.history import History
 from bitpeak._run.referee import Referee
 from bitpeak._run.result import Solution
@@ -15,23 +21,56 @@ from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Found
 from bitpeak._search.leaders import Leaders
 
+# Completing the list of solutions comes after the time limit. This many operations take about half a second.
+_MOST_COMPLETING = 2 * 10**9
+_VIOLATIONS_NAMED = 3
+
+
+def _with_closest(state: State) -> State:
+    return state | {"closest": None, "closest_distance": math.inf}
+
 
 class Ledger(Stateful):
-    """Every score passes through here, into the archive, the leaders and the history."""
+    """Every score passes through here, into the archive, the leaders and the history. No infeasible point does."""
 
-    stored = "evaluations seconds thinking_seconds leaders history archive referee"
+    stored = "evaluations seconds thinking_seconds leaders history archive referee closest closest_distance"
+    upgrades = (_with_closest,)
 
     def __init__(self, problem: Problem, top_k: int, keeps_archive: bool) -> None:
         self._problem = problem
         self._top_k = top_k
+        self._mark: float | None = None
         self.evaluations = 0
         self.seconds = 0.0
         self.thinking_seconds = 0.0
         self.leaders = Leaders(problem.size, top_k)
         self.history = History()
         self.archive = Archive(problem.size) if keeps_archive else None
-        is_noisy = isinstance(problem, Opaque) and not problem.cache
-        self.referee = Referee(self.archive, top_k) if self.archive is not None and is_noisy else None
+        self.referee = Referee(self.archive, top_k) if self.archive is not None and problem._is_noisy else None
+        self.closest: Bits | None = None
+        """Of the infeasible points that the run has met, the one that came nearest."""
+        self.closest_distance = math.inf
+
+    def restore(self, state: State) -> None:
+        if (state["referee"] is None) != (self.referee is None):
+            raise CheckpointError(f"the checkpoint was written with cache={state['referee'] is None}")
+        super().restore(state)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._mark = clock()
+        try:
+            yield
+        finally:
+            self.tick()
+            self._mark = None
+
+    def tick(self) -> None:
+        """Bring `seconds` up to date."""
+        if self._mark is not None:
+            now = clock()
+            self.seconds += now - self._mark
+            self._mark = now
 
     @property
     def cache(self) -> Archive | None:
@@ -41,6 +80,11 @@ class Ledger(Stateful):
     @property
     def best_value(self) -> float | None:
         return self.value_of(self.leaders.best) if len(self.leaders.scores) else None
+
+    @property
+    def owes_a_point(self) -> bool:
+        """However small its budget, a run on a matrix has something to show."""
+        return self._problem._has_coefficients and self.best_value is None and self.closest is None
 
     def value_of(self, score: float) -> float:
         return self._problem._sign * score + 0.0  # Adding zero turns -0.0 into 0.0.
@@ -52,12 +96,21 @@ class Ledger(Stateful):
     def solutions(self, count: int | None = None) -> list[Solution]:
         points = unpack(self.leaders.words[:count], self._problem.size)
         scores = self.leaders.scores[:count].tolist()
-        return [Solution(self.value_of(s), x, self._problem.variables) for s, x in zip(scores, points, strict=True)]
+        return [self._solution(self.value_of(score), x) for score, x in zip(scores, points, strict=True)]
 
     def reaches(self, target_score: float) -> bool:
         if self.leaders.best < target_score:
             return False
         return self.referee is None or self.referee.is_confirmed(self.referee.standings()[0])
+
+    def sift(self, points: Bits) -> Array:
+        """Which points are feasible. The closest of the others is kept."""
+        assert self._problem._constraints is not None
+        distances = self._problem._constraints.distances(points)
+        if len(broken := np.flatnonzero(distances)) and distances[broken].min() < self.closest_distance:
+            nearest = broken[distances[broken].argmin()]
+            self.closest, self.closest_distance = points[nearest].copy(), float(distances[nearest])
+        return distances == 0
 
     def record(self, points: Bits, scores: Floats, *, charged: bool = True) -> None:
         words, before = pack(points), self.leaders.best
@@ -65,9 +118,7 @@ class Ledger(Stateful):
         if self.archive is not None:
             rows = self.archive.add(words, scores)
             if self.referee is not None:
-                self.referee.consider(rows)
-                rows = self.referee.standings()
-                self.leaders.words, self.leaders.scores = self.archive.words[rows], self.archive.scores[rows]
+                self._ask_referee(rows)
         if self.referee is None:
             self.leaders.offer(words, scores)
         self._note_change(before)
@@ -82,6 +133,8 @@ class Ledger(Stateful):
         if found.estimates is not None:
             order = np.argsort(-found.estimates, kind="stable")
             points = points[order[found.estimates[order] > self.leaders.threshold]]
+        if self._problem._constraints is not None:
+            points = points[self.sift(points)]
         words = pack(points)
         new = self.leaders.newcomers(words)[: None if found.estimates is None else self._top_k]
         if len(new):
@@ -94,9 +147,87 @@ class Ledger(Stateful):
             strict = {name: item for name, item in plain.items() if not isinstance(item, float) or np.isfinite(item)}
             self.history.step(self._moment(), strict)
 
+    def complete_leaders(self, max_evaluations: int | None) -> None:
+        """A short run on a matrix shows few points. The best one's neighbours make up `top_k`."""
+        problem, wanted = self._problem, min(self._top_k, max_evaluations or self._top_k)
+        if not isinstance(problem, Algebraic) or not 0 < (kept := len(self.leaders.scores)) < wanted:
+            return
+        moves = chain.from_iterable(combinations(range(min(problem.size, wanted)), k) for k in range(1, 11))
+        flips = list(islice(moves, min(wanted, _MOST_COMPLETING // problem._cost)))
+        points = np.repeat(unpack(self.leaders.words[:1], problem.size), len(flips), axis=0)
+        for point, bits in zip(points, flips, strict=True):
+            point[list(bits)] ^= 1
+        points = points[problem._allows(points)]
+        self.record_found(Found(points[self.leaders.newcomers(pack(points))[: wanted - kept]]))
+
+    def correct(self, points: Bits, scores: Floats) -> bool:
+        """Replace the scores of known points, and all that followed from them. False if none differs."""
+        archive, sign = self.archive, self._problem._sign
+        assert archive is not None
+        rows = archive.find(pack(points))
+        rows, scores = rows[rows >= 0], scores[rows >= 0]
+        if np.array_equal(archive.scores[rows], scores):
+            return False
+        archive.correct(rows, scores)
+        if self.referee is not None:
+            self._ask_referee(np.arange(len(archive)))
+        else:
+            best = np.argsort(-archive.scores, kind="stable")[: self._top_k]
+            best = best[archive.counts[best] > 0]
+            self.leaders.words, self.leaders.scores = archive.words[best], archive.scores[best]
+        self.history.forget_beyond(self.leaders.best, sign)
+        self._note_change(sign * self.history.entries[-1]["value"] if self.history.entries else -math.inf)
+        return True
+
+    def including(self, answers: list[tuple[Bits, Floats]]) -> Self:
+        """A copy that has these too. It shares no more than it reads."""
+        shown = copy.copy(self)
+        shown.leaders, shown.history = copy.copy(self.leaders), copy.copy(self.history)
+        shown.history.entries = list(self.history.entries)
+        for points, scores in answers:
+            before = shown.leaders.best
+            shown.evaluations += len(points)
+            # A single noisy draw does not unseat a leader.
+            if self.referee is None or self.best_value is None:
+                shown.leaders.offer(pack(points), scores)
+                shown._note_change(before)
+        return shown
+
+    def lack_of_a_best(self, *, proved: bool, has_asked: bool) -> BitpeakError:
+        problem = self._problem
+        if problem._constraints is None or (not problem._has_coefficients and (has_asked or self.evaluations)):
+            if not self.evaluations:
+                return ObjectiveError("the run ended before any value arrived; check the objective or raise time_limit")
+            return ObjectiveError(
+                f"all {self.evaluations} evaluated points failed (null, NaN or infinite); "
+                "check the objective, or give a feasible point as initial"
+            )
+        x = np.zeros(problem.size, np.uint8) if self.closest is None else self.closest
+        if (encoding := problem._encoding) is not None:  # The nearest point that stands for an assignment.
+            x = encoding.points("x", [encoding.assignment(x)])[0]
+        violations = problem.violations(x)
+        named = [f"{name!r} by {amount:g}" for name, amount in islice(violations.items(), _VIOLATIONS_NAMED)]
+        more = f" and {len(violations) - len(named)} more" if len(violations) > len(named) else ""
+        verdict, mend = ("exists", "relax one") if proved else ("was found", "raise the limits, or relax one")
+        message = (
+            f"no feasible point {verdict}: of the constraints, the closest breaks {', '.join(named)}{more}; {mend}"
+        )
+        value = float(problem._values(x[None])[0]) if isinstance(problem, Algebraic) else math.nan
+        return InfeasibleError(message, self._solution(value, x), violations, proved)
+
+    def _solution(self, value: float, x: Bits) -> Solution:
+        encoding = self._problem._encoding
+        return Solution(value, x, self._problem.variables, encoding.assignment if encoding else None)
+
+    def _ask_referee(self, rows: Array) -> None:
+        assert self.referee is not None and self.archive is not None
+        self.referee.consider(rows)
+        rows = self.referee.standings()
+        self.leaders.words, self.leaders.scores = self.archive.words[rows], self.archive.scores[rows]
+
     def _note_change(self, before: float) -> None:
-        if self.leaders.best != before:
-            self.history.improvement(self._moment())
+        if self.leaders.best != before and len(self.leaders.scores):
+            self.history.change(self._moment(), self._problem._sign)
 
     def _moment(self) -> dict[str, Any]:
         return {"evaluations": self.evaluations, "seconds": self.seconds, "value": self.best_value}

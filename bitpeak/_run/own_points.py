@@ -5,9 +5,11 @@ import numpy as np
 from bitpeak._base.arrays import Bits, unpack
 from bitpeak._base.state import Stateful
 from bitpeak._run.ledger import Ledger
-from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Budget
+from bitpeak._search.pending import Pending
+from bitpeak._search.space import Space
 
+# A search may pass through this many known points on its way to a new one.
 _PATIENCE = 64
 _MOST_FILLERS = 1024
 
@@ -15,15 +17,14 @@ _MOST_FILLERS = 1024
 class OwnPoints(Stateful):
     """The user's initial points, the leaders of a noisy objective again, and fillers.
 
-    Fillers are new points for a search that keeps asking for known ones, so that every run ends. They also finish off
-    a space that a converged search has nearly exhausted, which turns its best point into a proved one.
+    Fillers are new points for a search that keeps asking for known ones, so that every run ends. They also complete a
+    batch, and finish off a space that a converged search has nearly exhausted, which proves its best point.
     """
 
     stored = "rng queue idle_asks fillers"
 
-    def __init__(self, ledger: Ledger, initial: Bits, seed: int, width: int) -> None:
-        self._ledger = ledger
-        self._width = width
+    def __init__(self, ledger: Ledger, space: Space, pending: Pending | None, initial: Bits, seed: int) -> None:
+        self._ledger, self._space, self._pending = ledger, space, pending
         self.rng = np.random.default_rng([seed, 1])
         self.queue = initial
         self.idle_asks = 0
@@ -35,25 +36,40 @@ class OwnPoints(Stateful):
         else:
             self.idle_asks += 1
 
-    def refill(self, budget: Budget, search_is_done: bool) -> None:
+    def refill(self, budget: Budget, width: int, search_is_done: bool) -> bool:
+        """False if a search that asks for nothing new cannot be helped either."""
         archive, referee = self._ledger.archive, self._ledger.referee
-        if len(self.queue) or archive is None:
-            return
+        if archive is None:
+            return True
+        if self.idle_asks >= _PATIENCE and not search_is_done:
+            self.idle_asks, self.fillers = 0, min(_MOST_FILLERS, max(width, 2 * self.fillers))
+            return self.fill(self.fillers if referee is None else width)
+        if len(self.queue):
+            return True
         if referee is not None:
-            if len(rows := referee.retrials(budget, self._width, search_is_done)):
-                self.queue = archive.points(rows)
+            self.queue = archive.points(referee.retrials(budget, width, search_is_done))
         elif search_is_done and budget.max_evaluations is not None:
-            if archive.missing <= min(max(budget.evaluations, _MOST_FILLERS), budget.evaluations_left):
-                self._fill(archive, _MOST_FILLERS)
-        elif self.idle_asks >= _PATIENCE:
-            self.idle_asks, self.fillers = 0, min(_MOST_FILLERS, max(self._width, 2 * self.fillers))
-            self._fill(archive, self.fillers)
+            missing = self._space.count - len(archive)
+            if missing <= min(max(budget.evaluations, _MOST_FILLERS), budget.evaluations_left):
+                self.fill(min(missing, _MOST_FILLERS))
+        return True
 
-    def take(self, count: int) -> Bits:
-        points, self.queue = self.queue[:count], self.queue[count:]
-        return points
-
-    def _fill(self, archive: Archive, count: int) -> None:
-        size = self.queue.shape[1]
-        best = unpack(self._ledger.leaders.words[:1], size)
-        self.queue = archive.sample_unseen(self.rng, count, best[0] if len(best) else np.zeros(size, np.uint8))
+    def fill(self, count: int) -> bool:
+        """Queue new points near the best. A noisy objective that has none left gets its likeliest ones again."""
+        ledger, pending = self._ledger, self._pending
+        if pending is None or ledger.archive is None:
+            return False
+        pending.refresh()
+        points, best = self.queue[:0], unpack(ledger.leaders.words[:1], self.queue.shape[1])
+        if len(ledger.archive) < self._space.count:
+            points = self._space.sample_unseen(self.rng, count, best[0] if len(best) else None, pending.unseen)
+        if ledger.referee is not None and len(points) < count:
+            known = ledger.archive.words[ledger.referee.contenders()] if len(ledger.archive) else pending.words
+            known = np.concatenate([unpack(known[:count], points.shape[1]), points])
+            points = (
+                np.concatenate([points, np.resize(known, (count - len(points), points.shape[1]))])
+                if len(known)
+                else points
+            )
+        self.queue = np.concatenate([self.queue, points])
+        return len(points) > 0

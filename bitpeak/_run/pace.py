@@ -15,15 +15,14 @@ _BATCHES_A_RETRY = 32
 _NEARLY = 0.75
 
 
-class Pace(Stateful):
+class BatchSizes(Stateful):
     """Batches are as large as the user's `batch_size`. Without one, they are small enough to stop on time."""
 
     stored = "seconds_a_point points_a_second tries free_points"
 
-    def __init__(self, problem: Problem, batch_size: int | None, concurrency: int) -> None:
+    def __init__(self, problem: Problem, batch_size: int | None) -> None:
         self._problem = problem
         self._batch_size = batch_size
-        self._concurrency = concurrency
         self._largest = next(
             (n for n in (_LARGEST_TIMED, _LARGEST_TIMED // 2) if n * problem.size <= _BITS_IF_TIMED), _LARGEST_DEFAULT
         )
@@ -55,12 +54,12 @@ class Pace(Stateful):
         quick = _NEARLY * max(self.points_a_second)
         k = next(k for k, speed in enumerate(self.points_a_second) if speed >= quick)
         is_settled = sum(self.tries[k + 1 :]) >= _FIRST_TRIES + self.tries[k] // _BATCHES_A_RETRY
-        return self._concurrency * min(self._largest, 2 ** (k if is_settled else k + 1))
+        return min(self._largest, 2 ** (k if is_settled else k + 1))
 
     def batch_size(self, budget: Budget) -> int:
         if isinstance(self._problem, Algebraic):
             return max(1, _OPERATIONS_A_BATCH // self._problem._cost)
-        size = float(self._batch_size or self._default(budget))
+        size = float(self._batch_size or (self._default(budget) if self._problem._takes_batches else 1))
         if self.seconds_a_point and budget.time_limit is not None:
             # With a limit on evaluations, this bites only where the time limit is about to decide the result anyway.
             size = min(size, budget.seconds_left / self.seconds_a_point + 1)

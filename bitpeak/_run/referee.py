@@ -31,7 +31,8 @@ class Referee(Stateful):
         self.final_rounds = 0
 
     def consider(self, rows: Indices) -> None:
-        rows = np.union1d(self.shortlist, rows[self._archive.counts[rows] > 0])
+        rows = np.union1d(self.shortlist, rows)
+        rows = rows[self._archive.counts[rows] > 0]
         length = max(_SHORTLIST, self._top_k)
         self.shortlist = np.union1d(self._ranked(rows, 0)[:length], self._proven(rows)[:length])
 
@@ -42,6 +43,16 @@ class Referee(Stateful):
         means = self._archive.scores
         others = self.shortlist[(means[self.shortlist] <= means[proven[0]]) & (self.shortlist != proven[0])]
         return np.concatenate([proven[:1], self._ranked(others, 0)])[: self._top_k]
+
+    def contenders(self) -> Indices:
+        """All rows that may yet turn out best, the likeliest first: the doubt about a mean counts for it."""
+        counts, noise = self._archive.counts, self._archive.noise
+        if not counts.any():
+            return np.arange(len(counts))
+        rows = np.flatnonzero(counts)
+        if self._archive.repeats < _ENOUGH_DRAWS or not noise:
+            return rows[np.lexsort((-self._archive.scores[rows], counts[rows]))]
+        return self._ranked(rows, -math.sqrt(2 * math.log(counts.sum())))
 
     def is_confirmed(self, row: int) -> bool:
         """Whether the row's mean is sure enough to count as reaching a target."""

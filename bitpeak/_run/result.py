@@ -1,6 +1,6 @@
 """What a run reports, while it runs and at its end."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,10 +16,13 @@ class Solution:
     value: float
     x: Bits
     _variables: Sequence[Hashable] | None = field(default=None, repr=False)
+    _decode: Callable[[Bits], dict[Any, Any]] | None = field(default=None, repr=False)
 
     @property
-    def assignment(self) -> dict[Any, int]:
-        """Each variable's bit, by name, or by position where the variables have no names."""
+    def assignment(self) -> dict[Any, Any]:
+        """Each variable's bit, number or option, by name, or by position where the variables have no names."""
+        if self._decode is not None:
+            return self._decode(self.x)
         return dict(zip(self._variables or range(len(self.x)), self.x.tolist(), strict=True))
 
     def __eq__(self, other: object) -> bool:
@@ -62,7 +65,7 @@ class Result:
         return self.solutions[0].x
 
     @property
-    def assignment(self) -> dict[Any, int]:
+    def assignment(self) -> dict[Any, Any]:
         return self.solutions[0].assignment
 
     def __repr__(self) -> str:

@@ -5,57 +5,56 @@ A driver loops, inside `with run.running()`, until `run.stop_reason` is set:
     for batch in run.advance():
         run.tell(batch, objective(batch.points))
 
+With several evaluators it sends each batch once, calls `advance` until `run.is_waiting`, and then waits for any answer.
 On a matrix `advance` returns nothing, because the run evaluates by itself. Between any two calls the driver may save
 the run, drop it, and go on from the saved state elsewhere.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
 from bitpeak._algorithms.registry import algorithm_named
 from bitpeak._base.arrays import Bits, Floats, Indices, pack
-from bitpeak._base.errors import ObjectiveError
-from bitpeak._base.state import ForeignStateError, Stateful
-from bitpeak._jit.compiler import clock
+from bitpeak._base.state import State, Stateful
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._problems.black_box import Opaque, checked_values
-from bitpeak._run.batches import Batch, Request, Round
+from bitpeak._problems.black_box import checked_values
+from bitpeak._run.dispatcher import Dispatcher
 from bitpeak._run.ledger import Ledger
-from bitpeak._run.own_points import OwnPoints
-from bitpeak._run.pace import Pace
-from bitpeak._run.referee import FINAL_SHARE
+from bitpeak._run.pace import BatchSizes
 from bitpeak._run.result import Progress, Result
 from bitpeak._run.settings import Limits, Settings
-from bitpeak._search.contract import Ask, Budget, Done, Found, Search, Task
+from bitpeak._run.supply import Supply
+from bitpeak._run.window import Batch, Window
 
-# A round holds more batches than run at once, so that one slow answer does not idle the other connections.
-_BATCHES_A_CONNECTION = 4
+
+def _with_window_and_supply(state: State) -> State:
+    asked, own = state["request"]["points"], state["own"]
+    supply = {"plan": None, "search": state["search"], "end": state["search_end"], "asked": asked, "own": own}
+    queue = own["queue"][:0] if asked is None else asked[state["request"]["waiting"]]
+    supply |= {"queue": queue, "portion": max(1, len(queue)), "is_stalled": False}
+    return {name: state[name] for name in ("stop_reason", "ledger", "pace")} | {
+        "window": state["round"],
+        "supply": supply,
+    }
 
 
 class Run(Stateful):
-    stored = "stop_reason ledger search search_end request round round_began pace own"
+    stored = "stop_reason ledger window supply pace"
+    upgrades = (_with_window_and_supply,)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem = problem
         self._settings = settings
-        self._limits = settings.limits
-        self._algorithm = algorithm_named(settings.algorithm)
-        self._concurrency = problem._concurrency if isinstance(problem, Opaque) else 1
-        self._mark: float | None = None
-        self._reports: list[dict[str, Any]] = []
+        keeps_archive = not problem._has_coefficients or algorithm_named(settings.algorithm).needs_archive
         self.stop_reason: str | None = None
-        self.ledger = Ledger(problem, settings.top_k, isinstance(problem, Opaque) or self._algorithm.needs_archive)
-        self.search: Search | None = None
-        self.search_end: str | None = None
-        self.request = Request()
-        self.round = Round()
-        self.round_began = 0.0
-        self.pace = Pace(problem, settings.batch_size, self._concurrency)
-        self.own = OwnPoints(self.ledger, settings.initial, settings.seed, self._width or 1)
+        self.ledger = Ledger(problem, settings.top_k, keeps_archive)
+        self.window = Window()
+        self.supply = Supply(problem, settings, self.ledger, self.window)
+        self.pace = BatchSizes(problem, settings.batch_size)
+        self._dispatcher = Dispatcher(problem, settings, self.ledger, self.window, self.supply, self.pace)
 
     @property
     def problem(self) -> Problem:
@@ -68,66 +67,111 @@ class Run(Stateful):
 
     @property
     def limits(self) -> Limits:
-        return self._limits
+        return self._dispatcher.limits
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the run, taken up again from an earlier state, would ask for the same batches."""
+        return self._dispatcher.ordered and not self.limits.timed
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether `advance` can do nothing until a value comes, or the time is up."""
+        return self._dispatcher.is_waiting
 
     def set_limits(self, limits: Limits) -> None:
-        """Go on under these limits, even after a stop. Only a proved optimum stays final."""
-        self._limits = limits
-        if self.stop_reason == "converged":
-            self.search_end = None
+        """Go on under these limits, even after a stop. Only a proof stays final."""
+        self._dispatcher.limits = limits
+        if "converged" in (self.stop_reason, None if self._dispatcher.ordered else self.supply.end):
+            self.supply.end = None
             if self.ledger.referee is not None:
                 self.ledger.referee.final_rounds = 0
-        if self.stop_reason != "optimal":
+        if self.stop_reason not in ("optimal", "infeasible"):
             self.stop_reason = None
+        if not self._dispatcher.ordered:
+            self.window.needed = 0
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
+    def set_evaluators(self, concurrency: int, ordered: bool | None = None) -> None:
+        """How many batches may be out at once, and whether their values must reach the search in order."""
+        self._dispatcher.concurrency = concurrency
+        self._dispatcher.ordered = self._dispatcher.ordered if ordered is None else ordered
+
+    def running(self) -> AbstractContextManager[None]:
         """Charge the time inside to the run, except for compiling. Enter and leave on one thread."""
-        self._mark = clock()
-        try:
-            yield
-        finally:
-            self._tick()
-            self._mark = None
+        return self.ledger.running()
 
     def charge(self, seconds: float) -> None:
         """Charge time that passed outside `running`, while batches were out."""
         self.ledger.seconds += seconds
 
+    def advance(self) -> list[Batch]:
+        """Do one short piece of work, and return the batches that await values, if any. May set `stop_reason`."""
+        self.ledger.tick()
+        self.stop_reason = self.stop_reason or self.reason_to_stop()
+        if self.stop_reason is None and not self.is_waiting:
+            self._dispatcher.work()
+            if self._dispatcher.is_finished and self.supply.end == "converged":
+                self.stop_reason = "converged"
+        self._release()
+        if self.stop_reason is not None:
+            self.ledger.complete_leaders(self.limits.max_evaluations)
+            return []
+        if isinstance(self._problem, Algebraic):
+            for batch in self.window.unanswered():
+                self.tell(batch, self._problem._values(batch.points))
+        return self.window.unanswered()
+
+    def tell(self, batch: Batch, values: Any, rows: Indices | None = None) -> None:
+        """Take the values of a batch, or of some of its rows. A malformed answer raises and changes nothing."""
+        scores = self.ledger.scores_of(checked_values(values, len(batch.points if rows is None else rows)))
+        began = self.window.answer(batch.number, slice(None) if rows is None else rows, scores)
+        self.ledger.tick()
+        if began is not None:
+            self.pace.observe(len(batch.points), self.ledger.seconds - began)
+        self._release()
+
     def absorb(self, points: Bits, values: Floats, *, charged: bool) -> None:
-        """Take in evaluations that the run did not ask for. Points that the cache already has are ignored."""
-        cache = self.ledger.cache
+        """Take evaluations from anywhere. They settle points that are out. Known and infeasible points are ignored."""
+        values, cache = checked_values(values, len(points)), self.ledger.cache
+        is_left = self._problem._allows(points)
+        if self.window:
+            places: dict[bytes, list[int]] = {}
+            for place, point in enumerate(points):
+                places.setdefault(point.tobytes(), []).append(place)
+            for batch in self.window.unanswered():
+                for row in self.window.missing_rows(batch.number):
+                    if equal := places.get(batch.points[row].tobytes()):
+                        is_left[place := equal.pop(0)] = False
+                        self.tell(batch, values[place : place + 1], np.array([row]))
+            if cache is not None:
+                for held, _ in self.window.held():
+                    is_left[[place for point in held for place in places.get(point.tobytes(), ())]] = False
+        points, values = points[is_left], values[is_left]
         if cache is not None:
             new = cache.unseen(pack(points))
             points, values = points[new], values[new]
-        self.ledger.record(points, self.ledger.scores_of(checked_values(values, len(points))), charged=charged)
-        if cache is not None and self.request.points is not None:
-            self.request.skip_known(cache)
+        self.ledger.record(points, self.ledger.scores_of(values), charged=charged)
+        self.supply.drop_known()
 
-    def advance(self) -> list[Batch]:
-        """Do one short piece of work, and return the batches that await values, if any. May set `stop_reason`."""
-        self._tick()
-        if self.stop_reason is None:
-            self.stop_reason = self._reason_to_stop()
-        if self.stop_reason is not None:
-            self._collect(in_order=False)
-            return []
-        if not self.round:
-            self._work()
-        if isinstance(self._problem, Algebraic):
-            for batch in self.round.unanswered():
-                self.tell(batch, self._problem._values(batch.points))
-        return self.round.unanswered()
+    def correct(self, points: Bits, values: Floats) -> None:
+        """Replace the values of points. If any had another, a new search goes on from the corrected data."""
+        self.absorb(points, values, charged=False)
+        for released in self.window.release_all():
+            self.ledger.record(*released)
+        if self.ledger.correct(points, self.ledger.scores_of(checked_values(values, len(points)))):
+            self.supply.drop_search()
 
-    def tell(self, batch: Batch, values: Any) -> None:
-        """Take a batch's values, in any order of batches. A malformed answer raises and changes nothing."""
-        self.round.answer(batch.number, self.ledger.scores_of(checked_values(values, len(batch.points))))
-        self._tick()
-        self.pace.observe(len(batch.points), self.ledger.seconds - self.round_began)
-        self._collect(in_order=True)
+    def adopt(self, batch: Batch) -> None:
+        """Wait for a batch that went out after this run's state was saved, and ask for none of it again."""
+        self.window.open(batch, self.ledger.seconds)
+        self.supply.drop(batch.points)
+
+    def standing(self) -> Ledger:
+        """The ledger as users see it, with the values that have not reached the search yet. Only read it."""
+        return self.ledger.including(held) if (held := self.window.held()) else self.ledger
 
     def progress(self) -> Progress:
-        ledger, limits = self.ledger, self._limits
+        ledger, limits = self.standing(), self.limits
         return Progress(
             ledger.best_value, ledger.evaluations, ledger.seconds, limits.time_limit, limits.max_evaluations
         )
@@ -135,24 +179,19 @@ class Run(Stateful):
     def bound(self) -> float | None:
         if self.stop_reason == "optimal":
             return self.ledger.best_value
-        bound = None if self.search is None else self.search.bound()
+        bound = None if self.supply.search is None else self.supply.search.bound()
         if bound is None or not math.isfinite(bound):
             return None
         return self.ledger.value_of(max(float(bound), self.ledger.leaders.best))
 
     def marginals(self) -> Floats | None:
-        return None if self.search is None else self.search.marginals()
+        return None if self.supply.search is None else self.supply.search.marginals()
 
     def result(self, stop_reason: str | None = None) -> Result:
-        """The outcome so far. Raises ObjectiveError if no point has a value."""
-        ledger = self.ledger
+        """The outcome so far. Raises InfeasibleError or ObjectiveError if no point has a value."""
+        ledger = self.standing()
         if ledger.best_value is None:
-            if not ledger.evaluations:
-                raise ObjectiveError("the run ended before any value arrived; check the objective or raise time_limit")
-            raise ObjectiveError(
-                f"all {ledger.evaluations} evaluated points failed (null, NaN or infinite); "
-                "check the objective, or give a feasible point as initial"
-            )
+            raise ledger.lack_of_a_best(proved=self.stop_reason == "infeasible", has_asked=self.window.issued > 0)
         return Result(
             solutions=ledger.solutions(),
             evaluations=ledger.evaluations,
@@ -164,155 +203,42 @@ class Run(Stateful):
             marginals=self.marginals(),
         )
 
-    def restore(self, state: dict[str, Any]) -> None:
-        search = None if state["search"] is None else self._new_search()
-        super().restore(state | {"search": None})
-        if search is not None:
-            try:
-                search.load(state["search"])
-                self.search = search
-            except ForeignStateError:
-                self.request = Request()
-
-    def _tick(self) -> None:
-        if self._mark is not None:
-            now = clock()
-            self.ledger.seconds += now - self._mark
-            self._mark = now
-
-    @property
-    def _target_score(self) -> float:
-        return math.inf if self._limits.target is None else self._problem._sign * self._limits.target
-
-    def _reason_to_stop(self) -> str | None:
-        ledger, limits = self.ledger, self._limits
+    def reason_to_stop(self) -> str | None:
+        ledger, limits, problem = self.ledger, self.limits, self._problem
         has_best = ledger.best_value is not None
-        # Batches that are out were cut to fit the budget, and the result must not depend on which returns first.
-        if not self.round:
-            is_constant = isinstance(self._problem, Algebraic) and has_best and self._problem._is_constant
-            if is_constant or self.search_end == "optimal" or (ledger.cache is not None and not ledger.cache.missing):
-                return "optimal"
-            if ledger.reaches(self._target_score):
-                return "target"
-            if limits.max_evaluations is not None and ledger.evaluations >= limits.max_evaluations:
-                return None if self._owes_a_point else "max_evaluations"
-        if limits.time_limit is not None and ledger.seconds >= limits.time_limit:
-            may_stop = has_best or (isinstance(self._problem, Opaque) and self.round.issued)
-            return "time_limit" if may_stop and not self._owes_initial else None
+        if not self.window:
+            is_exhausted = ledger.cache is not None and len(ledger.cache) >= self.supply.space.count
+            if is_exhausted or self.supply.end in ("optimal", "infeasible") or (has_best and problem._is_constant):
+                return "optimal" if has_best or (is_exhausted and len(ledger.cache or ())) else "infeasible"
+            if not has_best and problem._constraints is not None and problem._constraints.is_contradictory:
+                return "infeasible"
+        # Only a budget that is spent excuses a run from trying all of the user's starting points.
+        owes_initial = not problem._is_remote and self._has_initial_left
+        if limits.target is not None and not owes_initial and self._reaches_target():
+            return "target"
+        if not self.window and ledger.evaluations >= (limits.max_evaluations or math.inf):
+            return None if ledger.owes_a_point else "max_evaluations"
+        if limits.time_limit is not None and ledger.seconds >= limits.time_limit and not owes_initial:
+            has_tried = has_best or ledger.closest is not None or (not problem._has_coefficients and self.window.issued)
+            return "time_limit" if has_tried else None
         return None
 
-    @property
-    def _owes_a_point(self) -> bool:
-        return isinstance(self._problem, Algebraic) and self.ledger.best_value is None
+    def _reaches_target(self) -> bool:
+        """A value counts as soon as it has come. A noisy one must be confirmed first."""
+        if self.ledger.referee is None and any(
+            scores.max() >= self._dispatcher.target_score for _, scores in self.window.held()
+        ):
+            return True
+        return self.ledger.reaches(self._dispatcher.target_score)
 
     @property
-    def _owes_initial(self) -> bool:
-        return isinstance(self._problem, Algebraic) and len(self.own.queue) > 0
+    def _has_initial_left(self) -> bool:
+        """They are the first points that a run pays for."""
+        is_paying = bool(self.window) or len(self.supply.own.queue) > 0
+        return is_paying and self.ledger.evaluations < len(self._settings.initial)
 
-    def _budget(self) -> Budget:
-        ledger, limits = self.ledger, self._limits
-        return Budget(
-            evaluations=ledger.evaluations,
-            max_evaluations=limits.max_evaluations,
-            seconds=ledger.seconds,
-            time_limit=limits.time_limit,
-            thinking_seconds=ledger.thinking_seconds,
-            best_score=ledger.leaders.best,
-            target_score=self._target_score,
-            free_points=self.pace.free_points if limits.timed else 1,
-        )
-
-    @property
-    def _width(self) -> int | None:
-        if self._settings.batch_size is None and self._concurrency == 1:
-            return None
-        return (self._settings.batch_size or 1) * self._concurrency
-
-    def _new_search(self) -> Search:
-        settings = self._settings
-        task = Task(
-            problem=self._problem,
-            rng=np.random.default_rng([settings.seed, 0]),
-            time_limit=settings.limits.time_limit,
-            max_evaluations=settings.limits.max_evaluations,
-            width=self._width,
-            initial=settings.initial,
-            archive=self.ledger.archive,
-            top_k=settings.top_k,
-            threads=settings.threads,
-            reports=self._reports,
-        )
-        return self._algorithm.create(task, settings.params)
-
-    def _work(self) -> None:
-        budget = self._budget()
-        if self._owes_a_point and (budget.evaluations_left <= 0 or budget.seconds_left <= 0) and not self._owes_initial:
-            # The budget is gone and the search has shown nothing, yet a matrix always gets an answer.
-            self.ledger.record_found(Found(np.zeros((1, self._problem.size), np.uint8)))
-            return
-        self.own.refill(budget, self.search_end is not None)
-        if len(self.own.queue):
-            self._send_own(budget)
-        elif self.search_end is not None:
-            self.stop_reason = self.search_end
-        else:
-            if not len(self.request.waiting):
-                self._think(budget)
-            if len(self.request.waiting):
-                self._send_requested(self._budget())
-
-    def _think(self, budget: Budget) -> None:
-        began, cache = clock(), self.ledger.cache
-        if self.search is None:
-            self.search = self._new_search()
-            self._tick()
-            budget = self._budget()
-        if self.request.points is not None:
-            self.search.tell(self.request.close(cache))
-        step = self.search.step(budget)
-        self.ledger.thinking_seconds += clock() - began
-        self._tick()
-        match step:
-            case Ask(points):
-                self.request.open(points, cache)
-                self.own.note_ask(len(self.request.waiting) > 0)
-            case Found():
-                self.ledger.record_found(step)
-            case Done(reason):
-                self.search_end = reason
-        for diagnostics in self._reports:
-            self.ledger.record_step(diagnostics)
-        self._reports.clear()
-
-    def _round_shape(self, budget: Budget) -> tuple[int, int]:
-        """The size of a batch, and the most points of a round."""
-        size = self.pace.batch_size(budget)
-        runs_ahead = self._concurrency > 1 and self._limits.target is None
-        most = size * self._concurrency * (_BATCHES_A_CONNECTION if runs_ahead else 1)
-        return size, max(1, min(most, budget.evaluations_left))
-
-    def _send_own(self, budget: Budget) -> None:
-        size, most = self._round_shape(budget)
-        points = self.own.take(most)
-        if self.ledger.cache is not None:
-            points = points[self.ledger.cache.unseen(pack(points))]
-        self._open(points, None, size)
-
-    def _send_requested(self, budget: Budget) -> None:
-        size, most = self._round_shape(budget)
-        if self.ledger.referee is not None and budget.max_evaluations is not None:
-            before_final = math.ceil((1 - FINAL_SHARE) * budget.max_evaluations) - budget.evaluations
-            most = min(most, before_final) if before_final > 0 else most
-        self._open(*self.request.take(most), size)
-
-    def _open(self, points: Bits, positions: Indices | None, size: int) -> None:
-        if self._settings.batch_size is None:
-            size = min(size, max(1, math.ceil(len(points) / self._concurrency)))
-        self.round.open(points, positions, size)
-        self.round_began = self.ledger.seconds
-
-    def _collect(self, *, in_order: bool) -> None:
-        for points, positions, scores in self.round.take(in_order=in_order):
+    def _release(self) -> None:
+        is_in_order = self._dispatcher.ordered and self.stop_reason is None
+        for points, scores in self.window.release_needed() if is_in_order else self.window.release_all():
             self.ledger.record(points, scores)
-            if positions is not None and self.ledger.cache is None:
-                self.request.scores[positions] = scores
+            self.supply.is_stalled = False

@@ -1,5 +1,6 @@
 """The options of a run, checked."""
 
+import logging
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,25 +14,21 @@ from bitpeak._base import checks
 from bitpeak._base.arrays import Bits
 from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Problem
-from bitpeak._problems.black_box import BlackBox, Opaque
+from bitpeak._search.contract import Limited
 
 DEFAULT_SECONDS = 10.0
 MOST_SOLUTIONS = 1000
 MOST_THREADS = 256
+_log = logging.getLogger("bitpeak")
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(Limited):
     """A run stops at the first of these that it meets. They are totals, also for a resumed run."""
 
     time_limit: float | None = None
     max_evaluations: int | None = None
     target: float | None = None
-
-    @property
-    def timed(self) -> bool:
-        """Whether the clock steers the run, so that a seed does not repeat it."""
-        return self.max_evaluations is None and self.time_limit is not None
 
     @classmethod
     def checked(cls, time_limit: Any = None, max_evaluations: Any = None, target: Any = None) -> "Limits":
@@ -52,6 +49,7 @@ class Settings:
     initial: Bits
     top_k: int
     threads: int
+    ordered: bool = True
 
     @classmethod
     def checked(
@@ -67,27 +65,30 @@ class Settings:
         initial: Any = None,
         top_k: Any = 10,
         threads: Any = None,
+        ordered: Any = True,
     ) -> "Settings":
         """Check the options of `solve`, draw a seed if there is none, and set the default limit. This is quick."""
         if not isinstance(problem, Problem):
-            mend = "give a bitpeak.Qubo, Ising, Polynomial or BlackBox, or load a file with bitpeak.read"
+            mend = "give a bitpeak.Qubo, Ising, Polynomial, BlackBox or Choices, or load a file with bitpeak.read"
             raise InputError(f"problem is {checks.shown(problem)}; {mend}")
         checked_params = _checked_params(problem, algorithm, {} if params is None else params)
         if time_limit is None and max_evaluations is None:
-            if isinstance(problem, Opaque) and not isinstance(problem, BlackBox):
+            if problem._is_remote:
                 raise InputError("a remote objective needs a budget; give max_evaluations or time_limit")
             if not algorithm_named(algorithm).ends_by_itself:
                 time_limit = DEFAULT_SECONDS
+        limits = Limits.checked(time_limit, max_evaluations, target)
         return cls(
             algorithm=algorithm,
             params=checked_params,
             # A drawn seed stays below 2^53, so that it survives a JavaScript client.
             seed=secrets.randbits(48) if seed is None else checks.integer("seed", seed, 0),
-            limits=Limits.checked(time_limit, max_evaluations, target),
+            limits=limits,
             batch_size=None if batch_size is None else checks.integer("batch_size", batch_size, 1, 2**31 - 1),
-            initial=np.empty((0, problem.size), np.uint8) if initial is None else problem._points("initial", initial),
+            initial=_checked_initial(problem, initial, limits),
             top_k=checks.integer("top_k", top_k, 1, MOST_SOLUTIONS),
             threads=1 if threads is None else checks.integer("threads", threads, 1, MOST_THREADS),
+            ordered=checks.boolean("ordered", ordered),
         )
 
     def to_tree(self) -> dict[str, Any]:
@@ -100,9 +101,24 @@ class Settings:
         return cls(**fields)
 
 
+def _checked_initial(problem: Problem, given: Any, limits: Limits) -> Bits:
+    if given is None:
+        return np.empty((0, problem.size), np.uint8)
+    points = problem._points("initial", given)
+    if problem._has_coefficients:
+        return points
+    if not (is_allowed := problem._allows(points)).all():
+        _log.warning("%d of the initial points break a constraint, and are left out.", (~is_allowed).sum())
+    points = points[is_allowed]
+    if (count := len(points if problem._is_noisy else np.unique(points, axis=0))) > (limits.max_evaluations or count):
+        mend = "give fewer, or raise max_evaluations, so that each can be tried"
+        raise InputError(f"initial has {count} points and max_evaluations is {limits.max_evaluations}; {mend}")
+    return points
+
+
 def _checked_params(problem: Problem, name: Any, given: Any) -> Params:
     algorithm = algorithm_named(name)
-    if algorithm.needs_coefficients and isinstance(problem, Opaque):
+    if algorithm.needs_coefficients and not problem._has_coefficients:
         raise InputError(f"algorithm {name} needs a QUBO, Ising or polynomial problem; for a black box choose auto")
     if not isinstance(given, Mapping):
         raise InputError(f"params is {checks.shown(given)}; give a mapping from parameter to value")

@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack, unpack
+from bitpeak._base.arrays import Bits, Floats, Indices, Words, unpack
 from bitpeak._base.state import Stateful
 from bitpeak._jit.compiler import kernel
 from bitpeak._search import point_table
-
-_LISTABLE_SIZE = 22
 
 
 class Archive(Stateful):
@@ -54,11 +52,6 @@ class Archive(Stateful):
         """The standard deviation of one point's scores, pooled over all repeats."""
         return (self.squared_deviations / max(1, self.repeats)) ** 0.5
 
-    @property
-    def missing(self) -> int:
-        """How many points were never evaluated, or just a huge number."""
-        return 2 ** min(self._size, 80) - self._length
-
     def points(self, rows: Indices | slice) -> Bits:
         return unpack(self.words[rows], self._size)
 
@@ -83,18 +76,9 @@ class Archive(Stateful):
         self.repeats += repeats
         return rows
 
-    def sample_unseen(self, rng: np.random.Generator, count: int, centre: Bits) -> Bits:
-        """From one to `count` new points, close to `centre` while that is possible. Some must be missing."""
-        for flips in (2, 4, 8, self._size / 2):
-            near = centre ^ (rng.random((2 * count + 8, self._size)) < min(0.5, flips / self._size))
-            if len(fresh := self.unseen(pack(near))) >= count:
-                return near[fresh[:count]]
-        if self._size > _LISTABLE_SIZE:
-            return near[fresh] if len(fresh) else self.sample_unseen(rng, count, centre)
-        is_missing = np.ones(2**self._size, bool)
-        is_missing[self.words[:, 0]] = False
-        chosen = rng.choice(np.flatnonzero(is_missing), min(count, self.missing), replace=False)
-        return unpack(chosen.astype(np.uint64)[:, None], self._size)
+    def correct(self, rows: Indices, scores: Floats) -> None:
+        """Put one score in the place of all that these rows had. Only the run calls this."""
+        self._scores[rows], self._counts[rows] = scores, scores > -np.inf
 
     @property
     def repeated(self) -> Indices:

@@ -1,6 +1,7 @@
 """What an algorithm is: explicit state, a step, and a tell. It never calls the objective, the clock or the store.
 
-Searches always maximize a *score*: the value times the problem's sign. A point that failed scores minus infinity.
+Searches always maximize a *score*: the value times the problem's sign. A point that failed or is infeasible scores
+minus infinity.
 """
 
 import math
@@ -13,10 +14,25 @@ from bitpeak._base.arrays import Bits, Floats
 from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Problem
 from bitpeak._search.archive import Archive
+from bitpeak._search.pending import Pending
+from bitpeak._search.space import Space
+
+
+class Limited:
+    """Whatever has a run's two limits."""
+
+    __slots__ = ()
+    max_evaluations: int | None
+    time_limit: float | None
+
+    @property
+    def timed(self) -> bool:
+        """Whether the clock steers the run, so that a seed does not repeat it."""
+        return self.max_evaluations is None and self.time_limit is not None
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Limited):
     """What a search is made for. A resumed run rebuilds its search from an equal task, then loads the state."""
 
     problem: Problem
@@ -24,24 +40,30 @@ class Task:
     """The only source of randomness. Keep it in a public attribute, so that it is saved."""
     time_limit: float | None
     max_evaluations: int | None
-    """The limits that the run began with, for choosing defaults. `Budget` has the current ones."""
+    """The limits that the search was made for, for choosing defaults. `Budget` has the current ones."""
     width: int | None
     """How many points the objective takes at once, or None where the user leaves that to the search."""
     initial: Bits
-    """The user's starting points, perhaps none. The run evaluates them before the first step."""
+    """Points to start from, perhaps none, perhaps infeasible. The run pays for them before any other."""
     archive: Archive | None
     """Every point evaluated so far, or None on a matrix. Read it in steps, never in the constructor."""
     top_k: int
     threads: int
+    space: Space
+    pending: Pending | None = None
+    """The points that are on their way into the archive. None where that is."""
+    overlaps: bool = False
+    """Evaluators come for points while others are still at work, so a search should `Propose` and not `Ask`."""
     reports: list[dict[str, float | int | str]] = field(default_factory=list)
     """Append a step's diagnostics here, in the user's sense and scale; the run moves them into its history."""
 
 
 @dataclass(slots=True)
-class Budget:
+class Budget(Limited):
     """Where the run stands. Unless it is `timed`, seconds must not steer a search, or seeds stop reproducing it."""
 
     evaluations: int
+    """Those that are out included."""
     max_evaluations: int | None
     seconds: float
     time_limit: float | None
@@ -52,10 +74,8 @@ class Budget:
     """Infinite if there is no target."""
     free_points: int = 1
     """Ask for at least this many points at once: they take hardly longer than fewer. 1 unless the run is `timed`."""
-
-    @property
-    def timed(self) -> bool:
-        return self.max_evaluations is None and self.time_limit is not None
+    wanted: int = 1
+    """How many new points could go out at once. More than that wait in a queue, and grow stale there."""
 
     @property
     def share(self) -> float:
@@ -75,16 +95,35 @@ class Budget:
 
 @dataclass(slots=True)
 class Ask:
-    """Points whose scores the search needs. Any number will do: the run batches them and serves repeats for free."""
+    """Points whose scores the search needs before its next step. They come through `tell`.
+
+    Any number will do: the run batches them, and neither a known point nor one that breaks a constraint costs anything.
+    """
 
     points: Bits
+
+
+@dataclass(slots=True)
+class Propose:
+    """Points to evaluate, for which the search does not wait. It is never told, and finds their scores in the archive.
+
+    Until then they are `pending`. A point that breaks a constraint is dropped, and comes into neither.
+    """
+
+    points: Bits
+
+
+@dataclass(slots=True)
+class Wait:
+    """The search can do nothing until a pending point has its score. Evaluators idle, or get the run's own points."""
 
 
 @dataclass(slots=True)
 class Found:
     """The outcome of work that the search did by itself: candidates for the best, and the moves that it scored.
 
-    The run recomputes the candidates' values. `estimates` of their scores let it skip those that cannot matter.
+    The run recomputes the candidates' values and checks their constraints: of the infeasible ones it keeps only the
+    closest, for its error. `estimates` of their scores let it skip those that cannot matter.
     `Found()` only hands control back, which is how a search splits long thinking into short steps.
     """
 
@@ -95,12 +134,12 @@ class Found:
 
 @dataclass(slots=True)
 class Done:
-    """The search has `converged`, or has proved its best point `optimal`."""
+    """The search has `converged`, or has proved its best point `optimal` or the problem `infeasible`."""
 
     reason: str = "converged"
 
 
-Step = Ask | Found | Done
+Step = Ask | Propose | Wait | Found | Done
 
 
 class Search(Stateful, ABC):
@@ -115,7 +154,7 @@ class Search(Stateful, ABC):
         """
 
     def tell(self, scores: Floats) -> None:
-        """Take the scores of the last `Ask`, in its order."""
+        """Take the scores of the last `Ask`, in its order. On a noisy objective they are means."""
         raise NotImplementedError
 
     def marginals(self) -> Floats | None:

@@ -10,8 +10,8 @@ from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import Opaque
-from bitpeak._problems.codec import hashable_label, plain_label
 from bitpeak._problems.ising import Ising
+from bitpeak._problems.labels import hashable_label, plain_label
 from bitpeak._problems.polynomial import Polynomial
 from bitpeak._problems.qubo import Qubo
 from service.intake import tables

@@ -8,7 +8,7 @@ from bitpeak._base import container
 from bitpeak._problems.black_box import Opaque
 from bitpeak._run.checkpoint import dump_run, load_run
 from bitpeak._run.history import MOST_ENTRIES, History
-from bitpeak._run.pace import Pace
+from bitpeak._run.pace import BatchSizes
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from tests.support.problems import Recorder, quadratic_values, random_matrix
@@ -87,7 +87,7 @@ def test_the_order_in_which_answers_arrive_changes_nothing():
         run = Run(problem, Settings.checked(problem, "cross_entropy", seed=1, max_evaluations=400, batch_size=4))
         widest = 0
         while run.stop_reason is None:
-            if batches := run.advance():
+            if (batches := run.advance()) and run.is_waiting:
                 widest = max(widest, len(batches))
                 run.tell(choose(batches), objective(choose(batches).points))
                 run = load_run(dump_run(run), problem)
@@ -140,7 +140,7 @@ def test_a_lucky_draw_does_not_reach_a_target():
 
 @pytest.mark.parametrize(("fixed", "each", "least", "most"), [(0, 60, 1, 1), (0.1, 0.01, 16, 64), (5, 0, 4096, 4096)])
 def test_batches_grow_only_while_that_saves_time(fixed, each, least, most):
-    pace = Pace(box(), batch_size=None, concurrency=1)
+    pace = BatchSizes(box(), batch_size=None)
     for _ in range(50):
         pace.observe(pace.free_points, fixed + each * pace.free_points)
     assert least <= pace.free_points <= most
@@ -221,7 +221,7 @@ def test_a_checkpoint_that_cannot_be_written_is_refused_before_any_evaluation(tm
 def test_a_long_history_is_thinned_but_keeps_its_first_and_last_improvement():
     history = History()
     for value in range(5 * MOST_ENTRIES):
-        history.improvement({"value": value})
+        history.change({"value": value}, 1)
         history.step({"value": value}, {})
     improvements = [entry["value"] for entry in history.entries if entry["kind"] == "improvement"]
     assert MOST_ENTRIES / 4 < len(history.entries) <= MOST_ENTRIES

@@ -17,8 +17,8 @@ def undeclared(item):
 
 def reloaded(run):
     copy = load_run(dump_run(run), run.problem)
-    assert not undeclared(run.search)
-    assert type(copy.search) is type(run.search)
+    assert not undeclared(run.supply.search)
+    assert type(copy.supply.search) is type(run.supply.search)
     return copy
 
 

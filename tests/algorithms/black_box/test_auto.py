@@ -68,7 +68,7 @@ def test_the_walker_learns_which_bits_interact():
     def ring(points):
         return (points ^ np.roll(points, 1, axis=1)) @ couplings
 
-    links = finished(new_run(ring, 24, max_evaluations=1200)).search.members["walker"].memory["links"]
+    links = finished(new_run(ring, 24, max_evaluations=1200)).supply.search.members["walker"].memory["links"]
     distances = (links.argmax(axis=1) - np.arange(24)) % 24
     assert np.isin(distances, (1, 23)).sum() >= 20
 
@@ -105,7 +105,7 @@ def test_a_run_in_which_the_members_take_turns_resumes_exactly():
     problem = bitpeak.BlackBox(lambda x: np.sin(3 * (x * np.sqrt(np.arange(1, 14))).sum(axis=1)), 13, "max")
     options = {"seed": 1, "max_evaluations": 2000, "batch_size": 16, "top_k": 200}
     whole = finished(Run(problem, Settings.checked(problem, **options)))
-    assert [name for name, spent in whole.search.accounts.spent.items() if not spent] == ["drifter"]
+    assert [name for name, spent in whole.supply.search.accounts.spent.items() if not spent] == ["drifter"]
     assert outcome(drive(problem, cut_every=5, **options)) == outcome(whole.result())
 
 

@@ -10,6 +10,7 @@ from bitpeak._experiments.generate import generate
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings
 from bitpeak._search.contract import Budget, Found, Task
+from bitpeak._search.space import Space
 from tests.algorithms.problems import polynomial, random_terms
 from tests.support.problems import all_points, random_matrix, shared_file
 from tests.support.runs import drive, outcome
@@ -63,7 +64,9 @@ def test_enumeration_that_goes_on_one_evaluation_at_a_time_misses_nothing():
 
 def branch_and_bound(problem):
     """The tree alone, with no heuristic to hide a wrong cut. Returns its best score and its bound after each step."""
-    task = Task(problem, np.random.default_rng(0), None, None, None, np.empty((0, problem.size)), None, 1, 1)
+    task = Task(
+        problem, np.random.default_rng(0), None, None, None, np.empty((0, problem.size)), None, 1, 1, Space(problem)
+    )
     search, budget, bounds = tree.Tree(task), Budget(0, None, 0, None, 0, -np.inf, np.inf), []
     while isinstance(step := search.step(budget), Found):
         if step.points is not None:

@@ -43,7 +43,7 @@ def test_every_gain_is_still_true_after_many_flips(algorithm, params):
     run = Run(problem, Settings.checked(problem, algorithm, params, seed=0, max_evaluations=20_000))
     while run.stop_reason is None:
         run.advance()
-    for walker in run.search.walkers:
+    for walker in run.supply.search.walkers:
         gains = term_values(terms, within_flips(walker.x, 1)) - term_values(terms, walker.x[None])
         assert np.array_equal(np.where(walker.x, -walker.fields, walker.fields), gains)
         assert walker.best_score == term_values(terms, walker.best[None])

@@ -39,7 +39,7 @@ def test_every_thread_starts_from_its_own_points_and_learns_the_others_results()
     while run.stop_reason is None:
         run.advance()
     assert run.result().value == best
-    assert [member.elites.best for member in run.search.members] == [best] * 3
+    assert [member.elites.best for member in run.supply.search.members] == [best] * 3
 
 
 def test_threads_leave_a_problem_that_presolve_finishes_to_one_of_them():

@@ -1,0 +1,198 @@
+"""Where a run's next points come from: its search, which this makes, steps and replaces, and the run's own points."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bitpeak._algorithms.registry import algorithm_named
+from bitpeak._base.arrays import Bits, Floats, Words, pack, unpack
+from bitpeak._base.state import ForeignStateError, State, Stateful
+from bitpeak._jit.compiler import clock
+from bitpeak._problems.base import Problem
+from bitpeak._run.ledger import Ledger
+from bitpeak._run.own_points import OwnPoints
+from bitpeak._run.settings import Settings
+from bitpeak._run.window import Window
+from bitpeak._search.contract import Ask, Budget, Done, Found, Propose, Search, Task, Wait
+from bitpeak._search.pending import Pending
+from bitpeak._search.space import Space
+
+
+class Supply(Stateful):
+    stored = "plan search end asked queue portion is_stalled own"
+
+    def __init__(self, problem: Problem, settings: Settings, ledger: Ledger, window: Window) -> None:
+        self._problem, self._settings, self._ledger = problem, settings, ledger
+        self._space = Space(problem)
+        self._reports: list[dict[str, Any]] = []
+        self._pending = None
+        if ledger.archive is not None:
+            self._pending = Pending(
+                ledger.archive, problem.size, lambda: [*window.unrecorded(), self.own.queue, self.queue]
+            )
+        self.plan: State | None = None
+        """The fields of the search's task that can differ from the run's settings."""
+        self.search: Search | None = None
+        self.end: str | None = None
+        """The reason of the search's `Done`."""
+        self.asked: Bits | None = None
+        """The points of an `Ask` that was not told yet."""
+        self.queue: Bits = settings.initial[:0]
+        self.portion = 1
+        """The size of batch that spreads the queue over all evaluators."""
+        self.is_stalled = False
+        """The search has said `Wait`, and no score has come since."""
+        self.own = OwnPoints(ledger, self._space, self._pending, self.queue, settings.seed)
+        self.own.queue = self._payable(settings.initial) if len(settings.initial) else self.queue
+
+    def __len__(self) -> int:
+        return len(self.own.queue) + len(self.queue)
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    def restore(self, state: State) -> None:
+        super().restore(state | {"search": None})
+        if state["search"] is not None:
+            self.plan = self.plan or {"overlaps": False, **self._first_plan()}
+            try:
+                self.search = self._made(self.plan)
+                self.search.load(state["search"])
+            except ForeignStateError:  # This version has replaced that search, or would now choose another.
+                self.drop_search()
+
+    def drop_search(self) -> None:
+        """The next step is that of a new search, which begins at the best point and reads the same archive."""
+        self.search, self.asked, self.queue, self.is_stalled = None, None, self.queue[:0], False
+        self.end = self.end if self.end in ("optimal", "infeasible") else None
+
+    def drop_known(self) -> None:
+        if (cache := self._ledger.cache) is not None:
+            self.queue, self.own.queue = (
+                points[cache.find(pack(points)) < 0] for points in (self.queue, self.own.queue)
+            )
+
+    def drop(self, points: Bits) -> None:
+        """Take points off the queues, because they are out already."""
+        gone = {point.tobytes() for point in points}
+        self.queue, self.own.queue = (
+            queue[np.array([point.tobytes() not in gone for point in queue], bool)]
+            for queue in (self.queue, self.own.queue)
+        )
+
+    def take(self, count: int) -> Bits:
+        own, self.own.queue = self.own.queue[:count], self.own.queue[count:]
+        asked, self.queue = self.queue[: count - len(own)], self.queue[count - len(own) :]
+        return np.concatenate([own, asked])
+
+    @property
+    def can_step(self) -> bool:
+        if self.end is not None or self.is_stalled:
+            return False
+        if self.asked is None:
+            return True
+        assert self._pending is not None
+        self._pending.refresh()
+        return not len(self.queue) and not (len(self._pending) and self._pending.contains(pack(self.asked)).any())
+
+    def prepare(self, budget: Budget, width: int | None, overlaps: bool) -> bool:
+        """Make the search, or another kind if the run has outgrown it. True if that took time."""
+        if self.search is not None and not self._has_outgrown(budget, overlaps):
+            return False
+        plan: State = {"width": width, "overlaps": overlaps, "initial": None}
+        if self.plan is None:
+            plan |= {"time_limit": budget.time_limit, "max_evaluations": budget.max_evaluations}
+        else:
+            plan["time_limit"] = budget.time_limit and max(budget.seconds_left, 1e-3)
+            plan["max_evaluations"] = budget.max_evaluations and budget.evaluations_left
+            if len(best := self._ledger.leaders.words[:1]):
+                plan["initial"] = unpack(best, self._problem.size)
+        search = self._made(plan)
+        if self.search is None or search.stored_as != self.search.stored_as:
+            self.search, self.plan, self.asked = search, plan, None
+        elif self.plan is not None:
+            self.plan["weighed"] = [budget.time_limit, budget.max_evaluations, overlaps]
+        return True
+
+    def step(self, budget: Budget, evaluators: int) -> None:
+        assert self.search is not None
+        began = clock()
+        if self._pending is not None:
+            self._pending.refresh()
+        if self.asked is not None:
+            asked, self.asked = self.asked, None
+            self.search.tell(self._scores_of(pack(asked)))
+        step = self.search.step(budget)
+        self._ledger.thinking_seconds += clock() - began
+        self._ledger.tick()
+        match step:
+            case Ask(points) | Propose(points):
+                points = np.array(points, np.uint8, order="C")
+                self.asked = points if isinstance(step, Ask) else None
+                self.own.note_ask(len(new := self._payable(points)) > 0)
+                self.queue = np.concatenate([self.queue, new]) if len(self.queue) else new
+                self.portion = max(1, math.ceil(len(self.queue) / evaluators))
+            case Wait():
+                self.is_stalled = True
+            case Found():
+                self._ledger.record_found(step)
+            case Done(reason):
+                self.end = reason
+        for diagnostics in self._reports:
+            self._ledger.record_step(diagnostics)
+        self._reports.clear()
+
+    def _has_outgrown(self, budget: Budget, overlaps: bool) -> bool:
+        """Whether more lies ahead than the search was chosen for, and no other has been weighed against it yet."""
+        assert self.plan is not None
+        plan = self.plan
+        is_longer = budget.evaluations_left > (plan["max_evaluations"] or math.inf) or budget.seconds_left > (
+            plan["time_limit"] or math.inf
+        )
+        is_new = plan.get("weighed") != [budget.time_limit, budget.max_evaluations, overlaps]
+        return is_new and (is_longer or overlaps > plan["overlaps"])
+
+    def _first_plan(self) -> State:
+        """What a checkpoint of version 0.2 was made with."""
+        limits, batch_size, concurrency = self._settings.limits, self._settings.batch_size, self._problem._concurrency
+        width = batch_size if concurrency == 1 else (batch_size or 1) * concurrency
+        return {
+            "time_limit": limits.time_limit,
+            "max_evaluations": limits.max_evaluations,
+            "width": width,
+            "initial": None,
+        }
+
+    def _made(self, plan: State) -> Search:
+        settings = self._settings
+        task = Task(
+            problem=self._problem,
+            rng=np.random.default_rng([settings.seed, 0]),
+            time_limit=plan["time_limit"],
+            max_evaluations=plan["max_evaluations"],
+            width=plan["width"],
+            initial=settings.initial if plan["initial"] is None else plan["initial"],
+            archive=self._ledger.archive,
+            top_k=settings.top_k,
+            threads=settings.threads,
+            space=self._space,
+            pending=self._pending,
+            overlaps=plan["overlaps"],
+            reports=self._reports,
+        )
+        return algorithm_named(settings.algorithm).create(task, settings.params)
+
+    def _payable(self, points: Bits) -> Bits:
+        """Those that are feasible and, unless the objective is noisy, new."""
+        if self._pending is not None and self._ledger.cache is not None:
+            points = points.take(self._pending.unseen(pack(points)), axis=0)
+        return points if self._problem._constraints is None else points[self._ledger.sift(points)]
+
+    def _scores_of(self, words: Words) -> Floats:
+        archive = self._ledger.archive
+        assert archive is not None
+        rows, scores = archive.find(words), np.full(len(words), -np.inf)
+        scores[rows >= 0] = archive.scores[rows[rows >= 0]]
+        return scores
