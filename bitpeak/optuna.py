@@ -1,17 +1,20 @@
-"""bitpeak's black-box search as an Optuna sampler, for studies over binary choices."""
+"""bitpeak's black-box search as an Optuna sampler, for studies over categories and integers."""
 
 from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from bitpeak._base import checks
-from bitpeak._problems.black_box import Opaque as _Opaque
-from bitpeak._run.dispenser import Dispenser as _Dispenser
+from bitpeak._base import checks as _checks
+from bitpeak._run.trials import Levels as _Levels
+from bitpeak._run.trials import Outcome as _Outcome
+from bitpeak._run.trials import TrialSearch as _TrialSearch
 
 try:
     from optuna import Study
@@ -25,58 +28,74 @@ except ImportError as error:
 __all__ = ["Sampler"]
 
 _DEFAULT_TRIALS = 500
+# Steps of a logarithmic range. Over six decades they lie 1.4% apart.
+_LOG_STEPS = 1000
+# System attributes of a trial: Optuna's own two, and the levels chosen for it, which other workers must not choose.
+_CONSTRAINTS, _FIXED, _CLAIM = "constraints", "fixed_params", "bitpeak:levels"
 
 
 class Sampler(BaseSampler):
-    """Chooses all parameters with two values together: categorical ones with two choices, and integers such as 0..1.
+    """Chooses all categorical and integer parameters together, and keeps to the study's constraints.
 
     `n_trials` is how many trials the study should have in the end, which helps the search plan; it is no limit.
-    `independent_sampler` chooses all other parameters, and defaults to Optuna's TPESampler.
+    `independent_sampler` chooses the floats, and defaults to Optuna's TPESampler. `constraints_func` gives a finished
+    trial's constraint values, as for Optuna's own samplers: the trial is feasible if none is above 0.
     """
 
     def __init__(
-        self, seed: int | None = None, *, n_trials: int | None = None, independent_sampler: BaseSampler | None = None
+        self,
+        seed: int | None = None,
+        *,
+        n_trials: int | None = None,
+        independent_sampler: BaseSampler | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
-        self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
-        self._trials = _DEFAULT_TRIALS if n_trials is None else checks.integer("n_trials", n_trials, 1)
+        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed, 0))
+        self._trials = _DEFAULT_TRIALS if n_trials is None else _checks.integer("n_trials", n_trials, 1)
         self._independent = independent_sampler or TPESampler(seed=int(self._rng.integers(2**32)))
+        self._constraints_func = constraints_func
         self._lock = threading.Lock()
-        self._searches: dict[str, _StudySearch] = {}
+        self._studies: dict[str, _Study] = {}
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         self._raise_error_if_multi_objective(study)
         with self._lock:
-            if trial.number in self._search_of(study).ended:  # A new study has taken the name of an old one.
-                del self._searches[study.study_name]
-            search = self._search_of(study)
-            for other in study.get_trials(deepcopy=False):
-                if other.state.is_finished():
-                    search.record(other, other.value if other.state == TrialState.COMPLETE else None)
-            return dict(search.space)
+            known = self._studies.get(study.study_name)
+            if known is None or trial.number in known.ended:  # A new study may take the name of an old one.
+                known = self._studies[study.study_name] = _Study(_TrialSearch(self._trials, self._rng))
+            known.read(study)
+            return dict(known.space)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
+        if not search_space:
+            return {}
         with self._lock:
-            chosen = self._search_of(study).choose(trial.number) if search_space else {}
-        return {name: value for name, value in chosen.items() if name in search_space}
+            known = self._studies[study.study_name]
+            levels = known.choose(study, trial, search_space)
+            study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, levels)
+            return {name: _values(known.space[name])[k] for name, k in levels.items() if name in search_space}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        if choices := _two_choices(param_distribution):
+        if values := _values(param_distribution):
             with self._lock:
-                return choices[int(self._rng.integers(2))]
+                return values[int(self._rng.integers(len(values)))]
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         self._independent.before_trial(study, trial)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
-        # Some pruners show a sampler only part of the study, so its own trials are noted as they end.
-        if len(study.directions) == 1:
-            with self._lock:
-                self._search_of(study).record(trial, values[0] if values and state == TrialState.COMPLETE else None)
+        if self._constraints_func is not None and state in (TrialState.COMPLETE, TrialState.PRUNED):
+            constraints = tuple(map(float, self._constraints_func(trial)))
+            if any(map(math.isnan, constraints)):
+                raise ValueError(
+                    "constraints_func returned NaN; give numbers, of at most 0 where the trial is feasible"
+                )
+            study._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, constraints)
         self._independent.after_trial(study, trial, state, values)
 
     def reseed_rng(self) -> None:
@@ -86,82 +105,86 @@ class Sampler(BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy learns from the study's trials again."""
-        return vars(self) | {"_lock": None, "_searches": {}}
+        return vars(self) | {"_lock": None, "_studies": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
-
-    def _search_of(self, study: Study) -> _StudySearch:
-        if study.study_name not in self._searches:
-            sense = "max" if study.direction == StudyDirection.MAXIMIZE else "min"
-            self._searches[study.study_name] = _StudySearch(sense, self._trials, self._rng)
-        return self._searches[study.study_name]
+        vars(self).update({"_constraints_func": None} | state, _lock=threading.Lock(), _studies={})
 
 
-def _two_choices(distribution: BaseDistribution) -> Sequence[Any]:
-    """The values that the bits 0 and 1 stand for, or none if the parameter is not binary."""
-    if isinstance(distribution, CategoricalDistribution) and len(distribution.choices) == 2:
+def _values(distribution: BaseDistribution) -> Sequence[Any]:
+    """The values that a parameter's levels stand for, or none if it is not for this sampler."""
+    if isinstance(distribution, CategoricalDistribution):
         return distribution.choices
-    if isinstance(distribution, IntDistribution) and distribution.high - distribution.low == distribution.step:
-        return distribution.low, distribution.high
-    return ()
+    if not isinstance(distribution, IntDistribution) or distribution.high - distribution.low >= 2**52:
+        return ()
+    low, high = distribution.low, distribution.high
+    return _log_steps(low, high) if distribution.log else range(low, high + 1, distribution.step)
 
 
-class _StudySearch:
-    """A study's trials as bits. The run is rebuilt from them whenever the study turns out to have another shape."""
+@lru_cache
+def _log_steps(low: int, high: int) -> list[int]:
+    return sorted({round(value) for value in np.geomspace(low, high, _LOG_STEPS)})
 
-    def __init__(self, sense: str, trials: int, rng: np.random.Generator) -> None:
+
+def _level(distribution: BaseDistribution, value: Any) -> int:
+    """An enqueued number may lie between or beyond the steps."""
+    if not isinstance(distribution, IntDistribution):
+        return int(distribution.to_internal_repr(value))
+    return min(bisect_left(values := _values(distribution), value), len(values) - 1)
+
+
+class _Study:
+    """A study's trials, as levels and losses."""
+
+    def __init__(self, search: _TrialSearch) -> None:
+        self._search = search
         self.space: dict[str, BaseDistribution] = {}
-        self._sense, self._trials, self._rng = sense, trials, rng
-        self._others: set[str] = set()
-        self._out: dict[int, dict[str, int]] = {}
         self.ended: set[int] = set()
-        self._outcomes: list[tuple[dict[str, int], float]] = []
-        self._dispenser: _Dispenser | None = None
-        self._told = 0
+        self._others: set[str] = set()
+        self._latest: dict[str, Any] = {}
+        self._running: dict[int, _Outcome] = {}
 
-    def record(self, trial: FrozenTrial, value: float | None) -> None:
-        """`value` is None for a trial that failed or was pruned: its point is never the best, and not tried again."""
-        if trial.number in self.ended:
-            return
-        self.ended.add(trial.number)
-        bits = self._out.pop(trial.number, {})  # They stand in for parameters that the trial never came to.
-        for name, distribution in trial.distributions.items():
-            self._learn(name, distribution)
-            if name in self.space:
-                code = distribution.to_internal_repr
-                bits[name] = int(code(trial.params[name]) != code(_two_choices(distribution)[0]))
-        if bits and (value is not None or bits.keys() >= self.space.keys()):
-            self._outcomes.append((bits, math.nan if value is None else value))
+    def read(self, study: Study) -> None:
+        # Some pruners show a sampler only a part of the study, and its storage has all.
+        trials = [
+            t for t in study._storage.get_all_trials(study._study_id, deepcopy=False) if t.number not in self.ended
+        ]
+        for trial in trials:
+            for name, distribution in list(trial.distributions.items()):
+                self._learn(name, distribution)
+        kinds = {name: (len(_values(d)), isinstance(d, IntDistribution)) for name, d in self.space.items()}
+        # Other parameters make the same levels give different values, as noise does.
+        self._search.set_space(kinds, is_noisy=bool(self._others))
+        self._running = {t.number: self._outcome(study, t) for t in trials if t.state == TrialState.RUNNING}
+        for trial in trials:
+            self._latest |= trial.params
+            if trial.state.is_finished():
+                self.ended.add(trial.number)
+                self._search.record(self._outcome(study, trial))
 
-    def choose(self, number: int) -> dict[str, Any]:
-        if not self.space:
-            return {}
-        if self._dispenser is None or self._dispenser.is_held_up(len(self._out) + 1):
-            self._dispenser, self._told = self._new_dispenser(), 0
-        if news := self._outcomes[self._told :]:
-            points = np.array([self._point(bits) for bits, _ in news])
-            self._dispenser.record(points, np.array([value for _, value in news], np.float64))
-            self._told = len(self._outcomes)
-        point = self._dispenser.next_point({self._point(bits).tobytes() for bits in self._out.values()})
-        self._out[number] = dict(zip(self.space, point.tolist(), strict=True))
-        return {name: _two_choices(self.space[name])[bit] for name, bit in self._out[number].items()}
+    def choose(self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]) -> _Levels:
+        self.read(study)
+        # A sampler around this one fixes a parameter by leaving it out, and the latest trial shows at which value.
+        fixed = {name: self._latest[name] for name in self.space if name not in search_space and name in self._latest}
+        others = [outcome for number, outcome in self._running.items() if number != trial.number]
+        return self._search.choose(self._levels(fixed | trial.system_attrs.get(_FIXED, {})), others)
 
     def _learn(self, name: str, distribution: BaseDistribution) -> None:
         if name in self._others or self.space.get(name) == distribution or distribution.single():
             return
-        if name not in self.space and _two_choices(distribution):
+        if name not in self.space and _values(distribution):
             self.space[name] = distribution
         else:
             self.space.pop(name, None)
             self._others.add(name)
-        self._dispenser = None
 
-    def _new_dispenser(self) -> _Dispenser:
-        # Other parameters make the same bits give different values, as noise does.
-        callers = 1 << len(self._out).bit_length()
-        problem = _Opaque(len(self.space), self._sense, cache=not self._others, concurrency=callers)
-        return _Dispenser(problem, self._trials, self._rng)
+    def _levels(self, params: dict[str, Any]) -> _Levels:
+        return {name: _level(self.space[name], value) for name, value in dict(params).items() if name in self.space}
 
-    def _point(self, bits: dict[str, int]) -> Any:
-        return np.array([bits.get(name, 0) for name in self.space], np.uint8)
+    def _outcome(self, study: Study, trial: FrozenTrial) -> _Outcome:
+        attributes, loss = dict(trial.system_attrs), math.nan
+        if trial.state == TrialState.COMPLETE and trial.value is not None:
+            loss = -trial.value if study.direction == StudyDirection.MAXIMIZE else trial.value
+        named = [value for key, value in attributes.items() if key.startswith(f"{_CONSTRAINTS}:")]
+        violation = sum(max(0.0, value) for value in [*(attributes.get(_CONSTRAINTS) or ()), *named])
+        return _Outcome(self._levels(trial.params), attributes.get(_CLAIM, {}), loss, violation)

@@ -132,6 +132,85 @@ def test_one_sampler_serves_two_studies_of_the_same_name():
         assert study.trials[-1].value == study.best_value == (3 if direction == "maximize" else 0)
 
 
+def flags(trial, count):
+    return [trial.suggest_categorical(f"flag_{i}", [0, 1]) for i in range(count)]
+
+
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler is experimental")
+def test_a_fixed_parameter_brings_no_repeats():
+    study = optuna.create_study(sampler=optuna.samplers.PartialFixedSampler({"flag_0": 1}, Sampler(0)))
+    study.optimize(lambda trial: sum(flags(trial, 6)), 32)
+    assert (study.best_value, len(set(points(study)))) == (1, 32)
+
+
+def test_partly_enqueued_trials_bring_no_repeats():
+    study = new_study()
+    for number in range(20):
+        study.enqueue_trial({"flag_0": 1, "flag_1": number % 2})
+    study.optimize(lambda trial: sum(flags(trial, 6)), 40)
+    assert len(set(points(study))) == 40
+
+
+def test_conditional_parameters_bring_no_repeats_until_all_are_tried():
+    def objective(trial):
+        branch = trial.suggest_categorical("branch", ["a", "b", None])
+        return 5 if branch is None else sum(trial.suggest_int(f"{branch}{i}", 0, 1) for i in range(4))
+
+    study = new_study()
+    study.optimize(objective, 35)
+    assert len(set(points(study)[:33])) == 33
+    assert study.trials[-1].value == 0
+
+
+def test_workers_that_share_a_storage_get_distinct_points(tmp_path):
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tmp_path / "log")))
+    optuna.create_study(storage=storage, study_name="shared")
+    workers = [optuna.load_study(study_name="shared", storage=storage, sampler=Sampler(0)) for _ in range(4)]
+    for _ in range(8):
+        trials = [worker.ask() for worker in workers]
+        for worker, trial, value in zip(workers, trials, [sum(flags(trial, 5)) for trial in trials], strict=True):
+            worker.tell(trial, value)
+    assert len(set(points(workers[0]))) == 32
+
+
+def test_categories_and_integers_are_searched_together():
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", ["x", "y", None])
+        return (
+            abs(trial.suggest_int("n", 0, 30, step=5) - 20)
+            + abs(trial.suggest_int("m", 1, 4, log=True) - 3)
+            + (kind != "y")
+        )
+
+    study = new_study()
+    study.optimize(objective, 84)
+    assert (study.best_params, len(set(points(study)))) == ({"kind": "y", "n": 20, "m": 3}, 84)
+
+
+def test_a_float_beside_a_few_flags_does_not_hang():
+    study = new_study()
+    study.optimize(lambda trial: sum(flags(trial, 3)) + 0.1 * trial.suggest_float("rate", 0, 1), 60)
+    assert study.best_value < 0.1
+
+
+@pytest.mark.parametrize("way", ["function", "trial"])
+def test_the_constraints_of_a_study_are_honoured(way):
+    def objective(trial):
+        bits = flags(trial, 20)
+        if way == "trial":
+            trial.set_constraint("few", sum(bits) - 4)
+        return float(np.arange(20) @ bits)
+
+    if way == "trial" and not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("this Optuna has no set_constraint")
+    function = (lambda trial: [sum(trial.params.values()) - 4]) if way == "function" else None
+    study = optuna.create_study(sampler=Sampler(0, n_trials=100, constraints_func=function), direction="maximize")
+    study.optimize(objective, 100)
+    assert sum(sum(trial.params.values()) <= 4 for trial in study.trials) >= 30
+    assert sum(study.best_params.values()) <= 4
+    assert study.best_value >= 60
+
+
 def test_several_objectives_are_refused():
     with pytest.raises(ValueError, match="multi-objective"):
         new_study(directions=["minimize"] * 2).optimize(lambda trial: (mistakes(trial), 1), 2)

@@ -50,7 +50,7 @@ def test_every_reported_value_is_the_value_of_its_point(algorithm, kind):
     values = [solution.value for solution in result.solutions]
     assert values == pytest.approx(function(points).tolist(), abs=1e-9)
     assert values == sorted(values)
-    assert 1 <= len(np.unique(points, axis=0)) == len(points) <= 5
+    assert len(np.unique(points, axis=0)) == len(points) == 5
     assert 0 < result.evaluations <= evaluations_for(algorithm, kind)
     assert result.bound is None or result.bound <= result.value
     improvements = [entry["value"] for entry in result.history if entry["kind"] == "improvement"]

@@ -31,7 +31,10 @@ def test_a_checkpoint_of_the_release_opens_whole_and_goes_on(name, tmp_path):
 
     file.write_bytes(archive("checkpoints")[name])
     opened = bitpeak.solve(problem, **options | {"time_limit": 1e-9}, checkpoint=file)
-    assert [[found.value, text_of(found.x)] for found in opened.solutions] == record["solutions"]
+    solutions = [[found.value, text_of(found.x)] for found in opened.solutions]
+    if not is_box and len(record["solutions"]) < options.get("top_k", 10):  # A short list is completed at the end.
+        solutions = [solution for solution in solutions if solution in record["solutions"]]
+    assert solutions == record["solutions"]
     assert opened.evaluations == spent
     assert opened.seconds >= history[-1]["seconds"]
     assert_holds(history, opened.history[: len(history)], "history")

@@ -226,3 +226,22 @@ def test_a_long_history_is_thinned_but_keeps_its_first_and_last_improvement():
     improvements = [entry["value"] for entry in history.entries if entry["kind"] == "improvement"]
     assert MOST_ENTRIES / 4 < len(history.entries) <= MOST_ENTRIES
     assert (improvements[0], improvements[-1]) == (0, 5 * MOST_ENTRIES - 1)
+
+
+@pytest.mark.parametrize("change", [{"$kind": "another search"}, {"a field of another search": 1}])
+def test_the_state_of_another_search_is_not_loaded_and_nothing_paid_for_is_lost(change, tmp_path):
+    recorder, file = Recorder(objective), tmp_path / "run"
+    first = bitpeak.solve(box(recorder), "annealing", max_evaluations=40, checkpoint=file)
+    tree = container.loads(file.read_bytes())
+    assert tree["version"] == bitpeak.__version__
+    tree["run"]["supply"]["search"] |= change
+    file.write_bytes(container.dumps(tree))
+    assert load_run(file.read_bytes(), box(), tree["problem"]).supply.search is None
+    second = bitpeak.solve(box(recorder), "annealing", max_evaluations=80, checkpoint=file)
+    assert second.history[: len(first.history)] == first.history
+    assert len(set(recorder.points)) == len(recorder.points) == second.evaluations == 80
+
+
+def test_a_state_with_an_unknown_upgrade_asks_for_a_newer_version():
+    with pytest.raises(bitpeak.CheckpointError, match="newer bitpeak"):
+        History().load(History().save() | {"$upgrades": ["_from_the_future"]})
