@@ -70,7 +70,7 @@ def test_a_black_box_tries_all_starts_or_refuses_them(limit):
 
 
 @pytest.mark.parametrize("kind", ["dense", "polynomial"])
-@pytest.mark.parametrize("first", [{"max_evaluations": 1000}, {"time_limit": 1e-9}])
+@pytest.mark.parametrize("first", [{"max_evaluations": 100}, {"time_limit": 1e-9}])
 @pytest.mark.parametrize("then", [{"max_evaluations": 10**8}, {"time_limit": 200}])
 def test_a_run_that_is_given_more_proves_what_a_new_one_would(kind, first, then, tmp_path):
     problem, function = problem_of_kind(kind, 16, "min")
