@@ -86,7 +86,8 @@ class Dispatcher:
             supply.end = "converged"
         if len(supply) < (least := self._least_batch(budget)) and not self._gather(budget, least):
             return
-        size = self._batch_size(self._budget())
+        budget.seconds = self._ledger.seconds
+        size = self._batch_size(budget)
         window.open(Batch(window.issued + 1, supply.take(size)), self._ledger.seconds)
         if self.ordered:
             window.needed = max(window.needed, window.issued + 1 - self._lag)

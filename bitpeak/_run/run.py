@@ -124,7 +124,7 @@ class Run(Stateful):
     def tell(self, batch: Batch, values: Any, rows: Indices | None = None) -> None:
         """Take the values of a batch, or of some of its rows. A malformed answer raises and changes nothing."""
         scores = self.ledger.scores_of(checked_values(values, len(batch.points if rows is None else rows)))
-        began = self.window.answer(batch.number, slice(None) if rows is None else rows, scores)
+        began = self.window.answer(batch.number, rows, scores)
         self.ledger.tick()
         if began is not None:
             self.pace.observe(len(batch.points), self.ledger.seconds - began)

@@ -85,7 +85,7 @@ class Supply(Stateful):
     def take(self, count: int) -> Bits:
         own, self.own.queue = self.own.queue[:count], self.own.queue[count:]
         asked, self.queue = self.queue[: count - len(own)], self.queue[count - len(own) :]
-        return np.concatenate([own, asked])
+        return np.concatenate([own, asked]) if len(own) else asked
 
     @property
     def can_step(self) -> bool:
@@ -193,6 +193,5 @@ class Supply(Stateful):
     def _scores_of(self, words: Words) -> Floats:
         archive = self._ledger.archive
         assert archive is not None
-        rows, scores = archive.find(words), np.full(len(words), -np.inf)
-        scores[rows >= 0] = archive.scores[rows[rows >= 0]]
-        return scores
+        rows = archive.find(words)
+        return np.where(rows < 0, -np.inf, archive.scores[rows] if len(archive) else -np.inf)

@@ -30,7 +30,6 @@ class _Entry:
     scores: Floats
     """NaN until a value has come."""
     is_recorded: Array
-    missing: int
 
     @property
     def is_held(self) -> Array:
@@ -63,6 +62,10 @@ class Window(Stateful):
         self.needed = 0
         """The run does nothing more until the batches up to this number are recorded."""
         self._entries: dict[int, _Entry] = {}
+        # A fast objective passes through here for every point, so what the run asks is kept up to date.
+        self._unanswered: dict[int, Batch] = {}
+        self._with_news: set[int] = set()
+        self._unrecorded = 0
 
     def __bool__(self) -> bool:
         return bool(self._entries)
@@ -75,70 +78,83 @@ class Window(Stateful):
         ]
 
     def restore(self, state: State) -> None:
-        self.issued, self.needed = state["issued"], state["needed"]
         for stored in state["batches"]:
-            batch, scores = Batch(stored["number"], stored["points"]), stored["scores"]
-            self._entries[batch.number] = _Entry(
-                batch, stored["began"], scores, stored["recorded"], np.isnan(scores).sum()
-            )
+            self.open(Batch(number := stored["number"], stored["points"]), stored["began"])
+            self._entries[number].is_recorded = stored["recorded"]
+            self._unrecorded -= int(stored["recorded"].sum())
+            self.answer(number, None, stored["scores"])
+        self.issued, self.needed = state["issued"], state["needed"]
 
     @property
     def is_held_up(self) -> bool:
-        return any(number <= self.needed for number in self._entries)
+        return bool(self._entries) and min(self._entries) <= self.needed
 
     @property
     def out(self) -> int:
         """How many batches lack a value."""
-        return sum(entry.missing > 0 for entry in self._entries.values())
+        return len(self._unanswered)
+
+    @property
+    def unrecorded_count(self) -> int:
+        return self._unrecorded
 
     def open(self, batch: Batch, now: float) -> None:
         count = len(batch.points)
-        self._entries[batch.number] = _Entry(batch, now, np.full(count, np.nan), np.zeros(count, bool), count)
+        self._entries[batch.number] = _Entry(batch, now, np.full(count, np.nan), np.zeros(count, bool))
+        self._unanswered[batch.number] = batch
+        self._unrecorded += count
         self.issued = max(self.issued, batch.number)
 
     def need_oldest(self) -> None:
         self.needed = max(self.needed, min(self._entries))
 
     def unanswered(self) -> list[Batch]:
-        return [entry.batch for entry in self._entries.values() if entry.missing]
+        return list(self._unanswered.values())
 
     def missing_rows(self, number: int) -> Indices:
         """The rows of a batch that have no value yet."""
-        return np.flatnonzero(np.isnan(self._entries[number].scores) if number in self._entries else ())
+        return np.isnan(self._entries[number].scores if number in self._entries else []).nonzero()[0]
 
     def unrecorded(self) -> list[Bits]:
         return [entry.batch.points[~entry.is_recorded] for entry in self._entries.values()]
 
-    @property
-    def unrecorded_count(self) -> int:
-        return sum(len(entry.scores) - int(np.count_nonzero(entry.is_recorded)) for entry in self._entries.values())
-
     def held(self) -> list[tuple[Bits, Floats]]:
         """The values that have come and wait for their turn."""
-        answered = (entry for entry in self._entries.values() if entry.missing < len(entry.scores))
-        return [(e.batch.points[rows], e.scores[rows]) for e in answered if (rows := e.is_held).any()]
+        entries = (self._entries[number] for number in sorted(self._with_news))
+        return [(e.batch.points[rows], e.scores[rows]) for e in entries if (rows := e.is_held).any()]
 
-    def answer(self, number: int, rows: Indices | slice, scores: Floats) -> float | None:
+    def answer(self, number: int, rows: Indices | None, scores: Floats) -> float | None:
         """A row's first score counts. If this completes the batch, return when it began."""
-        if (entry := self._entries.get(number)) is None or not entry.missing:
+        if number not in self._unanswered:
             return None
-        before = entry.scores[rows]
-        entry.scores[rows] = np.where(np.isnan(before), scores, before)
-        entry.missing = int(np.count_nonzero(np.isnan(entry.scores)))
-        return None if entry.missing else entry.began
+        entry = self._entries[number]
+        if rows is not None:
+            scores, given = np.full(len(entry.scores), np.nan), scores
+            scores[rows] = given
+        np.copyto(entry.scores, scores, where=np.isnan(entry.scores))
+        self._with_news.add(number)
+        if np.count_nonzero(np.isnan(entry.scores)):
+            return None
+        del self._unanswered[number]
+        return entry.began
 
     def release_needed(self) -> Iterator[tuple[Bits, Floats]]:
         """Whole batches, in the order of their issue, and no further than the run needs."""
-        while self._entries and (number := min(self._entries)) <= self.needed and not self._entries[number].missing:
-            yield from self._release(self._entries[number])
+        while self._with_news and (number := min(self._entries)) <= self.needed and number not in self._unanswered:
+            yield from self._release(number)
 
     def release_all(self) -> Iterator[tuple[Bits, Floats]]:
-        for entry in [entry for entry in self._entries.values() if entry.missing < len(entry.scores)]:
-            yield from self._release(entry)
+        for number in sorted(self._with_news):
+            yield from self._release(number)
 
-    def _release(self, entry: _Entry) -> Iterator[tuple[Bits, Floats]]:
-        if not entry.missing:
-            del self._entries[entry.batch.number]
-        if (rows := entry.is_held).any():
+    def _release(self, number: int) -> Iterator[tuple[Bits, Floats]]:
+        self._with_news.discard(number)
+        entry = self._entries[number] if number in self._unanswered else self._entries.pop(number)
+        points, scores = entry.batch.points, entry.scores
+        if number in self._unanswered or np.count_nonzero(entry.is_recorded):
+            rows = entry.is_held
             entry.is_recorded |= rows
-            yield entry.batch.points[rows], entry.scores[rows]
+            points, scores = points[rows], scores[rows]
+        self._unrecorded -= len(scores)
+        if len(scores):
+            yield points, scores
