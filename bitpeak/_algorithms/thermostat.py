@@ -9,9 +9,11 @@ import numpy as np
 from bitpeak._base.arrays import Floats
 from bitpeak._base.state import Stateful
 
-_HOT_RATE = 0.15
-_COLD_RATE = 0.002
+# The geometric schedule runs from where a chain moves freely to where it hardly moves, by the share of losses accepted.
+_HOT_RATE, _COLD_RATE = 0.15, 0.002
+# Sixteen of these lie below the cold end's quantile.
 _DRAWS_FOR_ENDS = 8192
+# The last tenth of a schedule fades to zero.
 _QUENCH_SHARE = 0.1
 
 

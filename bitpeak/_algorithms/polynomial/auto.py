@@ -3,36 +3,29 @@
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.proof import SURELY_ENUMERABLE, Proof
 from bitpeak._algorithms.polynomial.annealing import GeometricChain
-from bitpeak._algorithms.polynomial.tabu import TabuWalker
-from bitpeak._algorithms.polynomial.team import Ground, Team, Walker
+from bitpeak._algorithms.polynomial.tabu import PolynomialTabu
+from bitpeak._algorithms.polynomial.walks import PolynomialWalk, Rotation, SharedTerms, rotations
 from bitpeak._search.contract import Search, Task
-
-_STEPS_A_CYCLE = 6
 
 
 def create(task: Task, params: Params) -> Search:
-    return Proof(task, Race) if task.problem.size <= SURELY_ENUMERABLE else Race(task)
+    return Proof(task, heuristic) if task.problem.size <= SURELY_ENUMERABLE else heuristic(task)
 
 
-class Race(Team):
-    """Each thread has a chain and a tabu walker. They alternate, but chains that lead get five steps in six.
+def heuristic(task: Task) -> Search:
+    shared, kinds = SharedTerms(task), (GeometricChain, PolynomialTabu)
+    return rotations(task, [kind(shared, number) for kind in kinds for number in range(task.threads)], PolynomialRace)
 
-    Tabu walkers never get more than half: their early lead says little, as a chain is at its best only in the end.
+
+class PolynomialRace(Rotation):
+    """A chain and a tabu search. They alternate, but a chain that leads gets five turns in six.
+
+    Tabu search never gets more than half: its early lead says little, as a chain is at its best only in the end.
     """
 
     stored_as = "polynomial.auto"
 
-    def __init__(self, task: Task) -> None:
-        ground = Ground(task)
-        kinds = GeometricChain, TabuWalker
-        super().__init__(ground, [kind(ground, number) for kind in kinds for number in range(task.threads)])
-        self._threads = task.threads
-
-    def _next_walkers(self) -> list[Walker]:
-        chains, tabus = self.walkers[: self._threads], self.walkers[self._threads :]
-        leads = max(chain.best_score for chain in chains) > max(tabu.best_score for tabu in tabus) + self._ground.noise
-        cycle = _STEPS_A_CYCLE if leads else 2
-        return tabus if self.steps % cycle == 1 else chains
-
-
-heuristic = Race
+    def _next_walk(self) -> PolynomialWalk:
+        chain, tabu = self.walkers
+        cycle = 6 if chain.best_score > tabu.best_score + self._shared.noise else 2
+        return tabu if self.steps % cycle == 1 else chain

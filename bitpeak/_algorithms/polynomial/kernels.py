@@ -9,7 +9,7 @@ import numpy as np
 
 from bitpeak._algorithms.polynomial.incidence import SECTIONS, Incidence
 from bitpeak._base.arrays import Array, Bits, Floats, Indices
-from bitpeak._jit.compiler import kernel
+from bitpeak._jit.compiler import kernel, subkernel
 
 # The scalars of a walk, which is stored as these eight-byte words: add new ones at the end.
 REGISTERS = np.dtype(
@@ -24,11 +24,9 @@ Registers = Any
 # Choosing a move looks at no more variables than this, so that it stays cheap on a huge problem.
 WINDOW = 1024
 _NEVER = -1e308
-_inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_outer = kernel(_nrt=False)
 
 
-class Walk(NamedTuple):
+class WalkArrays(NamedTuple):
     x: Bits
     fields: Floats
     best: Bits
@@ -40,7 +38,7 @@ class Walk(NamedTuple):
     """Other good points that the walk has passed."""
 
 
-@_inner
+@subkernel
 def _random_word(now: Registers) -> Any:
     """SplitMix64."""
     now.random += np.uint64(0x9E3779B97F4A7C15)
@@ -49,18 +47,18 @@ def _random_word(now: Registers) -> Any:
     return word ^ (word >> np.uint64(31))
 
 
-@_inner
+@subkernel
 def _below(now: Registers, count: int) -> Any:
     return np.int64(((_random_word(now) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 
-@_inner
-def _gain(walk: Walk, i: int) -> Any:
+@subkernel
+def _gain(walk: WalkArrays, i: int) -> Any:
     return walk.fields[i] * (1 - 2 * np.int64(walk.x[i]))
 
 
-@_inner
-def _spread(terms: Incidence, walk: Walk, term: Any, weight: float, flipped: int) -> None:
+@subkernel
+def _spread(terms: Incidence, walk: WalkArrays, term: Any, weight: float, flipped: int) -> None:
     """Add `weight` to the field of each member whose fellows are all set. `flipped` counts as set and gets nothing."""
     first, last, unset = terms.starts[term], terms.starts[term + 1], -1
     for place in range(first, last):
@@ -76,8 +74,8 @@ def _spread(terms: Incidence, walk: Walk, term: Any, weight: float, flipped: int
             walk.fields[terms.members[place]] += weight
 
 
-@_inner
-def _remember(walk: Walk, now: Registers) -> None:
+@subkernel
+def _remember(walk: WalkArrays, now: Registers) -> None:
     """Keep the point if it is the best, or among the best."""
     size = len(walk.x)
     if now.score > now.best_score:
@@ -100,8 +98,8 @@ def _remember(walk: Walk, now: Registers) -> None:
             now.pool_floor = min(now.pool_floor, walk.pool_scores[slot])
 
 
-@_inner
-def _flip(terms: Incidence, walk: Walk, now: Registers, i: int) -> None:
+@subkernel
+def _flip(terms: Incidence, walk: WalkArrays, now: Registers, i: int) -> None:
     x, fields, partners, weights = walk.x, walk.fields, terms.partners, terms.entry_weights
     sign, at = 1.0 - 2.0 * x[i], SECTIONS * i
     for entry in range(terms.sections[at], terms.sections[at + 1]):
@@ -129,8 +127,8 @@ def _flip(terms: Incidence, walk: Walk, now: Registers, i: int) -> None:
     _remember(walk, now)
 
 
-@_outer
-def refresh(terms: Incidence, walk: Walk, now: Registers) -> None:
+@kernel(_nrt=False)
+def refresh(terms: Incidence, walk: WalkArrays, now: Registers) -> None:
     """Compute all from the bits alone: for a new point, or to shed the rounding errors of many flips."""
     now.key, now.score, now.trail_length = np.uint64(1), 0.0, len(walk.x)
     for i in range(len(walk.x)):
@@ -162,8 +160,8 @@ def _best_flip(x: Bits, fields: Floats, free_at: Indices, clock: int, aspiration
     return -1, best
 
 
-@_inner
-def _best_in_ring(walk: Walk, now: Registers, free_at: Indices, first: int, count: int) -> tuple[int, float]:
+@subkernel
+def _best_in_ring(walk: WalkArrays, now: Registers, free_at: Indices, first: int, count: int) -> tuple[int, float]:
     """The best flip among `count` variables from `first` on, going round, or -1."""
     choice, best = -1, _NEVER
     now.work += 8 + count // 2
@@ -177,8 +175,8 @@ def _best_in_ring(walk: Walk, now: Registers, free_at: Indices, first: int, coun
     return choice, best
 
 
-@_outer
-def anneal(terms: Incidence, walk: Walk, now: Registers, moves: int, work: int, temperature: float) -> int:
+@kernel(_nrt=False)
+def anneal(terms: Incidence, walk: WalkArrays, now: Registers, moves: int, work: int, temperature: float) -> int:
     """Metropolis sweeps, until `moves` are scored or the work counter reaches `work`. Returns the moves scored."""
     scored, i = 0, now.position
     while scored < moves and now.work < work:
@@ -196,9 +194,16 @@ def anneal(terms: Incidence, walk: Walk, now: Registers, moves: int, work: int, 
     return scored
 
 
-@_outer
+@kernel(_nrt=False)
 def tabu(
-    terms: Incidence, walk: Walk, now: Registers, moves: int, work: int, free_at: Indices, tenure: int, patience: int
+    terms: Incidence,
+    walk: WalkArrays,
+    now: Registers,
+    moves: int,
+    work: int,
+    free_at: Indices,
+    tenure: int,
+    patience: int,
 ) -> int:
     """Like `anneal`, but it also returns after `patience` flips that did not raise the round's best."""
     scored, size = 0, len(walk.x)
@@ -218,8 +223,8 @@ def tabu(
     return scored
 
 
-@_inner
-def _next_trial(terms: Incidence, walk: Walk, now: Registers, trial: Indices) -> bool:
+@subkernel
+def _next_trial(terms: Incidence, walk: WalkArrays, now: Registers, trial: Indices) -> bool:
     """Swap the flips on trial for the next set: as many while there are sets left, then one more. False at the end.
 
     `trial` holds rising distances from the origin, and leaves room behind the last for the flip that ends the move.
@@ -244,9 +249,16 @@ def _next_trial(terms: Incidence, walk: Walk, now: Registers, trial: Indices) ->
     return True
 
 
-@_outer
+@kernel(_nrt=False)
 def climb(
-    terms: Incidence, walk: Walk, now: Registers, moves: int, work: int, free_at: Indices, trial: Indices, noise: float
+    terms: Incidence,
+    walk: WalkArrays,
+    now: Registers,
+    moves: int,
+    work: int,
+    free_at: Indices,
+    trial: Indices,
+    noise: float,
 ) -> int:
     """Steepest ascent with random restarts, whose moves have up to one flip more than `trial` has places.
 

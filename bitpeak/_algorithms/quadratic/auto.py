@@ -2,37 +2,45 @@
 
 import math
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.enumeration import Enumeration
+from bitpeak._algorithms.islands import on_threads
 from bitpeak._algorithms.quadratic import temperatures
 from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
-from bitpeak._algorithms.quadratic.islands import on_threads
-from bitpeak._algorithms.quadratic.jobs import LAST_SHARE, JobSearch
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
+from bitpeak._algorithms.quadratic.search import LAST_SHARE, MatrixSearch
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
-from bitpeak._algorithms.quadratic.tabu import Tabu
-from bitpeak._algorithms.quadratic.walk import difference
-from bitpeak._base.arrays import Bits, Floats, Words, numbered_points, unpack
+from bitpeak._algorithms.quadratic.tabu import MatrixTabu
+from bitpeak._algorithms.quadratic.walk import Walk, difference
+from bitpeak._base.arrays import Floats, Words, numbered_points
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
-_LARGEST_ENUMERATED = 24
-_SECONDS_A_POINT = 4e-9
+# Even without skipping a block, that takes under a tenth of a second.
+_LARGEST_ENUMERATED, _SECONDS_A_POINT = 24, 4e-9
+# What presolve leaves is enumerated with numpy, in one step.
 _LARGEST_ENUMERATED_REMAINDER = 12
+# So few are not worth sharing out among methods.
 _FEW_EVALUATIONS = 2000
+# As many as there are elites to keep their results.
 _MOST_INITIALS = 8
+# A graft costs as much as a sweep of all replicas, so only the better half of the elites take part.
 _MATES = 4
-_DRIFTS = 6
-_SWEEPS_WORTH_DRIFTING = 600
+# Six drifts correct the freezing temperature up to fourfold, and cost at most an eighth of the anneal that follows.
+_DRIFTS, _SWEEPS_WORTH_DRIFTING = 6, 600
+# Good solutions of a spin glass differ in nearly half their variables, and those of a funnel in far fewer.
 _FUNNEL_DISTANCE = 0.2
+# Most tabu episodes go on from the best point. These keep the search from staying in one valley.
 _FRESH_TABU_SHARE, _OFFSPRING_SHARE = 0.2, 0.25
+# The moves that may follow a forced flip. Most repairs are short.
 _PATIENCES = (8, 8, 20, 50)
 
 
-class Portfolio(JobSearch):
-    """Each method of `shares` has a `_begin_` here, which gives the job to its walk."""
+class MatrixPortfolio(MatrixSearch):
+    """Each method of `shares` has a `_begin_` here, which gives the episode to its walk."""
 
     stored_as = "quadratic.auto"
     stored = """core shares method length takes_the_rest is_fresh work_before best_before is_funnel is_separable
@@ -55,20 +63,21 @@ class Portfolio(JobSearch):
         self.before_drift: Words | None = None
 
     @property
-    def _enumerates(self) -> bool:
-        return "model" in self.workshop and self._model.size <= _LARGEST_ENUMERATED_REMAINDER and bool(self._model.rows)
+    def _walk(self) -> Walk:
+        return self.core if self.busy == "cores" else super()._walk
 
-    def works_alone(self, budget: Budget) -> bool:
-        return self._enumerates or super().works_alone(budget)
-
-    def learn_from(self, other: JobSearch) -> None:
-        if other.elites.best > self.elites.best:  # That is no merit of the job under way.
+    def learn_from(self, other: Self) -> None:
+        if other.elites.best > self.elites.best:  # That is no merit of the episode under way.
             self.best_before = other.elites.best
         super().learn_from(other)
 
-    def step(self, budget: Budget) -> Step:
-        if not self._enumerates:
-            return super().step(budget)
+    def prepare(self, budget: Budget) -> Step | None:
+        if (
+            (step := super().prepare(budget))
+            or self._model.size > _LARGEST_ENUMERATED_REMAINDER
+            or not self._model.rows
+        ):
+            return step
         if self.method != "enumeration":
             return self._enumerate_remainder(budget)
         return self._tend_shortlist(budget, is_ending=True) or Done("optimal")
@@ -82,27 +91,25 @@ class Portfolio(JobSearch):
         self.method = "enumeration"
         self.shortlist.add(self._model, points[(points @ matrix * points).sum(axis=1).argmax()], -math.inf)
         self.shortlist.look_around(self._model)
-        return Found(
-            self._news(self._listing_credit(budget, is_ending=True)), min(len(points), budget.evaluations_left)
-        )
+        return self.shortlist.news(self._credit(budget), min(len(points), budget.evaluations_left))
 
     def _choose_walk(self, budget: Budget) -> str:
         if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
             self._methods[shape] = methods_for(self._model, is_funnel=self.is_funnel, is_separable=self.is_separable)
-        methods, affordable = self._methods[shape], partial(self._affordable, budget, LAST_SHARE)
-        # Without a target only the end counts, and one long job then beats several shorter ones.
+        methods, affordable = self._methods[shape], partial(self.speed.affordable, budget, LAST_SHARE)
+        # Without a target only the end counts, and one long episode then beats several shorter ones.
         patience = 2.5 if budget.target_score < math.inf else 5
         self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
         return methods[self.method].walks
 
-    def _begin_job(self, budget: Budget) -> None:
+    def _begin_episode(self, budget: Budget) -> None:
         self.work_before, self.best_before, self.is_fresh = self.work, self.elites.best, False
         if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
             self.method = "initial"
-            self._begin_from_initial()
+            self._begin_descent(self._fresh_point())
         elif self.freezing is None and self.method != "tabu":
             self.method = "survey"
-            self._begin_survey()
+            self._begin_descent()
         elif (
             self.freezing
             and self.busy == "lanes"
@@ -119,7 +126,7 @@ class Portfolio(JobSearch):
             )
             getattr(self, f"_begin_{self.method}")(self.freezing)
 
-    def _end_job(self) -> None:
+    def _end_episode(self) -> None:
         if self.method == "survey":
             self._end_survey()
             self.is_separable = self.busy == "lanes" and self.lanes.is_separable(self._tables)
@@ -131,21 +138,11 @@ class Portfolio(JobSearch):
                 self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
             )
         if self.method in ("survey", "anneal") and self.busy == "chains" and len(self.elites.scores) > 1:
-            distances = np.bitwise_count(self.elites.words[1:] ^ self.elites.words[0]).sum(axis=1) / self._model.size
-            self.is_funnel = bool(np.minimum(distances, 1 - distances).mean() < _FUNNEL_DISTANCE)
+            self.is_funnel = self.elites.mean_distance(self._model.size) < _FUNNEL_DISTANCE
 
     @property
     def _sweep_work(self) -> float:
         return self._tables.site_work * self._model.size
-
-    def _best_points(self, count: int) -> Bits:
-        return unpack(self.elites.words[:count], self._model.size)
-
-    def _begin_from_initial(self) -> None:
-        if self.busy == "lanes":
-            self.lanes.anneal(self._tables, replicas_of(self._fresh_point()[None]), 0)
-        else:
-            self.chain.anneal(self._tables, self._fresh_point(), 0)
 
     def _begin_drift(self, temperature: float) -> None:
         words = self.lanes.words if self.drifts else random_replicas(self.rng, self._model.size)
@@ -165,10 +162,10 @@ class Portfolio(JobSearch):
     def _begin_reheat(self, freezing: float) -> None:
         heat, parents = (self.rng.uniform(1.0, 1.4), 1) if self.is_separable else (self.rng.uniform(0.75, 1.1), _MATES)
         schedule = temperatures.reheating(freezing, self._model.spread, heat)
-        self._evolve(replicas_of(self._best_points(parents)), schedule)
+        self._evolve(replicas_of(self.elites.points(self._model.size, parents)), schedule)
 
     def _evolve(self, words: Words, schedule: Floats) -> None:
-        mates = self._best_points(_MATES)
+        mates = self.elites.points(self._model.size, _MATES)
         self.lanes.evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
 
     def _begin_anneal(self, freezing: float) -> None:
@@ -176,7 +173,7 @@ class Portfolio(JobSearch):
         self.chain.anneal(self._tables, self._fresh_point(), self.length, schedule)
 
     def _begin_core(self, freezing: float) -> None:
-        size, points = self._model.size, self._best_points(len(self.elites.scores))
+        size, points = self._model.size, self.elites.points(self._model.size)
         is_disputed = np.any([difference(point, points[0]) for point in points], axis=0)
         losses = np.abs(self.chain.fields[:size])
         members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
@@ -188,11 +185,15 @@ class Portfolio(JobSearch):
         if self.is_fresh:
             point = self._fresh_point()
         else:
-            point = self._offspring() if self.rng.random() < _OFFSPRING_SHARE else self._elite(0)
+            point = (
+                self.elites.offspring(self._model.size, self.rng)
+                if self.rng.random() < _OFFSPRING_SHARE
+                else self._best_elite
+            )
         self.chain.tabu(self._tables, point, self.length)
 
     def _begin_nudge(self, freezing: float) -> None:
-        self.chain.nudge(self._tables, self._elite(0), self.length, int(self.rng.choice(_PATIENCES)))
+        self.chain.nudge(self._tables, self._best_elite, self.length, int(self.rng.choice(_PATIENCES)))
 
 
 def heuristic(task: Task) -> Search:
@@ -208,6 +209,6 @@ def create(task: Task, params: Params) -> Search:
         affordable = math.inf if task.time_limit is None else task.time_limit / _SECONDS_A_POINT
     if points <= min(affordable, 2**_LARGEST_ENUMERATED):
         return Enumeration(task)
-    # So few evaluations are not worth sharing out, yet give one tabu search a few moves for each variable.
+    # One tabu search then still has three moves for each variable.
     is_tiny = 3 * task.problem.size**2 <= (task.max_evaluations or 0) <= _FEW_EVALUATIONS
-    return on_threads(task, partial(Tabu, tenure=None) if is_tiny else Portfolio)
+    return on_threads(task, partial(MatrixTabu, tenure=None) if is_tiny else MatrixPortfolio)

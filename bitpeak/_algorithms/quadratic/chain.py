@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.quadratic import chain_kernels, descent_kernels, tabu_kernels
-from bitpeak._algorithms.quadratic.chain_kernels import BEST, CURRENT, WINDOW, Quota, State
+from bitpeak._algorithms.quadratic.chain_kernels import BEST, CURRENT, WINDOW, ChainState, Quota
 from bitpeak._algorithms.quadratic.chain_tables import ChainTables
 from bitpeak._algorithms.quadratic.noise import heat_of
 from bitpeak._algorithms.quadratic.tabu_kernels import Tactics
@@ -14,14 +14,18 @@ from bitpeak._algorithms.quadratic.walk import Allowance, Walk
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack, unpack
 from bitpeak._jit.vectors import LANES, aligned_zeros
 
+# Settling needs a handful. This ends a cycle that rounding keeps alive.
 _MOST_SETTLING_SWEEPS = 32
+# The wanted acceptance rate falls by at most 5% between two corrections of the temperature.
 _CORRECTIONS = 100
+# A round must outlast several tenures, and pay for its kick.
 _LEAST_PATIENCE = 100
+# The cheapest of eight is seldom a variable that is held firmly.
 _RIVALS = 8
 
 
 class Chain(Walk):
-    """Phases: `load` the starting point; the job's own phase; `load` the best point; `settle` in a local optimum."""
+    """Phases: `load` the starting point; the main phase; `load` the best point; `settle` in a local optimum."""
 
     stored = """after_loading fields words best scores cursor settling quiet temperature evaluation_work counters
         barred variables trial_losses tactics"""
@@ -91,8 +95,8 @@ class Chain(Walk):
         return max(0.0, work - tables.couplings.size * self.work_per_evaluation(tables))
 
     @property
-    def _state(self) -> State:
-        return State(self.fields, self.words, self.best, self.scores)
+    def _state(self) -> ChainState:
+        return ChainState(self.fields, self.words, self.best, self.scores)
 
     def _start(self, tables: ChainTables, point: Bits, phase: str, length: float, schedule: Floats | None) -> None:
         self._begin("load", length, schedule)
@@ -136,7 +140,7 @@ class Chain(Walk):
         self.temperature = steered(self.temperature, flips, evaluations, self.progress, self.schedule[1, 0])
 
     def _tabu(self, tables: ChainTables, allowance: Allowance) -> None:
-        memory = tabu_kernels.Memory(self.barred, self.variables, self.counters)
+        memory = tabu_kernels.TabuList(self.barred, self.variables, self.counters)
         tactics, quota = Tactics(*self.tactics), _quota(allowance, self.remaining)
         self._spend(tables, allowance, *tabu_kernels.tabu(tables.couplings, self._state, memory, tactics, quota))
 

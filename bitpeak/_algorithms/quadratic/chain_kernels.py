@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.quadratic.chain_tables import Couplings
+from bitpeak._algorithms.quadratic.form import CACHED_SIZE
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, below, fill_noise, position
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
@@ -31,11 +32,10 @@ from bitpeak._jit.vectors import (
 CURRENT, BEST = range(2)
 # A search for the best move covers this many words, so that its cost is bounded on any problem.
 WINDOW = 256
-_CACHED_WORDS = 2**11
 ONE = np.uint64(1)
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     fields: Array
     words: Words
     best: Words
@@ -51,7 +51,7 @@ class Quota(NamedTuple):
 
 
 @subkernel
-def flip(couplings: Couplings, state: State, i: int) -> None:
+def flip(couplings: Couplings, state: ChainState, i: int) -> None:
     fields, words, dense = state.fields, state.words, couplings.dense
     words[i >> 6] ^= ONE << np.uint64(i & 63)
     rises = words[i >> 6] >> np.uint64(i & 63) & ONE
@@ -69,13 +69,13 @@ def flip(couplings: Couplings, state: State, i: int) -> None:
 
 
 @subkernel
-def losses(state: State, word: int) -> Any:
+def losses(state: ChainState, word: int) -> Any:
     fields = load(state.fields, word * LANES)
     return select(state.words[word], fields, subtract(repeat(0, fields), fields))
 
 
 @subkernel
-def keep_if_best(state: State, first: int, last: int) -> bool:
+def keep_if_best(state: ChainState, first: int, last: int) -> bool:
     """Only the words from `first` to `last` may differ from the best point."""
     if not state.scores[CURRENT] > state.scores[BEST]:
         return False
@@ -86,7 +86,9 @@ def keep_if_best(state: State, first: int, last: int) -> bool:
 
 
 @subkernel
-def best_move(state: State, barred: Words, first: int, last: int, barrier: float, random: np.uint64) -> tuple[int, Any]:
+def best_move(
+    state: ChainState, barred: Words, first: int, last: int, barrier: float, random: np.uint64
+) -> tuple[int, Any]:
     """A variable of least loss among the words from `first` to `last` that is not barred, and its loss."""
     least = repeat(barrier, state.fields)
     for word in range(np.uint64(first), np.uint64(last)):
@@ -103,7 +105,9 @@ def best_move(state: State, barred: Words, first: int, last: int, barrier: float
 
 
 @kernel(_nrt=False)
-def approach(couplings: Couplings, state: State, goal: Words, first: int, last: int, most_work: int) -> tuple[int, int]:
+def approach(
+    couplings: Couplings, state: ChainState, goal: Words, first: int, last: int, most_work: int
+) -> tuple[int, int]:
     """Flip towards `goal` in the words from `first` to `last`. Returns the work, and the first word that is left."""
     work = 0
     while first < last and work < most_work:
@@ -115,7 +119,7 @@ def approach(couplings: Couplings, state: State, goal: Words, first: int, last: 
 
 
 @subkernel
-def _fetch_ahead(couplings: Couplings, state: State, heat: Heat, word: int, random: np.uint64) -> None:
+def _fetch_ahead(couplings: Couplings, state: ChainState, heat: Heat, word: int, random: np.uint64) -> None:
     """Guess the flips of the next two words, and fetch the fields that the nearer will touch and the farther's rows."""
     starts, random = couplings.starts, advanced(random)
     likely = at_most(losses(state, word + 1), load(heat.noise, position(random)))
@@ -134,7 +138,7 @@ def _fetch_ahead(couplings: Couplings, state: State, heat: Heat, word: int, rand
 
 
 @kernel(_nrt=False)
-def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quota) -> tuple[int, int, int, int]:
+def anneal(couplings: Couplings, state: ChainState, heat: Heat, word: int, quota: Quota) -> tuple[int, int, int, int]:
     """Metropolis sweeps from `word`, with equal work at each temperature. Also returns the flips and the next word."""
     release(quota.lock)
     work, evaluations, flips, random, levels = 0, 0, 0, quota.random, len(heat.temperatures)
@@ -143,7 +147,7 @@ def anneal(couplings: Couplings, state: State, heat: Heat, word: int, quota: Quo
         while work * levels < quota.work * (level + 1) and evaluations < quota.evaluations:
             random = advanced(random)
             noise = load(heat.noise, position(random))
-            if len(state.words) > _CACHED_WORDS and word + 2 < len(state.words) and not len(couplings.dense):
+            if len(state.fields) > CACHED_SIZE and word + 2 < len(state.words) and not len(couplings.dense):
                 _fetch_ahead(couplings, state, heat, word, random)
             accepted = at_most(losses(state, word), noise)
             while accepted:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, pieces, row_pieces
+from bitpeak._algorithms.quadratic.form import CACHED_SIZE, ENTRIES_AT_ONCE, Building, pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.precision import Precision
@@ -16,7 +16,9 @@ from bitpeak._jit.vectors import LANES, TILE, add, aligned_zeros, load_tile, pad
 _TYPES = ((np.int16, np.int16), (np.int16, np.int32), (np.int32, np.int32))
 # Adding a whole row beats adding its entries one by one from about this share of entries.
 _DENSE_SHARE = 0.04
+# A core's second-level cache. Rows beyond it come at about 20 bytes a nanosecond.
 _CACHED_BYTES = 2**21
+# Transposing this many rows at once uses whole cache lines of the columns.
 _BAND = 32
 
 
@@ -49,7 +51,7 @@ def dense_flip_work(size: int, precision: Precision) -> int:
 def flip_work(model: Model) -> int:
     if has_whole_rows(model):
         return dense_flip_work(model.size, model.range.precision(*_TYPES))
-    return int(40 + model.degree * (1.5 if model.size < 2**17 else 6))
+    return int(40 + model.degree * (1.5 if model.size < CACHED_SIZE else 6))
 
 
 def move_work(model: Model) -> float:

@@ -13,6 +13,7 @@ from bitpeak._base.arrays import Array, Bits, Floats, Indices
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import LANES, aligned_zeros, padded
 
+# Its rows of 16-bit couplings take 1.2 MB, which stay in the second-level cache.
 _LARGEST_CORE = 768
 
 

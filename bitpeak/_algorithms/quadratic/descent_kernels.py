@@ -12,8 +12,8 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
     CURRENT,
     ONE,
     WINDOW,
+    ChainState,
     Quota,
-    State,
     best_move,
     flip,
     keep_if_best,
@@ -40,7 +40,7 @@ class Trail(NamedTuple):
 
 
 @kernel(_nrt=False)
-def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> tuple[int, int]:
+def descend(couplings: Couplings, state: ChainState, trail: Trail, quota: Quota) -> tuple[int, int]:
     release(quota.lock)
     counters, words = trail.counters, len(state.words)
     work, evaluations, random = 0, 0, quota.random
@@ -65,7 +65,7 @@ def descend(couplings: Couplings, state: State, trail: Trail, quota: Quota) -> t
 
 
 @subkernel
-def _try_one(couplings: Couplings, state: State, trail: Trail, random: np.uint64) -> int:
+def _try_one(couplings: Couplings, state: ChainState, trail: Trail, random: np.uint64) -> int:
     counters, first = trail.counters, trail.counters[FIRST_WORD]
     last = min(len(state.words), first + WINDOW)
     i, loss = best_move(state, trail.unbarred, first, last, couplings.barrier, random)
@@ -79,7 +79,7 @@ def _try_one(couplings: Couplings, state: State, trail: Trail, random: np.uint64
 
 
 @subkernel
-def _try_several(couplings: Couplings, state: State, trail: Trail, random: np.uint64) -> int:
+def _try_several(couplings: Couplings, state: ChainState, trail: Trail, random: np.uint64) -> int:
     """One step of the depth-first search through the sets of SET_SIZE flips before the last."""
     counters, flipped, losses, unbarred = trail
     depth, i = counters[DEPTH], counters[NEXT]
@@ -104,7 +104,7 @@ def _try_several(couplings: Couplings, state: State, trail: Trail, random: np.ui
 
 
 @subkernel
-def _start_over(couplings: Couplings, state: State, counters: Indices) -> None:
+def _start_over(couplings: Couplings, state: ChainState, counters: Indices) -> None:
     for i in range(len(state.fields)):
         state.fields[i] = couplings.linear[i]
     for word in range(len(state.words)):

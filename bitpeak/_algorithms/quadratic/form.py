@@ -8,7 +8,7 @@ import numpy as np
 
 from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._jit.compiler import kernel
-from bitpeak._problems.base import Problem
+from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo
 
@@ -17,6 +17,9 @@ Building: TypeAlias = Generator[None, None, Built]
 """Set-up that yields after each short piece of work, so that limits, pause and cancel can act."""
 
 ENTRIES_AT_ONCE = 2**17
+"""About a millisecond's work."""
+CACHED_SIZE = 2**17
+"""Beyond this many variables, a neighbour's state is seldom in the processor's cache."""
 
 
 def built(building: Building[Built]) -> Built:
@@ -77,6 +80,14 @@ class Form:
 def matrix_of(problem: Problem) -> Any:
     assert isinstance(problem, Qubo | Ising)
     return problem._matrix if isinstance(problem, Qubo) else problem._couplings
+
+
+def pass_work(problem: Algebraic) -> float:
+    """The work of one pass over the problem's coefficients. Memory bounds it on doubles, and the cache on a graph."""
+    matrix = matrix_of(problem)
+    is_full = problem._cost > problem.size**2
+    entry_work = max(0.3, 0.1 * matrix.dtype.itemsize) if is_full else 2.0 if problem.size < CACHED_SIZE else 6.0
+    return 2 * problem.size + problem._cost * entry_work
 
 
 def form_of(problem: Problem) -> Building[Form]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bitpeak._algorithms.quadratic.form import CACHED_SIZE
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, fill_noise, position
 from bitpeak._base.arrays import Bits, Floats, Indices, Words
@@ -14,8 +15,7 @@ from bitpeak._jit.compiler import kernel, subkernel
 from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import add, at_most, convert, load, prefetch, repeat, select, store, subtract
 
-CACHED_SIZE = 2**17
-"""Beyond this many variables, a neighbour's word is seldom in the processor's cache."""
+# At ten couplings a variable, about as far as the sweep gets while memory answers.
 _SITES_AHEAD = np.uint64(6)
 # A neighbour's part in a field, by 2 * differs + bit. One that flips too counts as the mean of its two values.
 _SHARES = np.array([0.0, 1.0, 0.5, 0.5, 0.5, 0.5])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitpeak._algorithms.quadratic import lane_kernels
-from bitpeak._algorithms.quadratic.form import Building, pieces
+from bitpeak._algorithms.quadratic.form import CACHED_SIZE, Building, pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.noise import heat_of
@@ -18,16 +18,14 @@ from bitpeak._jit.vectors import LANES
 
 _TYPES = ((np.int8, np.int8), (np.int16, np.int16), (np.int32, np.int32))
 _LANE_MASKS = np.uint64(1) << np.arange(LANES, dtype=np.uint64)
+# After cooling, few flips are left to make, and grafting mends the rest.
 _SETTLING_SWEEPS = 3
-_SWEEPS_A_STAGE = 12
-_LEAST_STAGE_WORK = 150_000
-_MOST_STAGES = 32
-_REPLACED = 16
-_GRAFTING_SHARE = 0.05
-_SEPARABLE_GRAFTING_SHARE = 0.4
-_SEPARABLE_STAGES = 4
+# A stage ends by scoring the replicas and replacing the worst quarter, which costs about two sweeps and three calls.
+_SWEEPS_A_STAGE, _LEAST_STAGE_WORK, _MOST_STAGES, _REPLACED = 12, 150_000, 32, 16
+# Grafting gains little unless the problem is separable. There it gains more than selection, so few stages are needed.
+_GRAFTING_SHARE, _SEPARABLE_GRAFTING_SHARE, _SEPARABLE_STAGES = 0.05, 0.4, 4
+# A set this large is no small one, whatever the problem's size.
 _LARGEST_SET = 2**14
-_MOST_SUITABLE_DEGREE = 64
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,14 @@ class LaneTables:
 
 def sweep_work(model: Model) -> float:
     width = np.dtype(model.range.precision(*_TYPES).fields).itemsize
-    misses = 0.0 if model.size < lane_kernels.CACHED_SIZE else 2.0
+    misses = 0.0 if model.size < CACHED_SIZE else 2.0
+    # Nanoseconds for a variable and for each of its couplings, by the bytes of a lane.
     return model.size * (5 + 2 * width + model.degree * (0.9 + 0.5 * width + misses))
 
 
 def lanes_suit(model: Model) -> bool:
     """Lanes read every coupling in each sweep, where a chain reads only those of the variables that flip."""
-    return model.degree < _MOST_SUITABLE_DEGREE
+    return model.degree < LANES
 
 
 def lane_tables(model: Model) -> Building[LaneTables]:
@@ -76,7 +75,7 @@ def replicas_of(points: Bits) -> Words:
     return words
 
 
-class Lanes(Walk):
+class Population(Walk):
     """Phases: `sweep` and `score` in turn, once for each stage; then `settle`, `score` and `graft`."""
 
     stored = """words cursor stage stages replaced settling scored scores best score donors mates grafting
@@ -224,4 +223,4 @@ class Lanes(Walk):
 
 
 def _graft_work(tables: LaneTables, entries: int) -> int:
-    return CALL_WORK + 3 * tables.size + entries * (4 if tables.size < lane_kernels.CACHED_SIZE else 15)
+    return CALL_WORK + 3 * tables.size + entries * (4 if tables.size < CACHED_SIZE else 15)

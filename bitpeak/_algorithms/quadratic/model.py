@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from bitpeak._algorithms.quadratic import precision
-from bitpeak._algorithms.quadratic.form import Building, Form, form_of, matrix_pieces, row_pieces
+from bitpeak._algorithms.quadratic.form import Building, Form, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
 from bitpeak._base.arrays import Array, Bits, Floats, Indices
 from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic
 
+# An array with fewer entries is made a graph: that costs a few passes, and allows presolve and sparse flips.
 _DENSE_SHARE = 0.15
+# The figures that these rows give only steer temperatures and shares, so a quarter's error does no harm.
 _SAMPLED_ROWS = 16
 
 
@@ -65,18 +67,14 @@ class Model:
         return point if self.reduction is None else self.reduction.restrict(point)
 
 
-def model_of(problem: Algebraic, *, presolves: bool) -> Building[Model]:
-    form = yield from form_of(problem)
+def model_of(problem: Algebraic, form: Form, *, presolves: bool) -> Building[Model]:
     if form.is_dense and (sample := form.matrix[:: 1 + form.size // 64]).size * _DENSE_SHARE < np.count_nonzero(sample):
         reduction, origin = None, np.zeros(form.size, np.uint8)
         extent, norms, strongest = yield from _measure_dense(form)
     else:
         graph = yield from graph_of(form)
         reduction = (yield from reduce(graph)) if presolves else Reduction(graph, graph)
-        is_whole = reduction.rules is None
-        origin = (
-            np.zeros(form.size, np.uint8) if is_whole else reduction.expand(np.zeros(reduction.graph.size, np.uint8))
-        )
+        origin = reduction.origin()
         extent, norms, strongest = yield from _measure_rows(reduction.graph.rows)
     yield
     spread = _quantile(strongest, 0.9) / _quantile(strongest, 0.5)

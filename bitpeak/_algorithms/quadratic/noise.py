@@ -9,6 +9,7 @@ from bitpeak._base.arrays import Array, Floats
 from bitpeak._jit.compiler import subkernel
 from bitpeak._jit.vectors import LANES
 
+# The table fits the first-level cache, and its largest variate, 9, is as rare as a loss that matters.
 _BITS = 12
 _COUNT = 2**_BITS + LANES
 # Evenly spaced quantiles in a scrambled order. Kernels read a vector of them from a random position.

@@ -16,9 +16,11 @@ from bitpeak._algorithms.quadratic.form import Building, pieces
 from bitpeak._base.arrays import Array, Floats
 from bitpeak._jit.compiler import kernel
 
+# The sample only proposes a unit, which all coefficients must then bear out, and judges rounding.
 _SAMPLE = 64
-_UNITS_IN_A_GAP = 8
-_UNITS_IN_A_TYPICAL_COUPLING = 400
+# Rounding must keep different coefficients apart, and move a typical one by about a thousandth at most.
+_UNITS_IN_A_GAP, _UNITS_IN_A_TYPICAL_COUPLING = 8, 400
+# Up to here even doubles fit the cache, and a search finds the very optimum, which rounding might hide.
 _LARGEST_UNROUNDED_SIZE = 256
 
 

@@ -20,7 +20,9 @@ from bitpeak._algorithms.quadratic.graph import Edges, Graph, Rows, connect
 from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._jit.compiler import kernel, subkernel
 
+# Passes end when one removes nothing. This only bounds a graph that gives way one spin at a time.
 _MOST_PASSES = 64
+# Following the lists of so many spins takes about a millisecond.
 _SPINS_AT_ONCE = 2**12
 # The share of variables that must be removable at once. Linked lists are slow when they outgrow the cache.
 _LEAST_SHARE, _LARGE_SIZE, _LEAST_SHARE_IF_LARGE = 0.02, 10**5, 0.25
@@ -60,6 +62,11 @@ class Reduction:
         expanded = np.empty_like(point)
         expanded[self.whole.variables] = point
         return expanded
+
+    def origin(self) -> Bits:
+        """The problem's point for the graph's point of zeros."""
+        zeros = np.zeros(self.graph.size, np.uint8)
+        return zeros if self.rules is None else self.expand(zeros)
 
     def restrict(self, point: Bits) -> Bits:
         point = point[self.whole.variables]

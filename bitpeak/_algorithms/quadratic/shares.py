@@ -1,7 +1,7 @@
 """How `auto` shares its work among its methods.
 
-The problem's structure gives each method a weight, and a method that beats the others gets more. Jobs grow with their
-method's work so far, so the answer is good whenever the run ends.
+The problem's structure gives each method a weight, and a method that beats the others gets more. Episodes grow with
+their method's work so far, so the answer is good whenever the run ends.
 """
 
 import math
@@ -14,13 +14,19 @@ from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._base.state import Stateful
 from bitpeak._jit.vectors import LANES
 
-_LEAST_JOB_WORK = 500_000
+# Python takes about a fifth of this between two episodes.
+_LEAST_EPISODE_WORK = 500_000
+# Lanes need a dense matrix as a graph, which takes 12 bytes an entry.
 _MOST_LANE_ENTRIES = 2**22
+# Shorter rows cost a flip little more than its fixed part, so a core would save nothing.
 _LEAST_SIZE_WITH_A_CORE = 400
-_LEADING_WEIGHT = 1.5
-_IMPROVER_BONUS = 2.5
+# The method with the best result outweighs any first weight, and one that has just improved on it gets a bonus.
+_LEADING_WEIGHT, _IMPROVER_BONUS = 1.5, 2.5
+# Beyond this size, the opening is too short for a few moves a variable.
 _LARGEST_SIZE_OPENED_BY_TABU, _LONGEST_OPENING = 1500, 2_000_000
+# Between a cut, at 0, and a random matrix, near 1.
 _LEAST_TILT_OF_A_FUNNEL = 0.3
+# One tie may be chance. After two, episodes all but stop growing.
 _TIES, _SATURATED_GROWTH = 2, 0.05
 
 
@@ -30,16 +36,16 @@ class Method:
     weight: float
     least_work: float
     growth: float
-    """A job is this share of the method's work so far."""
+    """An episode is this share of the method's work so far."""
     work_per_evaluation: float
     after: str | None = None
     """The method that must have run before."""
     opening: float = 0.0
-    """If there is one, the length of the run's first job, which then goes to this method."""
+    """If there is one, the length of the run's first episode, which then goes to this method."""
 
 
 def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[str, Method]:
-    """In a *funnel*, good solutions agree on most variables: short jobs and their recombination then beat long ones."""
+    """In a *funnel*, good solutions agree on most variables: short episodes and recombination beat long ones."""
     size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
     if lanes_suit(model):
@@ -52,7 +58,7 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
         }
     # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
     opens = size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL
-    opening = min(_LONGEST_OPENING, max(_LEAST_JOB_WORK, 20 * size * move)) if opens else 0.0
+    opening = min(_LONGEST_OPENING, max(_LEAST_EPISODE_WORK, 20 * size * move)) if opens else 0.0
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
@@ -80,9 +86,9 @@ class Shares(Stateful):
     def choose(
         self, methods: dict[str, Method], affordable: Callable[[float], float], patience: float
     ) -> tuple[str, float, bool]:
-        """The method that is furthest behind its share, the length of its job, and whether that job takes all the rest.
+        """The method that is furthest behind its share, its episode's length, and whether that takes all the rest.
 
-        It does if the favourite thrives on long jobs and `patience` times its next one is more than is left.
+        It does if the favourite thrives on long episodes and `patience` times its next one is more than is left.
         """
         left = {name: affordable(method.work_per_evaluation) for name, method in methods.items()}
         if not self.spent and (name := next((name for name in methods if methods[name].opening), "")):
@@ -94,7 +100,7 @@ class Shares(Stateful):
         }
         if not weights:
             name = "nudge" if self.spent else "anneal"
-            return name, max(1.0, left[name]) if name == "anneal" else _LEAST_JOB_WORK, name == "anneal"
+            return name, max(1.0, left[name]) if name == "anneal" else _LEAST_EPISODE_WORK, name == "anneal"
         lengths = {name: self._length(name, methods[name], left[name]) for name in weights}
         name = min(weights, key=lambda name: (self.spent.get(name, 0) + lengths[name]) / weights[name])
         favourite = max(weights, key=lambda name: weights[name] * (methods[name].after is None))
@@ -104,7 +110,7 @@ class Shares(Stateful):
         return name, min(lengths[name], left[name]), False
 
     def record(self, name: str, work: float, own_score: float | None, has_improved: bool) -> None:
-        """Note a finished job. It has a score of its own if it began at random points."""
+        """Note a finished episode. It has a score of its own if it began at random points."""
         self.spent[name] = self.spent.get(name, 0) + work
         if own_score is not None:
             record = self.records.get(name, -math.inf)
@@ -123,7 +129,7 @@ class Shares(Stateful):
 
     def _length(self, name: str, method: Method, left: float) -> float:
         return max(
-            min(_LEAST_JOB_WORK, left / 32), method.least_work, self._growth(name, method) * self.spent.get(name, 0)
+            min(_LEAST_EPISODE_WORK, left / 32), method.least_work, self._growth(name, method) * self.spent.get(name, 0)
         )
 
     def _growth(self, name: str, method: Method) -> float:

@@ -5,60 +5,68 @@ among the best. The list therefore grows from what the walks find by looking aro
 in the problem's own coefficients, so it also repairs whatever rounding hid from a walk.
 """
 
+import math
+
 import numpy as np
 
-from bitpeak._algorithms.quadratic.form import matrix_of
+from bitpeak._algorithms.quadratic.form import pass_work
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._base.arrays import Bits, Words, pack, unpack
 from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Algebraic
+from bitpeak._search.contract import Found
 from bitpeak._search.leaders import Leaders
 
+# What Python takes for one of the methods below.
 _CALL_WORK = 60_000
 
 
 class Shortlist(Stateful):
-    stored = "leaders visited reported"
+    stored = "leaders visited reported work model_score"
 
     def __init__(self, problem: Algebraic, top_k: int) -> None:
         self._problem = problem
         self._top_k = top_k
-        entry_work = (
-            _dense_entry_work(problem) if problem._cost > problem.size**2 else 2.0 if problem.size < 2**17 else 6.0
-        )
-        self._pass_work = 2 * problem.size + problem._cost * entry_work
+        self._pass_work = pass_work(problem)
         self.leaders = Leaders(problem.size, top_k)
         self.visited: Words = self.leaders.words
         self.reported: Words = self.leaders.words
-
-    @property
-    def pass_work(self) -> float:
-        """The work of one pass over the problem's coefficients."""
-        return self._pass_work
+        self.work = 0.0
+        self.model_score = -math.inf
+        """Of the best point that was added."""
 
     @property
     def is_short(self) -> bool:
         """Whether the run has been shown some points, but fewer than it keeps."""
         return 0 < len(self.reported) < self._top_k
 
-    def add(self, model: Model, point: Bits, score: float) -> float:
-        """List a point of the model if it is good enough, and return the work. An unknown score is minus infinity."""
+    def is_cheap(self, search_work: float) -> bool:
+        """Whether the list, with one more point, takes under a twentieth of the search's work."""
+        return self.work + 4 * self._pass_work < 0.05 * search_work
+
+    def credit(self, search_work: float, most_work: float, *, is_ending: bool) -> float:
+        """The work that the list may have beyond one look around: little early on, and a tenth by the end."""
+        share = 0.1 * search_work + 2e6 if is_ending else 0.03 * search_work - 1e6
+        return min(share - self.work, most_work) - 3 * self._pass_work
+
+    def add(self, model: Model, point: Bits, score: float) -> None:
+        """List a point of the model if it is good enough. An unknown score is minus infinity."""
+        self.model_score = max(score, self.model_score)
         is_known = model.is_exact and score > -np.inf
         if is_known and score + model.constant <= self.leaders.threshold:
-            return 0.0
+            return
         point = model.expand(point)
         words = pack(point[None])
+        self.work += _CALL_WORK + (4 * len(point) if is_known else self._pass_work)
         if is_known:
             self.leaders.offer(words, np.array([score + model.constant]))
-            return _CALL_WORK + 4 * len(point)
-        if _positions_outside(words, self.leaders.words):
+        elif _positions_outside(words, self.leaders.words):
             self.leaders.offer(words, self._problem._sign * self._problem._values(point[None]))
-        return _CALL_WORK + self._pass_work
 
-    def look_around(self, model: Model) -> float:
-        """List the best neighbours of the best member that has not had its turn. Returns the work, if there was any."""
+    def look_around(self, model: Model) -> bool:
+        """List the best neighbours of the best member that has not had its turn, if there is one."""
         if not (waiting := _positions_outside(self.leaders.words, self.visited)):
-            return 0.0
+            return False
         words, score = self.leaders.words[waiting[:1]], self.leaders.scores[waiting[0]]
         self.visited = np.concatenate([np.delete(self.leaders.words, waiting, axis=0), words])
         point = unpack(words, self._problem.size)[0]
@@ -69,21 +77,17 @@ class Shortlist(Stateful):
         neighbours = np.repeat(words, len(flips), axis=0)
         neighbours[np.arange(len(flips)), flips >> 6] ^= np.uint64(1) << (flips & 63).astype(np.uint64)
         self.leaders.offer(neighbours, scores[flips])
-        return 2 * (_CALL_WORK + self._pass_work) + 10 * len(point) + 1000 * len(self.leaders.scores)
+        self.work += 2 * (_CALL_WORK + self._pass_work) + 10 * len(point) + 1000 * len(self.leaders.scores)
+        return True
 
-    def news(self, most_work: float) -> tuple[Bits | None, float]:
-        """The best members that the run has not seen, as many as it can check in `most_work`, and that work."""
+    def news(self, most_work: float, evaluations: int) -> Found:
+        """The best members that the run has not seen, as many as it can check in `most_work`, and at least one."""
         if not (unseen := _positions_outside(self.leaders.words, self.reported)):
-            return None, 0.0
+            return Found(None, evaluations)
         count = 1 + int(min(self._top_k, max(0.0, most_work) / self._pass_work))
-        self.reported = np.delete(self.leaders.words, unseen[count:], axis=0)
-        points = unpack(self.leaders.words[unseen[:count]], self._problem.size)
-        return points, _CALL_WORK + len(points) * self._pass_work
-
-
-def _dense_entry_work(problem: Algebraic) -> float:
-    """Memory bounds a pass over doubles."""
-    return max(0.3, 0.1 * matrix_of(problem).dtype.itemsize)
+        self.reported, chosen = np.delete(self.leaders.words, unseen[count:], axis=0), unseen[:count]
+        self.work += _CALL_WORK + len(chosen) * self._pass_work
+        return Found(unpack(self.leaders.words[chosen], self._problem.size), evaluations, self.leaders.scores[chosen])
 
 
 def _positions_outside(words: Words, others: Words) -> list[int]:

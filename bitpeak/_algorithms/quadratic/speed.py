@@ -1,7 +1,11 @@
-"""How much work a second buys, for fitting jobs into a time limit."""
+"""How much work a budget buys."""
+
+import math
 
 from bitpeak._base.state import Stateful
+from bitpeak._search.contract import Budget
 
+# About five steps are remembered: one stall must not decide, and the speed changes with the temperature.
 _FADING = 0.8
 
 
@@ -10,19 +14,26 @@ class Speed(Stateful):
 
     stored = "work seconds last_work last_seconds"
 
-    def __init__(self) -> None:
+    def __init__(self, pass_work: float) -> None:
+        self._pass_work = pass_work
         self.work = 6e5
         self.seconds = 1e-3
         self.last_work = 0.0
         self.last_seconds = 0.0
 
-    @property
-    def work_a_second(self) -> float:
-        return self.work / self.seconds
-
     def observe(self, work: float, seconds: float, *, is_typical: bool) -> None:
-        """Take the run's totals. The stretch since the last call counts only if it is typical of the job ahead."""
+        """Take the run's totals. The stretch since the last call counts only if it is typical of the work ahead."""
         if is_typical and work > self.last_work and seconds >= self.last_seconds:
             self.work = _FADING * self.work + work - self.last_work
             self.seconds = max(1e-6, _FADING * self.seconds + seconds - self.last_seconds)
         self.last_work, self.last_seconds = work, seconds
+
+    def affordable(self, budget: Budget, deadline: float, work_per_evaluation: float = 0.0) -> float:
+        """The work that a walk can do until that share of the budget is used."""
+        share = max(0.0, deadline - budget.share)
+        if budget.max_evaluations is not None:
+            return share * budget.max_evaluations * work_per_evaluation
+        if budget.time_limit is None:
+            return math.inf
+        # The last point must still be scored by the search, and once more by the run.
+        return max(0.0, share * budget.time_limit * self.work / self.seconds - 2 * self._pass_work)

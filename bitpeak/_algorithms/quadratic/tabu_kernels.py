@@ -9,8 +9,8 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
     CURRENT,
     ONE,
     WINDOW,
+    ChainState,
     Quota,
-    State,
     approach,
     best_move,
     flip,
@@ -24,7 +24,7 @@ from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES
 
 
-class Memory(NamedTuple):
+class TabuList(NamedTuple):
     """What tabu search remembers."""
 
     barred: Words
@@ -47,11 +47,12 @@ class Tactics(NamedTuple):
     """In most rounds, each kick flips the cheapest of this many random variables."""
 
 
+# Cheap flips lead far at little loss. Heavy tails and penalties need blind ones too, and fewer of those.
 _CHOOSY_ROUNDS_IN_TEN = 7
 
 
 @kernel(_nrt=False)
-def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, quota: Quota) -> tuple[int, int]:
+def tabu(couplings: Couplings, state: ChainState, memory: TabuList, tactics: Tactics, quota: Quota) -> tuple[int, int]:
     release(quota.lock)
     barred, releases, counters = memory
     work, evaluations, random, ring = 0, 0, quota.random, len(releases) - 1
@@ -80,7 +81,7 @@ def tabu(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, q
 
 
 @subkernel
-def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactics, random: np.uint64) -> int:
+def _restart(couplings: Couplings, state: ChainState, memory: TabuList, tactics: Tactics, random: np.uint64) -> int:
     barred, releases, counters = memory
     first = counters[FIRST_WORD]
     last = min(len(barred), first + WINDOW)
@@ -94,7 +95,6 @@ def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactic
     random = advanced(random)
     rivals = tactics.rivals if below(random, 10) < _CHOOSY_ROUNDS_IN_TEN else 0
     random = advanced(random)
-    # Cheap flips lead far at little loss. Heavy tails and penalties need blind ones too, and fewer of those.
     kicks, i = 1 + below(random, tactics.most_kicks * (2 if rivals else 1)), 0
     span = min(WINDOW * LANES, couplings.size - first * LANES)
     for _ in range(kicks):
@@ -116,7 +116,7 @@ def _restart(couplings: Couplings, state: State, memory: Memory, tactics: Tactic
 
 
 @subkernel
-def _bar(memory: Memory, i: int, random: np.uint64) -> None:
+def _bar(memory: TabuList, i: int, random: np.uint64) -> None:
     barred, releases, counters = memory
     barred[i >> 6] |= ONE << np.uint64(i & 63)
     due = counters[MOVE] + 1 + counters[TENURE] + below(random, min(10, 1 + counters[TENURE]))

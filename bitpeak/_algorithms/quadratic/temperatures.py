@@ -4,12 +4,14 @@ import numpy as np
 
 from bitpeak._base.arrays import Bits, Floats, Words
 
+# About the acceptance rate of a spin glass where it freezes.
 _ACCEPTED_PER_FREE_VARIABLE = 0.12
 # A spin glass freezes near this share of the length of a row of couplings. Fields and constraints only lower that.
 _SHARE_OF_ROW_NORM = 0.115
-_MOBILITY = 0.33
-DRIFT_SWEEPS = 12
+# At freezing, a replica goes a third of the way to an unrelated one in twelve sweeps.
+_MOBILITY, DRIFT_SWEEPS = 0.33, 12
 _KNOTS = np.linspace(0, 1, 26)
+# A coupling beyond this is a rule, which no anneal needs to melt.
 _WIDEST_SPREAD = 1e6
 
 
@@ -49,7 +51,7 @@ def guess_freezing(losses: Floats, one: Bits, other: Bits, row_norm: float) -> f
 
 
 def corrected_freezing(temperature: float, before: Words, after: Words) -> float:
-    """Move towards the temperature at which, in DRIFT_SWEEPS, a replica goes a third of the way to another one."""
+    """Move towards the temperature at which replicas drift at _MOBILITY."""
     moved = int(np.bitwise_count(before ^ after).sum())
     apart = int(np.bitwise_count(after ^ (after << np.uint64(1) | after >> np.uint64(63))).sum())
     return temperature * min(1.3, max(0.7, (_MOBILITY * (apart + 1) / (moved + 1)) ** 0.35))

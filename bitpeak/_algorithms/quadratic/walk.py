@@ -1,4 +1,4 @@
-"""A walk does one job at a time, such as an anneal or a tabu search, in pieces of bounded work.
+"""A walk does one episode at a time, such as an anneal or a tabu search, in pieces of bounded work.
 
 Work is an estimate of nanoseconds, made from counts alone, so that it is the same in every run.
 """
@@ -15,9 +15,8 @@ from bitpeak._jit.spin_lock import new_lock
 
 # What Python takes to make one call of a kernel.
 CALL_WORK = 25_000
-# Each change of temperature refills the table of noise.
-_WORK_AT_ONE_TEMPERATURE = 40_000
-_MOST_LEVELS = 64
+# Each change of temperature refills the table of noise, which takes a few microseconds.
+_WORK_AT_ONE_TEMPERATURE, _MOST_LEVELS = 40_000, 64
 
 
 def difference(one: Bits, other: Bits) -> Bits:
@@ -45,7 +44,7 @@ class Allowance:
 
 
 class Walk(Stateful, ABC):
-    """`progress` goes from 0 to 1 over the main phase of a job, whose `remaining` work may be refitted at any step."""
+    """`progress` goes from 0 to 1 over an episode's main phase, whose `remaining` work may be refitted at any step."""
 
     stored = "phase progress remaining schedule"
 
@@ -62,10 +61,10 @@ class Walk(Stateful, ABC):
 
     @abstractmethod
     def best_score(self, tables: Any) -> float:
-        """An estimate of the model's score at `best_point`, or minus infinity if the job has nothing to show yet."""
+        """An estimate of the model's score at `best_point`, or minus infinity if there is nothing to show yet."""
 
     def own_score(self, tables: Any) -> float:
-        """The best score that the job reached without help from the results of others."""
+        """The best score that the episode reached without help from the results of others."""
         return self.best_score(tables)
 
     @abstractmethod
@@ -73,14 +72,14 @@ class Walk(Stateful, ABC):
 
     @abstractmethod
     def losses(self, tables: Any) -> Floats:
-        """After a job, what flipping each variable of the best point would cost."""
+        """After an episode, what flipping each variable of the best point would cost."""
 
     @abstractmethod
     def work_per_evaluation(self, tables: Any) -> float: ...
 
     @abstractmethod
     def main_work(self, tables: Any, work: float) -> float:
-        """The part of `work` that the main phase can have, if the job is to end within it."""
+        """The part of `work` that the main phase can have, if the episode is to end within it."""
 
     def _begin(self, phase: str, length: float, schedule: Floats | None) -> None:
         self.phase, self.progress, self.remaining = phase, 0.0 if length else 1.0, length

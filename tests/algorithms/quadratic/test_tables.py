@@ -8,8 +8,8 @@ import bitpeak
 from bitpeak._algorithms.quadratic import lane_kernels
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.core import Core
-from bitpeak._algorithms.quadratic.form import built
-from bitpeak._algorithms.quadratic.glance import glance
+from bitpeak._algorithms.quadratic.form import built, form_of
+from bitpeak._algorithms.quadratic.greedy import greedy_point
 from bitpeak._algorithms.quadratic.lanes import lane_tables, replicas_of
 from bitpeak._algorithms.quadratic.model import model_of
 from bitpeak._algorithms.quadratic.walk import Allowance
@@ -18,7 +18,8 @@ from tests.support.problems import all_points, quadratic_values, random_matrix
 
 
 def model_for(matrix, *, presolves=False):
-    return built(model_of(bitpeak.Qubo(matrix, "max"), presolves=presolves))
+    problem = bitpeak.Qubo(matrix, "max")
+    return built(model_of(problem, built(form_of(problem)), presolves=presolves))
 
 
 def sparse_matrix(size, degree, seed, draw):
@@ -99,16 +100,16 @@ def test_a_chain_gets_both_triangles_added_up(size, storage):
 
 
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
-def test_a_glance_sets_each_variable_that_gains_in_turn(storage):
+def test_a_greedy_pass_sets_each_variable_that_gains_in_turn(storage):
     matrix, point = random_matrix(50), np.zeros(50, np.uint8)
     for flip in np.eye(50, dtype=np.uint8):
         point += flip * (quadratic_values(matrix, point + flip) < quadratic_values(matrix, point))
-    assert np.array_equal(built(glance(bitpeak.Qubo(storage(matrix), "min"))), point)
+    assert np.array_equal(built(greedy_point(built(form_of(bitpeak.Qubo(storage(matrix), "min"))))), point)
 
 
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
-def test_a_glance_gets_going_where_no_single_variable_gains(storage):
-    assert built(glance(bitpeak.Qubo(storage(1 - np.eye(30)), "max"))).all()
+def test_a_greedy_pass_gets_going_where_no_single_variable_gains(storage):
+    assert built(greedy_point(built(form_of(bitpeak.Qubo(storage(1 - np.eye(30)), "max"))))).all()
 
 
 def test_a_core_scores_its_points_as_the_whole_problem_does():

@@ -10,7 +10,7 @@ import bitpeak
 from bitpeak._algorithms.quadratic.chain import Chain
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.form import built
-from bitpeak._algorithms.quadratic.lanes import Lanes, lane_tables, random_replicas
+from bitpeak._algorithms.quadratic.lanes import Population, lane_tables, random_replicas
 from bitpeak._algorithms.quadratic.walk import Allowance
 from bitpeak._base.arrays import unpack
 from tests.algorithms.quadratic.test_tables import as_cut, model_for
@@ -28,7 +28,7 @@ def frequencies(points):
 
 
 def test_lanes_sample_the_boltzmann_distribution():
-    matrix, rng, lanes, points = random_matrix(4), np.random.default_rng(0), Lanes(), []
+    matrix, rng, lanes, points = random_matrix(4), np.random.default_rng(0), Population(), []
     tables = built(lane_tables(model_for(matrix)))
     for _ in range(200):
         lanes.drift(tables, random_replicas(rng, 4), 200 * tables.site_work, 80.0)

@@ -1,26 +1,28 @@
-"""Walkers on a polynomial, and the search that runs them side by side."""
+"""Walks on a polynomial, and the search that gives them turns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bitpeak._algorithms.islands import Island, Islands
 from bitpeak._algorithms.polynomial import kernels
 from bitpeak._algorithms.polynomial.incidence import Incidence
 from bitpeak._base.arrays import Bits, Floats, Indices, random_points
-from bitpeak._base.state import Stateful
-from bitpeak._jit.threads import Threads
+from bitpeak._base.state import State, Stateful
 from bitpeak._problems import evaluation
 from bitpeak._problems.polynomial import Polynomial
-from bitpeak._search.contract import Budget, Found, Search, Step, Task
+from bitpeak._search.contract import Budget, Found, Search, Task
 
-# A unit of work takes a nanosecond or two.
+# A unit of work takes a nanosecond or two, and a turn in Python about 50 microseconds.
 _LEAST_WORK, _MOST_WORK = 2_000_000, 6_000_000
+# A chain's temperature changes only between turns.
 _TURNS_A_BUDGET = 128
 
 
-class Ground:
-    """What all walkers of a task share."""
+class SharedTerms:
+    """What all walks of a task share."""
 
     def __init__(self, task: Task) -> None:
         assert isinstance(task.problem, Polynomial)
@@ -39,34 +41,34 @@ class Ground:
         self.starts = task.initial[np.argsort(-self.scores(task.initial), kind="stable")]
 
     def scores(self, points: Bits) -> Floats:
-        """Without the constant, like all scores of walkers."""
+        """Without the constant, like all scores of walks."""
         return evaluation.polynomial_form(self.terms.starts, self.terms.members, self.terms.weights, points)
 
 
 class Turn(NamedTuple):
-    """What a walker may spend in one step, and the share of the run's budget that is used."""
+    """What a walk may spend in one step, and the share of the run's budget that is used."""
 
     moves: int
     work: int
     share: float
 
 
-class Walker(Stateful, ABC):
+class PolynomialWalk(Stateful, ABC):
     """A point that moves by flips, with the best that it has seen."""
 
     stored = "rng x fields best trail pool pool_scores pool_keys registers"
 
-    def __init__(self, ground: Ground, number: int) -> None:
-        self._ground = ground
+    def __init__(self, shared: SharedTerms, number: int) -> None:
+        self._shared = shared
         self._number = number
-        self.rng = np.random.default_rng(ground.task.rng.integers(2**63))
-        self.x: Bits = np.zeros(ground.size, np.uint8)
-        self.fields: Floats = np.zeros(ground.size)
-        self.best: Bits = np.zeros(ground.size, np.uint8)
-        self.trail: Indices = np.zeros(ground.size, np.int64)
-        self.pool: Bits = np.zeros((ground.pool_size, ground.size), np.uint8)
-        self.pool_scores: Floats = np.full(ground.pool_size, -np.inf)
-        self.pool_keys = np.zeros(ground.pool_size, np.uint64)
+        self.rng = np.random.default_rng(shared.task.rng.integers(2**63))
+        self.x: Bits = np.zeros(shared.size, np.uint8)
+        self.fields: Floats = np.zeros(shared.size)
+        self.best: Bits = np.zeros(shared.size, np.uint8)
+        self.trail: Indices = np.zeros(shared.size, np.int64)
+        self.pool: Bits = np.zeros((shared.pool_size, shared.size), np.uint8)
+        self.pool_scores: Floats = np.full(shared.pool_size, -np.inf)
+        self.pool_keys = np.zeros(shared.pool_size, np.uint64)
         self.registers = np.zeros(1, kernels.REGISTERS).view(np.uint64)
         self.restored()
         self._now["random"] = self.rng.integers(2**63)
@@ -74,29 +76,35 @@ class Walker(Stateful, ABC):
 
     def restored(self) -> None:
         self._now = self.registers.view(kernels.REGISTERS)[0]
-        walk = kernels.Walk(self.x, self.fields, self.best, self.trail, self.pool, self.pool_scores, self.pool_keys)
-        self._state = self._ground.terms, walk, self._now
+        walk = kernels.WalkArrays(
+            self.x, self.fields, self.best, self.trail, self.pool, self.pool_scores, self.pool_keys
+        )
+        self._state = self._shared.terms, walk, self._now
 
     @property
     def best_score(self) -> float:
         return float(self._now["best_score"])
 
+    @property
+    def work(self) -> int:
+        return int(self._now["work"])
+
     def take(self, turn: Turn) -> Found:
         """Work for one turn, and report the good points that are new."""
         known, before = self.pool_keys.copy(), self.best_score
         if before == -np.inf:
-            starts = self._ground.starts
+            starts = self._shared.starts
             self._jump(starts[self._number % len(starts)] if len(starts) else self._random_point())
-        elif self._ground.sheds_rounding:
+        elif self._shared.sheds_rounding:
             kernels.refresh(*self._state)
         scored = self._work(turn._replace(work=self._now["work"] + turn.work))
         is_new = self.pool_keys != known
         points, scores = self.pool[is_new], self.pool_scores[is_new]
         if self.best_score > before:
-            if self._ground.sheds_rounding:
-                self._now["best_score"] = self._ground.scores(self.best[None])[0]
+            if self._shared.sheds_rounding:
+                self._now["best_score"] = self._shared.scores(self.best[None])[0]
             points, scores = np.vstack([self.best, points]), np.append(self.best_score, scores)
-        return Found(points, scored, scores + self._ground.constant)
+        return Found(points, scored, scores + self._shared.constant)
 
     @abstractmethod
     def _work(self, turn: Turn) -> int:
@@ -110,42 +118,42 @@ class Walker(Stateful, ABC):
         kernels.refresh(*self._state)
 
     def _random_point(self) -> Bits:
-        return random_points(self.rng, 1, self._ground.size)[0]
+        return random_points(self.rng, 1, self._shared.size)[0]
 
 
-class Team(Search):
-    """Gives its walkers their turns in rotation, one on each thread."""
+def _with_work(state: State) -> State:
+    return state | {"work": 0}
+
+
+class Rotation(Island):
+    """Gives its walks their turns, one after another."""
 
     stored_as = "polynomial.team"
-    stored = "walkers steps"
+    stored = "walkers steps work"
+    upgrades = (_with_work,)
 
-    def __init__(self, ground: Ground, walkers: list[Walker]) -> None:
-        self._ground = ground
-        self._threads = min(ground.task.threads, len(walkers))
-        self.walkers = walkers
+    def __init__(self, walks: Sequence[PolynomialWalk]) -> None:
+        self._shared = walks[0]._shared
+        self.walkers = list(walks)
         self.steps = 0
-        self._pool = Threads()
+        self.work = 0
 
-    def step(self, budget: Budget) -> Step:
-        walkers = self._next_walkers()[: budget.evaluations_left]
-        self.steps += 1
-        turn = self._turn(budget, len(walkers))
-        reports = self._pool.map(lambda walker: walker.take(turn), walkers)
-        return Found(
-            np.concatenate([report.points for report in reports]),
-            sum(report.evaluations for report in reports),
-            np.concatenate([report.estimates for report in reports]),
-        )
-
-    def _next_walkers(self) -> list[Walker]:
-        first = self.steps * self._threads
-        return [self.walkers[(first + lane) % len(self.walkers)] for lane in range(self._threads)]
-
-    def _turn(self, budget: Budget, lanes: int) -> Turn:
-        """Turns are short enough for every walker to follow a schedule through the budget."""
-        work = self._ground.work_a_turn // min(64, max(1, len(self.walkers) // (2 * lanes)))
-        moves = budget.evaluations_left // lanes
+    def work_on(self, budget: Budget, most_work: float) -> Found:
+        """Turns are short enough for every walk to follow a schedule through the budget."""
+        walk, count, moves = self._next_walk(), len(self.walkers), budget.evaluations_left
         if budget.max_evaluations is not None:
-            sweep = min(self._ground.size, kernels.WINDOW)
-            moves = min(moves, max(sweep, budget.max_evaluations // (_TURNS_A_BUDGET * len(self.walkers))))
-        return Turn(moves, work, budget.share)
+            sweep = min(self._shared.size, kernels.WINDOW)
+            moves = min(moves, max(sweep, budget.max_evaluations // (_TURNS_A_BUDGET * count)))
+        before = walk.work
+        found = walk.take(Turn(moves, self._shared.work_a_turn // min(64, max(1, count // 2)), budget.share))
+        self.steps, self.work = self.steps + 1, self.work + walk.work - before
+        return found
+
+    def _next_walk(self) -> PolynomialWalk:
+        return self.walkers[self.steps % len(self.walkers)]
+
+
+def rotations(task: Task, walks: Sequence[PolynomialWalk], kind: type[Rotation] = Rotation) -> Search:
+    """The walks, dealt out to the threads."""
+    count = min(task.threads, len(walks))
+    return kind(walks) if count == 1 else Islands(task, [kind(walks[k::count]) for k in range(count)])
