@@ -86,7 +86,6 @@ def _with_backlog(state: State) -> State:
 
 
 class Islands(Search):
-    stored_as = "islands"
     stored = "members backlog"
     upgrades = (_with_backlog,)
 
@@ -100,6 +99,10 @@ class Islands(Search):
         """Points that the run has had no time to check."""
         for member in members:
             member._lock = self._threads.lock
+
+    @property
+    def stored_as(self) -> str:  # type: ignore[override]
+        return f"islands of {self.members[0].stored_as}"
 
     def restore(self, state: State) -> None:
         if state["backlog"] is None:

@@ -9,8 +9,6 @@ import numpy as np
 from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._problems.ising import Ising
-from bitpeak._problems.qubo import Qubo
 
 Built = TypeVar("Built")
 Building: TypeAlias = Generator[None, None, Built]
@@ -78,8 +76,8 @@ class Form:
 
 
 def matrix_of(problem: Problem) -> Any:
-    assert isinstance(problem, Qubo | Ising)
-    return problem._matrix if isinstance(problem, Qubo) else problem._couplings
+    parts = problem._parts()
+    return parts.get("matrix", parts.get("J"))
 
 
 def pass_work(problem: Algebraic) -> float:
@@ -92,21 +90,20 @@ def pass_work(problem: Algebraic) -> float:
 
 def form_of(problem: Problem) -> Building[Form]:
     matrix, linear = matrix_of(problem), np.zeros(problem.size)
-    if isinstance(problem, Qubo):
+    if (fields := problem._parts().get("h")) is None:
         if isinstance(matrix, np.ndarray):
             return Form(matrix, problem._sign, problem._sign * matrix.diagonal())
         for piece in row_pieces(matrix.indptr):
             _copy_diagonal(matrix.indptr, matrix.indices, matrix.data, piece.start, piece.stop, problem._sign, linear)
             yield
         return Form(matrix, problem._sign, linear)
-    assert isinstance(problem, Ising)
     ones = np.ones(problem.size, np.uint8)
     for piece in matrix_pieces(matrix):
         _add_coupled(matrix, piece, ones, linear)
         yield
     for piece in pieces(problem.size):
         # From s = 2x - 1.
-        linear[piece] = problem._sign * 2 * (problem._fields[piece] - linear[piece])
+        linear[piece] = problem._sign * 2 * (fields[piece] - linear[piece])
         yield
     return Form(matrix, 4 * problem._sign, linear)
 

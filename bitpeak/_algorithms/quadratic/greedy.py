@@ -1,9 +1,11 @@
 """A first answer from one greedy pass over the matrix as it is, for a time limit that set-up might use up."""
 
+from typing import Any
+
 import numpy as np
 
 from bitpeak._algorithms.quadratic.form import Building, Form, matrix_pieces
-from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._jit.compiler import kernel
 
 
@@ -20,7 +22,7 @@ def greedy_point(form: Form) -> Building[Bits]:
 
 
 @kernel(fastmath={"reassoc"})
-def _dense(rows: Array, factor: float, least: float, first: int, last: int, fields: Floats, point: Bits) -> None:
+def _dense(rows: Any, factor: float, least: float, first: int, last: int, fields: Floats, point: Bits) -> None:
     for i in range(first, last):
         total = 0.0
         for j in range(i):
@@ -32,7 +34,7 @@ def _dense(rows: Array, factor: float, least: float, first: int, last: int, fiel
 
 
 @kernel
-def _sparse(rows: Array, factor: float, least: float, first: int, last: int, fields: Floats, point: Bits) -> None:
+def _sparse(rows: Any, factor: float, least: float, first: int, last: int, fields: Floats, point: Bits) -> None:
     starts, columns, weights = rows
     for i in range(first, last):
         total = 0.0
