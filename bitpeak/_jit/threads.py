@@ -80,7 +80,3 @@ class Threads:
         while self._is_spinning and queue.empty() and await_signal(self.lock, seen):
             seen = signals(self.lock)
         return queue.get(timeout=timeout)
-
-
-def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    return Threads().map(function, items)

@@ -73,7 +73,7 @@ class CrossEntropy(ParticleSearch):
 
     def _plan(self, marginals: Floats, given: Words) -> None:
         """Size the next generation to the budget. Where even small ones are too dear, shorten the default lag."""
-        fewest, most = sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES)
+        fewest, most = sizes.particle_range(self._task, self._params, self._scorer, self.pace, _PAPER_PARTICLES)
         generations = deviations_left(marginals) / _selection_intensity(self._elite_fraction)
         affordable = max(1.0, self.pace.points_left() / fewest)
         self.lag = self._params.get("lag", min(_PAPER_LAG, max(0.0, 1 - generations / affordable)))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bitpeak._algorithms.particles.families import Family
-from bitpeak._algorithms.particles.pace import Pace
+from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.stage import Stage
-from bitpeak._algorithms.particles.system import Proposal, System
+from bitpeak._algorithms.particles.system import ParticleSystem, Proposal
 from bitpeak._base.arrays import Floats, Words
 
 
@@ -14,7 +14,7 @@ class Drawing(Stage):
 
     stored = "fewest most drawn given blocks scores"
 
-    def __init__(self, system: System, family: Family, rng: np.random.Generator, pace: Pace) -> None:
+    def __init__(self, system: ParticleSystem, family: Family, rng: np.random.Generator, pace: RoundPace) -> None:
         self._system, self._family, self._rng, self._pace = system, family, rng, pace
         self.fewest = self.most = self.drawn = 0
         self.given: Words = system.words[:0]

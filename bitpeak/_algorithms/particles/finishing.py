@@ -8,6 +8,7 @@ from bitpeak._algorithms.particles.stage import Stage
 from bitpeak._algorithms.particles.system import Proposal, flip
 from bitpeak._base.arrays import Floats, Indices, Words
 
+# The paper's number.
 MOST_ENUMERATED = 12
 # Rounding errors or a noisy objective could otherwise feign improvements for ever.
 _MOST_PASSES = 100

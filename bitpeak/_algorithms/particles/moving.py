@@ -1,21 +1,21 @@
 """Moving the whole system until its diversity stops rising (Procedure 2 of the paper)."""
 
-from bitpeak._algorithms.particles.kernels import Kernel
-from bitpeak._algorithms.particles.pace import Pace
+from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.stage import Stage
-from bitpeak._algorithms.particles.system import Proposal, System
+from bitpeak._algorithms.particles.system import ParticleSystem, Proposal
+from bitpeak._algorithms.particles.transitions import Transition
 from bitpeak._base.arrays import Floats, Words
 
-_ENOUGH_DIVERSITY = 0.95
-_SMALLEST_RISE = 0.01
+# The thresholds of the paper's experiments.
+_ENOUGH_DIVERSITY, _SMALLEST_RISE = 0.95, 0.01
 
 
 class Moving(Stage):
-    """Applies a batch of kernels to every particle, one kernel a sweep, and measures diversity between batches."""
+    """Applies a batch of transitions to every particle, one a sweep, and measures diversity between batches."""
 
     stored = "sweeps moved accepted diversity"
 
-    def __init__(self, system: System, batch: list[Kernel], pace: Pace) -> None:
+    def __init__(self, system: ParticleSystem, batch: list[Transition], pace: RoundPace) -> None:
         self._system, self._batch, self._pace = system, batch, pace
         self.sweeps = 0
         self.moved = 0
@@ -27,7 +27,7 @@ class Moving(Stage):
         return self.accepted / (self.sweeps * len(self._system))
 
     @property
-    def kernel(self) -> Kernel:
+    def transition(self) -> Transition:
         return self._batch[self.sweeps % len(self._batch)]
 
     def start(self) -> None:
@@ -38,12 +38,12 @@ class Moving(Stage):
         if self.sweeps and not self.moved and self._is_complete():
             return None
         rows = slice(self.moved, min(self.moved + most, len(self._system)))
-        again = self.sweeps > 0 and self.kernel is self._batch[(self.sweeps - 1) % len(self._batch)]
-        return self.kernel.propose(rows, again=again)
+        again = self.sweeps > 0 and self.transition is self._batch[(self.sweeps - 1) % len(self._batch)]
+        return self.transition.propose(rows, again=again)
 
     def take(self, words: Words, scores: Floats) -> None:
         rows = slice(self.moved, self.moved + len(scores))
-        self.accepted += int(self.kernel.decide(rows, words, scores).sum())
+        self.accepted += int(self.transition.decide(rows, words, scores).sum())
         self.moved = rows.stop % len(self._system)
         self.sweeps += not self.moved
 

@@ -8,11 +8,13 @@ from bitpeak._search.contract import Budget
 # The end of the budget is kept for polishing the best point: enough for a few passes over its neighbours.
 _PASSES = 3
 _SMALLEST_RESERVE, _LARGEST_RESERVE = 0.05, 0.5
+# What a timed run asks for before it knows the objective's speed.
 _FIRST_POINTS = 8
+# A particle's cost is averaged over about three rounds, so that one stall does not upset the plan.
 _LATEST_WEIGHT = 0.3
 
 
-class Pace(Stateful):
+class RoundPace(Stateful):
     """Measures work in shares of the budget: of its evaluations where that limit is set, else of its time."""
 
     stored = "round_began deadline particle_cost limits has_used_reserve"
@@ -53,7 +55,7 @@ class Pace(Stateful):
         return self.is_limited and self._share >= self.deadline
 
     def end_round(self, particles: int) -> None:
-        """Learn what a particle costs in a round. Averaging keeps one stall from upsetting the plan."""
+        """Learn what a particle costs in a round."""
         if (cost := (self._share - self.round_began) / particles) > 0:
             self.particle_cost += (cost - self.particle_cost) * (_LATEST_WEIGHT if self.particle_cost else 1)
 

@@ -21,7 +21,7 @@ def stratified(rng: np.random.Generator, weights: Floats, count: int) -> Indices
 
 
 def multinomial(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
-    """Independent draws."""
+    """IndependentTransition draws."""
     return _rows_at(weights, np.sort(rng.random(count)))
 
 

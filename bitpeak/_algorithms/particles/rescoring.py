@@ -1,14 +1,14 @@
 """Scoring the system afresh. Rounded gains add up to errors, and selection would breed those that point upwards."""
 
 from bitpeak._algorithms.particles.stage import Stage
-from bitpeak._algorithms.particles.system import Proposal, System
+from bitpeak._algorithms.particles.system import ParticleSystem, Proposal
 from bitpeak._base.arrays import Floats, Words
 
 
 class Rescoring(Stage):
     stored = "rescored"
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ParticleSystem) -> None:
         self._system = system
         self.rescored = 0
 

@@ -10,18 +10,22 @@ from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.drawing import Drawing
 from bitpeak._algorithms.particles.families import Family
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
-from bitpeak._algorithms.particles.families.sample import Sample, free_components
+from bitpeak._algorithms.particles.families.training_set import TrainingSet, free_components
 from bitpeak._algorithms.particles.finishing import MOST_ENUMERATED, Finishing
-from bitpeak._algorithms.particles.pace import Pace
+from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.scoring import scorer_for
 from bitpeak._algorithms.particles.stage import Stage
-from bitpeak._algorithms.particles.system import Proposal, System
+from bitpeak._algorithms.particles.system import ParticleSystem, Proposal
 from bitpeak._base.arrays import Floats, Words, pack, unpack
+from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Ask, Budget, Done, Found, Search, Step, Task
 from bitpeak._search.leaders import Leaders
 
+# The paper's threshold.
 _COLLAPSED_DIVERSITY = 0.01
+# One flat round can be chance, where few points differ from the rest.
 _MOST_FLAT_ROUNDS = 3
+# Late blocks hold thousands of copies of the leaders, and sorting all out would cost more than scoring them.
 _COPIES_A_LEADER = 32
 
 
@@ -35,16 +39,16 @@ class ParticleSearch(Search):
 
     def __init__(self, task: Task, params: Params, family: Family) -> None:
         self._task, self._params, self._size = task, params, task.problem.size
-        self._scorer = scorer_for(task.problem, task.threads)
-        self._sample: Sample | None = None
+        self._scorer = scorer_for(task.problem, task.threads) if isinstance(task.problem, Algebraic) else None
+        self._sample: TrainingSet | None = None
         self.rng = task.rng
         self.phase = "start"
         self.systems = 0
         self.flat_rounds = 0
         self.interrupted_phase: str | None = None
         self.family = family
-        self.system = System(self._size)
-        self.pace = Pace(self._size, task.width)
+        self.system = ParticleSystem(self._size)
+        self.pace = RoundPace(self._size, task.width)
         self.leaders = Leaders(self._size, task.top_k)
         self.drawing = Drawing(self.system, family, self.rng, self.pace)
         self.finishing = Finishing(self._size)
@@ -77,7 +81,6 @@ class ParticleSearch(Search):
 
     def tell(self, scores: Floats) -> None:
         words, self.proposed = self.proposed, self.proposed[:0]
-        # Late blocks hold thousands of copies of the leaders, and sorting those out would cost more than scoring them.
         best = np.flatnonzero(scores > self.leaders.threshold)
         if len(best) > (most := _COPIES_A_LEADER * self._task.top_k):
             best = np.sort(best[np.argpartition(-scores[best], most)[:most]])
@@ -123,7 +126,7 @@ class ParticleSearch(Search):
 
     def _fit(self, words: Words, lag: float = 0.0) -> bool:
         """Do a piece of fitting the family to these points, and say whether it is complete."""
-        sample = self._sample or Sample(words, self._size)
+        sample = self._sample or TrainingSet(words, self._size)
         is_complete = self.family.fit(sample, lag)
         self._sample = None if is_complete else sample
         return is_complete

@@ -16,7 +16,7 @@ _NEGLIGIBLE = 40.0
 _TINY, _HUGE = 1e-307, 1e300
 
 
-class Sequence(Stateful, ABC):
+class DistributionSequence(Stateful, ABC):
     """The current distribution of a sequence. It starts as the uniform one."""
 
     usual_ratio: ClassVar[float]
@@ -60,7 +60,7 @@ class Sequence(Stateful, ABC):
         """Where the sequence stands, for the history. `sign` turns a score into a value."""
 
 
-class Tempered(Sequence):
+class Tempered(DistributionSequence):
     """Probabilities proportional to exp(inverse temperature times score)."""
 
     stored = "inverse_temperature best"
@@ -119,7 +119,7 @@ class LogisticPotential(Tempered):
         return weights
 
 
-class LevelSet(Sequence):
+class LevelSet(DistributionSequence):
     """Uniform on the points above a level. Points on the level fade out gradually, so that ties never force a leap."""
 
     stored = "level log_mass_on_level"
@@ -155,7 +155,7 @@ class LevelSet(Sequence):
         return {"level": sign * self.level + 0.0}
 
 
-SEQUENCES: dict[str, type[Sequence]] = {
+SEQUENCES: dict[str, type[DistributionSequence]] = {
     "tempered": Tempered,
     "level_set": LevelSet,
     "logistic_potential": LogisticPotential,

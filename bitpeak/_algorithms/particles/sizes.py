@@ -1,38 +1,41 @@
 """How many particles a system has, and how many points one step handles."""
 
 from bitpeak._algorithms.definition import Params
-from bitpeak._algorithms.particles.pace import Pace
+from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.scoring import Scorer
 from bitpeak._base.errors import InputError
 from bitpeak._jit.vectors import LANES
-from bitpeak._problems.base import Algebraic, Problem
+from bitpeak._problems.base import Problem
 from bitpeak._search.contract import Task
 
+# The smallest system whose elite of a fifth has two members.
 _FEWEST_PARTICLES = 12
+# This gives the paper's 12,000 particles at its 250 variables.
 _PARTICLES_A_VARIABLE = 48
-_MOST_DEFAULT_BITS = 2**28
-_MOST_BYTES = 2**34
+# Every checkpoint holds the system: 32 MB at most, unless the user asks for more.
+_MOST_DEFAULT_BITS, _MOST_BYTES = 2**28, 2**34
 # Without a limit, a default system is small enough to converge within a minute or so.
-_UNLIMITED_OPERATIONS = 2e10
-_UNLIMITED_PARTICLES = 256
-_UNLIMITED_ON_A_BLACK_BOX = 1000
-_NANOSECONDS_A_STEP = 20e6
-_BITS_A_STEP = 2**20
+_UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 3e8, 256, 1000
+# Limits, pause and cancel act only between steps.
+_NANOSECONDS_A_STEP, _BITS_A_STEP = 20e6, 2**20
 
 
-def particle_range(task: Task, params: Params, pace: Pace, usual: int) -> tuple[int, int]:
+def particle_range(task: Task, params: Params, scorer: Scorer | None, pace: RoundPace, usual: int) -> tuple[int, int]:
     """The user's number of particles, or bounds between which the budget decides. `usual` is the paper's number."""
     if "particles" in params:
         return params["particles"], params["particles"]
     problem = task.problem
     most = min(usual, max(100, _PARTICLES_A_VARIABLE * problem.size), _MOST_DEFAULT_BITS // problem.size)
-    if not pace.is_limited and isinstance(problem, Algebraic):
-        most = min(most, max(_UNLIMITED_PARTICLES, int(_UNLIMITED_OPERATIONS / problem._cost / problem.size**0.5)))
-    elif not pace.is_limited:
-        most = min(most, _UNLIMITED_ON_A_BLACK_BOX)
+    if not pace.is_limited:
+        most = min(most, _UNLIMITED_ON_A_BLACK_BOX if scorer is None else _unlimited(problem.size, scorer))
     # A full batch costs no more waiting than a partial one, but it must not leave too few rounds.
     fewest = max(_FEWEST_PARTICLES, int(min(pace.width, pace.points_left() / 16)))
     return fewest, max(fewest, pace.in_full_batches(most) or most)
+
+
+def _unlimited(size: int, scorer: Scorer) -> int:
+    """The number of rounds grows as the root of the size."""
+    return max(_UNLIMITED_PARTICLES, int(_UNLIMITED_NANOSECONDS / scorer.nanoseconds / size**0.5))
 
 
 def check_memory(problem: Problem, params: Params) -> None:
@@ -53,9 +56,9 @@ def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:
     )
 
 
-def stretch(task: Task, pace: Pace) -> int:
+def stretch(task: Task, pace: RoundPace) -> int:
     """The single flips that polishing scores before it moves. On a black box, moving early saves evaluations."""
-    return 256 if isinstance(task.problem, Algebraic) else task.width or max(8, pace.width)
+    return 256 if task.problem._has_coefficients else task.width or max(8, pace.width)
 
 
 def candidates(scorer: Scorer) -> int:

@@ -8,12 +8,12 @@ from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, 
 from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.ess import effective_sample_size
 from bitpeak._algorithms.particles.families import TRACTABLE_FAMILIES
-from bitpeak._algorithms.particles.kernels import Independent, Kernel, Symmetric
 from bitpeak._algorithms.particles.moving import Moving
 from bitpeak._algorithms.particles.resampling import RESAMPLINGS
 from bitpeak._algorithms.particles.rescoring import Rescoring
 from bitpeak._algorithms.particles.search import ParticleSearch
 from bitpeak._algorithms.particles.sequences import SEQUENCES
+from bitpeak._algorithms.particles.transitions import IndependentTransition, LocalTransition, Transition
 from bitpeak._base import checks
 from bitpeak._base.arrays import Floats, Words
 from bitpeak._base.errors import InputError
@@ -21,8 +21,11 @@ from bitpeak._problems.base import Problem
 from bitpeak._search.contract import Task
 
 _PAPER_PARTICLES = 8000
+# Drawing the components of a local move takes time in the square of their number.
 _MOST_FLIPS = 64
+# Below this, one round leaves a small system a single ancestor.
 _LOWEST_RATIO = 0.1
+# Measured at the paper's settings on Cauchy entries: 161 sweeps in 100 rounds.
 _SWEEPS_A_STEP = 1.5
 # Moves are cut short once a round has cost this many times its part of the budget.
 _SLACK = 2
@@ -39,10 +42,10 @@ class SequentialMonteCarlo(ParticleSearch):
         super().__init__(task, params, family)
         self._resample = RESAMPLINGS[params.get("resampling", "systematic")]
         self.sequence = SEQUENCES[params.get("sequence", "tempered")]()
-        self.independent = Independent(self.system, self.sequence, self.rng, family)
-        self._symmetric = Symmetric(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
-        local: list[Kernel] = [self._symmetric] * params.get("local_moves", 10)
-        batches: dict[str, list[Kernel]] = {
+        self.independent = IndependentTransition(self.system, self.sequence, self.rng, family)
+        self._local = LocalTransition(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
+        local: list[Transition] = [self._local] * params.get("local_moves", 10)
+        batches: dict[str, list[Transition]] = {
             "independent": [self.independent],
             "local": local,
             "alternating": [self.independent, *local],
@@ -50,9 +53,7 @@ class SequentialMonteCarlo(ParticleSearch):
         self._batch = batches[params.get("kernel", "independent")]
         self._stages["move"] = self.moving = Moving(self.system, self._batch, self.pace)
         self._stages["rescore"] = self.rescoring = Rescoring(self.system)
-        self._gains_are_rounded = (
-            self._symmetric in self._batch and self._scorer is not None and not self._scorer.is_exact
-        )
+        self._gains_are_rounded = self._local in self._batch and self._scorer is not None and not self._scorer.is_exact
         self.particles = 0
         self.weights: Floats = np.empty(0)
 
@@ -82,7 +83,7 @@ class SequentialMonteCarlo(ParticleSearch):
         self.sequence.load(type(self.sequence)().save())
         steps = self.sequence.steps_left(np.full(self._size, 0.5), self._usual_ratio)
         self.pace.begin_round(steps * _SWEEPS_A_STEP * len(self._batch))
-        self._draw(*sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES), given)
+        self._draw(*sizes.particle_range(self._task, self._params, self._scorer, self.pace, _PAPER_PARTICLES), given)
 
     @property
     def _usual_ratio(self) -> float:
@@ -95,7 +96,7 @@ class SequentialMonteCarlo(ParticleSearch):
             return count, self._usual_ratio
         self.pace.end_round(count)
         marginals, affordable = self.system.marginals(), self.pace.particle_rounds_left()
-        fewest, most = sizes.particle_range(self._task, self._params, self.pace, _PAPER_PARTICLES)
+        fewest, most = sizes.particle_range(self._task, self._params, self._scorer, self.pace, _PAPER_PARTICLES)
         steps = self.sequence.steps_left(marginals, self._usual_ratio)
         count = max(fewest, self.pace.in_full_batches(min(affordable / steps, 2 * count + self.pace.width, most)))
         needed = self.sequence.ratio_for(marginals, max(1.0, affordable / count))
@@ -104,7 +105,7 @@ class SequentialMonteCarlo(ParticleSearch):
 
     @property
     def _is_local(self) -> bool:
-        return super()._is_local or (self.phase == "move" and self.moving.kernel is self._symmetric)
+        return super()._is_local or (self.phase == "move" and self.moving.transition is self._local)
 
     def _diagnostics(self) -> dict[str, float]:
         rates = {"ess": effective_sample_size(self.weights), "acceptance_rate": self.moving.acceptance_rate}

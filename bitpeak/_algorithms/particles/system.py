@@ -19,7 +19,7 @@ class Proposal:
     origin_scores: Floats | None = None
 
 
-class System(Stateful):
+class ParticleSystem(Stateful):
     """Equally weighted particles, packed, with their scores. Copies are kept apart, as section 2.3 recommends."""
 
     stored = "words scores"

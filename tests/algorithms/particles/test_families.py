@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 from bitpeak._algorithms.particles.families import FAMILIES, TRACTABLE_FAMILIES, bivariate_normal, logistic, newton
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of, words_of
 from bitpeak._algorithms.particles.families.gaussian_copula import repaired
-from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import pack, random_points, unpack
 from tests.algorithms.particles.statistics import (
     TOY,
@@ -20,7 +20,7 @@ from tests.support.problems import all_points, quadratic_values, random_matrix
 
 def fitted(name, points, lag=0.0, family=None):
     family = family or FAMILIES[name](points.shape[1])
-    sample = Sample(pack(points), points.shape[1])
+    sample = TrainingSet(pack(points), points.shape[1])
     while not family.fit(sample, lag):
         pass
     return family
@@ -48,7 +48,7 @@ def test_columns_hold_each_component_of_64_particles(count, size):
 
 
 def test_a_sample_of_the_toy_example_has_the_correlations_that_the_paper_prints():
-    links = Sample(pack(toy_sample()), 4).correlations(slice(0, 4))
+    links = TrainingSet(pack(toy_sample()), 4).correlations(slice(0, 4))
     for row in range(4):
         assert sorted(links.partners[row, :row]) == list(range(row))
         assert np.allclose(links.values[row, :row], TOY_CORRELATIONS[row, links.partners[row, :row]], atol=0.003)
@@ -58,7 +58,7 @@ def test_only_the_strongest_correlations_become_links():
     rng = np.random.default_rng(0)
     common = rng.random((2000, 1)) < 0.5
     points = (common ^ (rng.random((2000, 40)) < np.linspace(0.4, 0.05, 40))).astype(np.uint8)
-    links = Sample(pack(points), 40).correlations(slice(39, 40))
+    links = TrainingSet(pack(points), 40).correlations(slice(39, 40))
     assert links.partners[0].tolist() == np.argsort(-np.corrcoef(points.T)[39, :39])[:16].tolist()
 
 
@@ -165,7 +165,7 @@ def test_newton_finds_the_penalized_maximum_that_scipy_finds():
         return (np.logaddexp(0, logits) - response * logits).sum() + coefficients[1:] @ coefficients[1:] / 2 / 0.5
 
     predictors = np.arange(6, dtype=np.int32)[None]
-    fits, converged = newton.regress(Sample(pack(points), 7), np.array([6]), predictors, np.zeros((1, 7)), 0.5)
+    fits, converged = newton.regress(TrainingSet(pack(points), 7), np.array([6]), predictors, np.zeros((1, 7)), 0.5)
     assert converged.all()
     assert np.allclose(fits[0], optimize.minimize(loss, np.zeros(7)).x, atol=0.03)
 

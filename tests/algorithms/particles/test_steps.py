@@ -5,11 +5,11 @@ import pytest
 from scipy import special
 
 from bitpeak._algorithms.particles.families import TRACTABLE_FAMILIES
-from bitpeak._algorithms.particles.families.sample import Sample
-from bitpeak._algorithms.particles.kernels import Independent, Symmetric
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._algorithms.particles.resampling import RESAMPLINGS
 from bitpeak._algorithms.particles.sequences import SEQUENCES
-from bitpeak._algorithms.particles.system import System
+from bitpeak._algorithms.particles.system import ParticleSystem
+from bitpeak._algorithms.particles.transitions import IndependentTransition, LocalTransition
 from bitpeak._base.arrays import pack, random_points, unpack
 from tests.algorithms.particles.statistics import assert_follows, exact_sample, numbers, tempered
 from tests.support.problems import all_points, quadratic_values, random_matrix
@@ -34,7 +34,7 @@ def distribution(name, sequence):
 
 
 def system_of(points):
-    system = System(points.shape[1])
+    system = ParticleSystem(points.shape[1])
     system.words, system.scores = pack(points), SCORES[numbers(points[:, :SIZE])]
     return system
 
@@ -114,10 +114,10 @@ def test_a_kernel_leaves_its_target_invariant(name, batch):
     for kind, family in TRACTABLE_FAMILIES.items():
         # A family that fits another distribution leaves the most for the acceptance step to correct.
         proposal = family(SIZE)
-        assert proposal.fit(Sample(pack(exact_sample(tempered(SCORES, -0.2), 1000)), SIZE))
-        kernels[kind] = Independent(system, sequence, rng, proposal)
-    kernels["single"] = Symmetric(system, sequence, rng, [1])
-    kernels["several"] = Symmetric(system, sequence, rng, [1, 3, 0, 2])
+        assert proposal.fit(TrainingSet(pack(exact_sample(tempered(SCORES, -0.2), 1000)), SIZE))
+        kernels[kind] = IndependentTransition(system, sequence, rng, proposal)
+    kernels["single"] = LocalTransition(system, sequence, rng, [1])
+    kernels["several"] = LocalTransition(system, sequence, rng, [1, 3, 0, 2])
     last = None
     for kernel in [kernels[kind] for kind in batch.split()] * 6:
         for rows in (slice(0, 10_000), slice(10_000, 30_000)):
@@ -133,7 +133,7 @@ def test_a_kernel_leaves_its_target_invariant(name, batch):
 def test_the_symmetric_kernel_proposes_each_neighbourhood_by_its_weight_and_uniformly():
     weights, distances = [2, 0, 1, 0, 1], all_points(SIZE).sum(axis=1)
     system = system_of(np.zeros((30_000, SIZE), np.uint8))
-    kernel = Symmetric(system, SEQUENCES["tempered"](), np.random.default_rng(0), weights)
+    kernel = LocalTransition(system, SEQUENCES["tempered"](), np.random.default_rng(0), weights)
     proposed = unpack(kernel.propose(slice(0, 30_000), again=False).words, SIZE)
     assert_follows(proposed, np.array([0, *weights])[distances] / special.comb(SIZE, distances))
 

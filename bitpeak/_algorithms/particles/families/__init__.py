@@ -7,7 +7,7 @@ appendix describes how they are fitted.
 from bitpeak._algorithms.particles.families.base import Family, TractableFamily
 from bitpeak._algorithms.particles.families.gaussian_copula import GaussianCopula
 from bitpeak._algorithms.particles.families.logistic import LogisticConditionals
-from bitpeak._algorithms.particles.families.product import Product
+from bitpeak._algorithms.particles.families.product import ProductFamily
 
-TRACTABLE_FAMILIES: dict[str, type[TractableFamily]] = {"logistic": LogisticConditionals, "product": Product}
+TRACTABLE_FAMILIES: dict[str, type[TractableFamily]] = {"logistic": LogisticConditionals, "product": ProductFamily}
 FAMILIES: dict[str, type[Family]] = {**TRACTABLE_FAMILIES, "gaussian_copula": GaussianCopula}

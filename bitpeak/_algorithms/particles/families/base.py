@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Floats, Words
 from bitpeak._base.state import Stateful
 
@@ -16,7 +16,7 @@ class Family(Stateful, ABC):
         self._size = size
 
     @abstractmethod
-    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+    def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         """Do a short piece of the fit, and say whether it is complete. Call again with the same sample until it is.
 
         The new parameter is `lag` times the old one plus 1 - `lag` times the one that fits the sample.

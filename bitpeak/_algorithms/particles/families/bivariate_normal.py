@@ -8,8 +8,8 @@ from bitpeak._base.arrays import Floats
 # The quadrature below loses its accuracy closer to -1 and 1.
 LARGEST_CORRELATION = 0.995
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-_TOLERANCE = 1e-4
-_MOST_ITERATIONS = 40
+# Far below the sampling noise of a correlation. Bisection alone would get there in 15 iterations.
+_TOLERANCE, _MOST_ITERATIONS = 1e-4, 40
 
 
 def density(a: Floats, b: Floats, correlation: Floats) -> Floats:

@@ -11,18 +11,23 @@ import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, words_of
 from bitpeak._algorithms.particles.families.links import Links
-from bitpeak._algorithms.particles.families.vector_math import (
-    LARGEST_LOGIT,
-    add_where,
-    magnitudes,
-    multiply,
-    rare_odds,
-    shift_right,
-    xor,
-)
+from bitpeak._algorithms.particles.families.log_odds import LARGEST_LOGIT, magnitudes, rare_odds
 from bitpeak._base.arrays import Array, Floats, Words
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.vectors import LANES, add, at_most, convert, load, padded, repeat, store
+from bitpeak._jit.vectors import (
+    LANES,
+    add,
+    add_where,
+    at_most,
+    convert,
+    load,
+    multiply,
+    padded,
+    repeat,
+    shift_right,
+    store,
+    xor,
+)
 
 # Each component adds a factor of at most 2 to a product, and single precision ends at 2^128.
 _FACTORS_A_PRODUCT = 126

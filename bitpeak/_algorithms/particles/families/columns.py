@@ -5,10 +5,9 @@ Component i of particle k is bit k % 64 of `columns[k // 64, i]`. The last tile 
 
 import numpy as np
 
-from bitpeak._algorithms.particles.families.vector_math import mirrored, ones_in
 from bitpeak._base.arrays import Floats, Words
 from bitpeak._jit.compiler import kernel
-from bitpeak._jit.vectors import LANES, load, padded, repeat, store
+from bitpeak._jit.vectors import LANES, load, mirrored, ones_in, padded, repeat, store
 
 
 def columns_of(words: Words) -> Words:

@@ -8,11 +8,12 @@ from bitpeak._algorithms.particles.families import bivariate_normal, chain_rule
 from bitpeak._algorithms.particles.families.base import Family
 from bitpeak._algorithms.particles.families.columns import columns_of, words_of
 from bitpeak._algorithms.particles.families.links import Links
-from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Array, Floats, Indices, Words, pack
 
 # Factoring the correlation matrix takes cubic time, so only the most strongly linked components enter it.
 _MOST_COUPLED = 512
+# The margin keeps the factor sound in single precision.
 _SMALLEST_EIGENVALUE = 0.01
 
 
@@ -28,7 +29,7 @@ class GaussianCopula(Family):
         self.coupled: Indices = np.empty(0, np.int64)
         self.factor: Array = np.empty((0, 0), np.float32)
 
-    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+    def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         rows = sample.piece(self.fitted)
         self.correlations[rows] = _matched_correlations(sample, rows).blended(self.correlations[rows], lag)
         self.fitted = rows.stop % self._size
@@ -57,7 +58,7 @@ def repaired(matrix: Floats) -> Floats:
     return (matrix + shift * np.eye(len(matrix))) / (1 + shift)
 
 
-def _matched_correlations(sample: Sample, rows: slice) -> Links:
+def _matched_correlations(sample: TrainingSet, rows: slice) -> Links:
     """For the strongly correlated pairs, the normal correlation that gives the sample's share of two ones."""
     links = sample.correlations(rows)
     used = np.nonzero(links.partners >= 0)

@@ -5,7 +5,9 @@ import numpy as np
 from bitpeak._base.arrays import Array, Floats, Indices
 from bitpeak._base.state import Stateful
 
+# A Newton step takes time in the square of this.
 MOST_LINKS = 16
+# A link this weak changes a chance by a quarter of a per cent.
 _NEGLIGIBLE = 0.01
 
 

@@ -7,7 +7,7 @@ from bitpeak._algorithms.particles.families import chain_rule
 from bitpeak._algorithms.particles.families.base import TractableFamily
 from bitpeak._algorithms.particles.families.links import MOST_LINKS, Links
 from bitpeak._algorithms.particles.families.newton import regress
-from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Floats, Words
 
 # The slopes have a Gaussian prior, which keeps them finite where the particles are completely separated.
@@ -24,7 +24,7 @@ class LogisticConditionals(TractableFamily):
         self.slopes = Links(size)
         self.fitted = 0
 
-    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+    def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         rows = sample.piece(self.fitted)
         old_slopes = self.slopes[rows]
         old_centres = self.intercepts[rows] + old_slopes.times(sample.means)
@@ -42,7 +42,7 @@ class LogisticConditionals(TractableFamily):
         return chain_rule.log_probability(self.intercepts, self.slopes, words)
 
 
-def _regressions(sample: Sample, rows: slice, old_centres: Floats, old_slopes: Links) -> tuple[Floats, Links]:
+def _regressions(sample: TrainingSet, rows: slice, old_centres: Floats, old_slopes: Links) -> tuple[Floats, Links]:
     """Each component's log-odds at the mean point and its slopes, with the fallbacks of the paper's appendix.
 
     Newton's method starts from the last fit. Where it fails, it starts afresh with a stronger prior and half as many

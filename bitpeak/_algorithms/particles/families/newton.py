@@ -2,12 +2,26 @@
 
 import numpy as np
 
-from bitpeak._algorithms.particles.families.sample import Sample
-from bitpeak._algorithms.particles.families.vector_math import add_where, divide, magnitudes, multiply, rare_odds, total
+from bitpeak._algorithms.particles.families.log_odds import magnitudes, rare_odds
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.vectors import LANES, add, at_most, load, repeat, select, store, subtract
+from bitpeak._jit.vectors import (
+    LANES,
+    add,
+    add_where,
+    at_most,
+    divide,
+    load,
+    multiply,
+    repeat,
+    select,
+    store,
+    subtract,
+    total,
+)
 
+# Enough of the longest steps to cross the whole range of log-odds.
 _MOST_ITERATIONS = 12
 # Convergence is quadratic, so after a step this short the error is below the sampling noise.
 _SHORT_STEP = 0.3
@@ -18,7 +32,7 @@ _INTERCEPT_PRECISION = 1e-3
 
 
 def regress(
-    sample: Sample, components: Indices, predictors: Array, starts: Floats, prior_variance: float
+    sample: TrainingSet, components: Indices, predictors: Array, starts: Floats, prior_variance: float
 ) -> tuple[Floats, Array]:
     """Regress each component on its row of predictors. Returns the coefficients, and which rows converged.
 

@@ -6,11 +6,11 @@ from scipy.special import logit
 from bitpeak._algorithms.particles.families import chain_rule
 from bitpeak._algorithms.particles.families.base import TractableFamily
 from bitpeak._algorithms.particles.families.links import Links
-from bitpeak._algorithms.particles.families.sample import Sample
+from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Floats, Words
 
 
-class Product(TractableFamily):
+class ProductFamily(TractableFamily):
     stored = "means"
 
     def __init__(self, size: int) -> None:
@@ -18,7 +18,7 @@ class Product(TractableFamily):
         self._no_slopes = Links(size, width=0)
         self.means: Floats = np.full(size, 0.5)
 
-    def fit(self, sample: Sample, lag: float = 0.0) -> bool:
+    def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         self.means = (1 - lag) * sample.inner_means + lag * self.means
         return True
 

@@ -5,16 +5,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
-from bitpeak._algorithms.particles.families.vector_math import ones_in
 from bitpeak._algorithms.particles.system import Proposal
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.threads import side_by_side
-from bitpeak._jit.vectors import LANES, first_lane
+from bitpeak._jit.threads import Threads
+from bitpeak._jit.vectors import LANES, first_lane, ones_in
 from bitpeak._problems.base import Algebraic
 
 # Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all.
 _BUSY_SHARE = 0.08
+# Waking a thread takes about a tenth of this.
 _NANOSECONDS_A_THREAD = 5e5
 # Whole numbers add up exactly below these totals. Sums in 32 bits are twice as fast.
 EXACT_IN_INT32, _EXACT_IN_DOUBLES = 2.0**31, 2.0**53
@@ -27,17 +27,17 @@ class Scorer(ABC):
     """Whether gains add up without rounding."""
 
     def __init__(self, problem: Algebraic, threads: int) -> None:
-        self._size, self._threads = problem.size, threads
+        self._size, self._most_parts, self._threads = problem.size, threads, Threads()
         self._constant = problem._sign * float(problem._values(np.zeros((1, problem.size), np.uint8))[0])
 
     def scores(self, proposal: Proposal) -> Floats:
         words = proposal.words
         if proposal.origins is not None and proposal.origin_scores is not None:
             return proposal.origin_scores + self._gains(proposal.origins, *_flips(proposal.origins, words))
-        parts = min(self._threads, len(words) // LANES, int(len(words) * self.nanoseconds / _NANOSECONDS_A_THREAD))
+        parts = min(self._most_parts, len(words) // LANES, int(len(words) * self.nanoseconds / _NANOSECONDS_A_THREAD))
         if parts < 2:
             return self._scores(words)
-        return np.concatenate(side_by_side(self._scores, np.array_split(words, parts)))
+        return np.concatenate(self._threads.map(self._scores, np.array_split(words, parts)))
 
     def _scores(self, words: Words) -> Floats:
         columns = columns_of(words)

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from bitpeak._algorithms.particles.families.vector_math import add_where, as_doubles, total
 from bitpeak._algorithms.particles.scoring.base import EXACT_IN_INT32, Scorer, bit_of, flip_bit
 from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.vectors import LANES, add, load, padded, repeat, store
+from bitpeak._jit.vectors import LANES, add, add_where, as_doubles, load, padded, repeat, store, total
 from bitpeak._problems import matrices
 from bitpeak._problems.base import Algebraic
 
-_TILE = 256
-_ROWS = 4
+# Two squares of this side fit the second-level cache, and the sums of this many rows fit the registers.
+_TILE, _ROWS = 256, 4
 
 
 class DenseScorer(Scorer):

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from bitpeak._algorithms.particles.families.vector_math import add_where
 from bitpeak._algorithms.particles.scoring.base import Scorer, bit_of, flip_bit
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
-from bitpeak._jit.vectors import LANES, load, repeat, store
+from bitpeak._jit.vectors import LANES, add_where, load, repeat, store
 from bitpeak._problems.polynomial import Polynomial
 
 Terms = tuple[Indices, Array, Floats]

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from bitpeak._algorithms.particles.families.vector_math import add_where, as_doubles
 from bitpeak._algorithms.particles.scoring.base import EXACT_IN_INT32, Scorer, bit_of, flip_bit, is_whole
 from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
-from bitpeak._jit.vectors import LANES, add, load, repeat, store
+from bitpeak._jit.vectors import LANES, add, add_where, as_doubles, load, repeat, store
 from bitpeak._problems.base import Algebraic
 
 

@@ -1,25 +1,25 @@
-"""Metropolis-Hastings kernels, which move particles and leave their distribution as it is (section 2.2.4)."""
+"""Metropolis-Hastings transitions, which move particles and leave their distribution as it is (section 2.2.4)."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from bitpeak._algorithms.particles.families import TractableFamily
-from bitpeak._algorithms.particles.sequences import Sequence
-from bitpeak._algorithms.particles.system import Proposal, System, flip
+from bitpeak._algorithms.particles.sequences import DistributionSequence
+from bitpeak._algorithms.particles.system import ParticleSystem, Proposal, flip
 from bitpeak._base.arrays import Array, Floats, Words
 from bitpeak._base.state import Stateful
 
 
-class Kernel(Stateful, ABC):
+class Transition(Stateful, ABC):
     """Moves a slice of the system in two halves, because the proposals may have to wait for their scores."""
 
-    def __init__(self, system: System, target: Sequence, rng: np.random.Generator) -> None:
+    def __init__(self, system: ParticleSystem, target: DistributionSequence, rng: np.random.Generator) -> None:
         self._system, self._target, self._rng = system, target, rng
 
     @abstractmethod
     def propose(self, rows: slice, *, again: bool) -> Proposal:
-        """`again` says that nothing but this kernel has changed these particles since it last moved them."""
+        """`again` says that nothing but this transition has changed these particles since it last moved them."""
 
     def decide(self, rows: slice, words: Words, scores: Floats) -> Array:
         """Put each proposal in its particle's place or drop it, and return which ones were accepted."""
@@ -33,12 +33,14 @@ class Kernel(Stateful, ABC):
         return 0.0
 
 
-class Independent(Kernel):
+class IndependentTransition(Transition):
     """Proposes points from a fitted family, whatever the particle is."""
 
     stored = "current proposed"
 
-    def __init__(self, system: System, target: Sequence, rng: np.random.Generator, family: TractableFamily) -> None:
+    def __init__(
+        self, system: ParticleSystem, target: DistributionSequence, rng: np.random.Generator, family: TractableFamily
+    ) -> None:
         super().__init__(system, target, rng)
         self._family = family
         self.current: Floats = np.empty(0)
@@ -61,10 +63,12 @@ class Independent(Kernel):
         return self.current[rows] - self.proposed
 
 
-class Symmetric(Kernel):
+class LocalTransition(Transition):
     """Proposes to flip k distinct components, where k has the weight `flip_weights[k - 1]`."""
 
-    def __init__(self, system: System, target: Sequence, rng: np.random.Generator, flip_weights: list[float]) -> None:
+    def __init__(
+        self, system: ParticleSystem, target: DistributionSequence, rng: np.random.Generator, flip_weights: list[float]
+    ) -> None:
         super().__init__(system, target, rng)
         self._chances = np.array(flip_weights) / sum(flip_weights)
 

@@ -6,17 +6,18 @@ import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
 from bitpeak._algorithms.particles.families.links import MOST_LINKS, Links
-from bitpeak._algorithms.particles.families.vector_math import ones_in
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
+from bitpeak._jit.vectors import ones_in
 
+# A rarer value shows too few cases to regress on.
 _FREE_SHARE = 0.02
+# Such a link explains a quarter of a per cent of the variance.
 _WEAKEST_CORRELATION = 0.05
 # A sample in which chance alone gives stronger correlations than this is too small to show any.
 _MOST_NOISE = 0.5
 # More particles than this hardly improve a fit, and each one costs time in every Newton step.
-_MOST_PARTICLES = 4096
-_MOST_BITS = 2**25
+_MOST_PARTICLES, _MOST_BITS = 4096, 2**25
 # With thousands of free components, each one looks for partners only in a window before it.
 _MOST_PAIRS = 2**24
 
@@ -26,7 +27,7 @@ def free_components(means: Floats) -> Indices:
     return np.flatnonzero(np.minimum(means, 1 - means) >= _FREE_SHARE)
 
 
-class Sample:
+class TrainingSet:
     """Equally weighted particles: a resampled system, or an elite. A large one is thinned evenly."""
 
     def __init__(self, words: Words, size: int) -> None:
