@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, LargeBinary, MetaData, Text, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, LargeBinary, MetaData, Text, UniqueConstraint, sql
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from models.columns import Serial, UtcTime, new_id, utc_now
@@ -14,6 +14,7 @@ REMOTE_TYPES = ("callback", "external")
 ACTIVE = ("queued", "running")
 ENDED = ("succeeded", "failed", "cancelled")
 STATUSES = (*ACTIVE, "paused", *ENDED)
+_ZERO = sql.text("0")
 
 
 class Base(DeclarativeBase):
@@ -51,6 +52,7 @@ class StoredProblem(Base):
     type: Mapped[str]
     sense: Mapped[str]
     size: Mapped[int]
+    constraint_count: Mapped[int] = mapped_column(server_default=_ZERO)
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
 
     # Matrices and polynomials
@@ -67,7 +69,8 @@ class StoredProblem(Base):
     concurrency: Mapped[int] = mapped_column(default=1)
     cache: Mapped[bool] = mapped_column(default=True)
     evaluations: Mapped[int] = mapped_column(default=0)
-    """How many are stored, over all jobs and imports."""
+    """How many are stored, over all jobs and imports, with the corrections."""
+    corrections: Mapped[int] = mapped_column(server_default=_ZERO)
 
     content: Mapped["ProblemContent"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
 
@@ -77,6 +80,10 @@ class ProblemContent(Base):
 
     problem_id: Mapped[str] = mapped_column(ForeignKey("problems.id", ondelete="CASCADE"), primary_key=True)
     variables: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
+    encoding: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    """How options or integers are held in the bits, as `Encoding.to_tree` gives it."""
+    constraints: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    """Those of a remote objective. Other problems have theirs in `data`."""
     data: Mapped[bytes | None] = mapped_column(deferred=True)
     """What `dump_problem` wrote. A remote objective has none."""
 
@@ -112,6 +119,7 @@ class Job(Base):
     batch_size: Mapped[int | None]
     top_k: Mapped[int]
     threads: Mapped[int]
+    ordered: Mapped[bool] = mapped_column(server_default=sql.true())
     inherited: Mapped[int] = mapped_column(default=0)
     """How many evaluations the problem had when the job was made. The run starts from exactly those."""
 
@@ -122,6 +130,8 @@ class Job(Base):
     bound: Mapped[float | None]
     stop_reason: Mapped[str | None]
     error: Mapped[str | None]
+    repeats: Mapped[int] = mapped_column(server_default=_ZERO)
+    """How many points went out again after an evaluator had had them."""
     callback_batches: Mapped[int] = mapped_column(default=0)
     callback_retries: Mapped[int] = mapped_column(default=0)
     callback_seconds: Mapped[float | None]
@@ -149,6 +159,8 @@ class Job(Base):
     """The status that the user asked for, until the worker has stopped."""
     waiting_since: Mapped[float | None]
     """When a worker left the job to wait for values."""
+    wanted: Mapped[int] = mapped_column(server_default=_ZERO)
+    """How many points someone waits to take at once. The worker answers 0, or -1 if the run has no more."""
 
     problem: Mapped[StoredProblem] = relationship()
     details: Mapped["JobDetails"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
@@ -161,6 +173,7 @@ class JobDetails(Base):
 
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
     solutions: Mapped[bytes | None]
+    infeasibility: Mapped[bytes | None]
     settings: Mapped[bytes] = mapped_column(deferred=True)
     marginals: Mapped[bytes | None] = mapped_column(deferred=True)
     history: Mapped[bytes | None] = mapped_column(deferred=True)
@@ -200,12 +213,16 @@ class KnownSolution(Base):
 
 
 class StoredBatch(Base):
-    """Points that went out to a remote objective, and their values once they are in. It outlives its job."""
+    """Points for a remote objective, or with a `position` its evaluations. It outlives its job.
+
+    A batch that is answered at once becomes evaluations in place. Values that come in parts get rows of their own.
+    """
 
     __tablename__ = "batches"
     __table_args__ = (
         UniqueConstraint("job_id", "batch_id"),
         Index(None, "job_id", "position"),
+        Index(None, "job_id", "due_at"),
         Index(None, "problem_id", "position"),
     )
 
@@ -218,13 +235,27 @@ class StoredBatch(Base):
     count: Mapped[int]
     position: Mapped[int | None]
     """How many evaluations the problem had before these. Null until the values are in."""
+    is_correction: Mapped[bool] = mapped_column(server_default=sql.false())
+    """The row only tells running jobs of values that were changed in earlier rows."""
     offers: Mapped[int] = mapped_column(default=0)
-    """How often an evaluator took the batch and promised its values for later."""
+    """How often an evaluator took the points, not counting the times that it gave them back."""
+    losses: Mapped[int] = mapped_column(server_default=_ZERO)
+    """How often their evaluator died or fell silent."""
     due_at: Mapped[float | None]
-    """From when it may be handed out, on the database's clock. Null once it is answered or no longer wanted."""
+    """From when it may be handed out, on the database's clock. Null once it is answered or other batches replace it."""
+    evaluator: Mapped[str | None]
+    """Who has the batch, which is empty for one without a name, or who gave its values."""
+    ask_key: Mapped[str | None]
+    """The idempotency key of the request that took it."""
+    began_at: Mapped[datetime | None]
+    """When it last went out, or began to wait for an evaluator."""
     answered_at: Mapped[datetime | None]
     points: Mapped[bytes]
+    told: Mapped[bytes | None]
+    """A byte for each point, which is 1 if its value is in another row."""
     answer: Mapped[bytes | None]
+    errors: Mapped[list[str | None] | None] = mapped_column(JSON(none_as_null=True))
+    """Why each point failed, if that is known of any."""
 
 
 class Notice(Base):
