@@ -72,15 +72,13 @@ class MatrixPortfolio(MatrixSearch):
         super().learn_from(other)
 
     def prepare(self, budget: Budget) -> Step | None:
-        if (
-            (step := super().prepare(budget))
-            or self._model.size > _LARGEST_ENUMERATED_REMAINDER
-            or not self._model.rows
-        ):
+        if step := super().prepare(budget):
             return step
-        if self.method != "enumeration":
-            return self._enumerate_remainder(budget)
-        return self._tend_shortlist(budget, is_ending=True) or Done("optimal")
+        if self.method == "enumeration":
+            return self._tend_shortlist(budget, is_ending=True) or Done("optimal")
+        size = self._model.size
+        is_small = size <= _LARGEST_ENUMERATED_REMAINDER and 2**size <= budget.evaluations_left
+        return self._enumerate_remainder(budget) if is_small and self._model.rows else None
 
     def _enumerate_remainder(self, budget: Budget) -> Found:
         size, rows = self._model.size, self._model.rows
@@ -90,8 +88,8 @@ class MatrixPortfolio(MatrixSearch):
         points = numbered_points(0, 2**size, size)
         self.method = "enumeration"
         self.shortlist.add(self._model, points[(points @ matrix * points).sum(axis=1).argmax()], -math.inf)
-        self.shortlist.look_around(self._model)
-        return self.shortlist.news(self._credit(budget), min(len(points), budget.evaluations_left))
+        spent = len(points) + self.shortlist.look_around(self._model, budget.evaluations_left - len(points))
+        return self.shortlist.news(self._credit(budget), spent)
 
     def _choose_walk(self, budget: Budget) -> str:
         if (shape := (self.is_funnel, self.is_separable)) not in self._methods:

@@ -83,13 +83,18 @@ class Chain(Walk):
         return float(self.scores[BEST]) * tables.precision.unit
 
     def best_point(self, tables: ChainTables) -> Bits:
-        return unpack((self.best if self.scores[BEST] > -math.inf else self.words)[None], tables.couplings.size)[0]
+        is_descending = self.phase == "descend" and self.scores[BEST] == -math.inf
+        return unpack((self.words if is_descending else self.best)[None], tables.couplings.size)[0]
 
     def losses(self, tables: ChainTables) -> Floats:
         return np.abs(self.fields[: tables.couplings.size : 1 + len(self.fields) // 1024] * tables.precision.unit)
 
     def work_per_evaluation(self, tables: ChainTables) -> float:
         return self.evaluation_work or tables.couplings.flip_work / 8
+
+    def move_size(self, tables: ChainTables) -> int:
+        size = tables.couplings.size
+        return min(size, {"tabu": WINDOW * LANES, "descend": size}.get(self.after_loading, LANES))
 
     def main_work(self, tables: ChainTables, work: float) -> float:
         return max(0.0, work - tables.couplings.size * self.work_per_evaluation(tables))

@@ -153,6 +153,9 @@ class Population(Walk):
     def work_per_evaluation(self, tables: LaneTables) -> float:
         return tables.site_work / LANES
 
+    def move_size(self, tables: LaneTables) -> int:
+        return LANES
+
     def main_work(self, tables: LaneTables, work: float) -> float:
         scoring = (self.stages - self.stage) * ((tables.site_work + 16) * tables.size + 3 * CALL_WORK)
         return max(0.0, work - self.settling * tables.site_work - scoring - self.grafting)
@@ -174,7 +177,9 @@ class Population(Walk):
             self.phase = "score"
 
     def _propose(self, tables: LaneTables, allowance: Allowance, temperatures: Floats, sites: float) -> float:
-        each = max(1, math.ceil(sites / len(temperatures)))
+        most = math.ceil(allowance.evaluations / LANES)
+        temperatures = temperatures[:most]
+        each = max(1, min(math.ceil(sites / len(temperatures)), most // len(temperatures)))
         heat = heat_of(temperatures, tables.precision)
         lane_kernels.sweep(tables.narrow, self.words, heat, self.cursor, each, allowance.random(), allowance.lock)
         visited = each * len(temperatures)

@@ -84,13 +84,13 @@ class MatrixSearch(Island):
         return self.speed.work / self.speed.seconds
 
     def prepare(self, budget: Budget) -> Step | None:
-        set_up, has_point = self.set_up, budget.best_score > -math.inf
+        set_up, size, has_point = self.set_up, self._task.problem.size, budget.best_score > -math.inf
         if budget.timed and "model" not in set_up and 2e9 * (budget.time_limit or 0) < self._pass_work:
             # Not even a greedy pass fits, and the memory for one would take longer than the limit to get.
-            return Found(None if has_point else np.zeros((1, self._task.problem.size), np.uint8))
+            return Found(None if has_point else np.zeros((1, size), np.uint8))
         is_late = budget.share > 0.5 or budget.seconds_left * 1e9 < _PASSES_OF_SET_UP * self._pass_work
         if budget.timed and not has_point and (is_late or self._pass_work < CALL_WORK):
-            return Found(set_up["greedy"][None] if set_up.build(["form", "greedy"]) else None)
+            return Found(set_up["greedy"][None], size) if set_up.build(["form", "greedy"]) else Found()
         return None if set_up.build(set_up.needed) else Found()
 
     def work_on(self, budget: Budget, most_work: float) -> Found | None:
@@ -124,17 +124,21 @@ class MatrixSearch(Island):
         return max(_LEAST_STEP_WORK, min(_MOST_STEP_WORK, _STEP_SHARE * self.work))
 
     def _advance(self, budget: Budget, most_work: float) -> Found:
-        walk, work, evaluations = self._walk, min(most_work, self._step_work), max(1, budget.evaluations_left)
+        walk, size = self._walk, self._task.problem.size
         self._fit(budget)
         work_left = self.speed.affordable(budget, 1) if budget.timed else math.inf
-        work = min(work, max(_LEAST_STEP_WORK / 4, work_left / 2))
+        work = min(most_work, self._step_work, max(_LEAST_STEP_WORK / 4, work_left / 2))
+        # A walk ends the move that it has begun. What is too little for a move goes to the shortlist, which also gets
+        # one whole look around if the budget's last share has room for that.
+        reserve = size if size <= (1 - LAST_SHARE) * (budget.max_evaluations or 0) else 0
+        evaluations = usable = budget.evaluations_left - reserve - (walk.move_size(self._tables) - 1)
         if budget.max_evaluations is not None and self.deadline is not None:
             evaluations = min(evaluations, 1 + budget.max_evaluations // 32)
         allowance = Allowance(work, evaluations, int(self.rng.bit_generator.random_raw()), self._lock)
         walk.advance(self._tables, allowance)
         self.work += work - allowance.work
-        spent = min(budget.evaluations_left, evaluations - allowance.evaluations)
-        found = self._collect(budget, spent, spent == budget.evaluations_left or work_left < 2 * self._step_work)
+        spent = evaluations - allowance.evaluations
+        found = self._collect(budget, spent, spent >= usable or work_left < 2 * self._step_work, usable <= 0)
         if walk.phase == "idle":
             self._end_episode()
             self.busy, self.deadline = None, None
@@ -150,7 +154,7 @@ class MatrixSearch(Island):
         if walk.progress < 1 and work < math.inf:
             walk.remaining = work if self.deadline else min(work, walk.remaining)
 
-    def _collect(self, budget: Budget, spent: int, is_last: bool) -> Found:
+    def _collect(self, budget: Budget, spent: int, is_last: bool, must_spend: bool) -> Found:
         """Take the walk's result. Exact values cost a pass over the problem, so they wait unless they matter now."""
         model, walk, tables, shortlist = self._model, self._walk, self._tables, self.shortlist
         own_score, is_over = walk.best_score(tables), walk.phase == "idle"
@@ -166,8 +170,8 @@ class MatrixSearch(Island):
             shortlist.add(model, self._best_elite, score)
         elif is_new or is_first or (is_over and is_cheap and not is_last):
             shortlist.add(model, walk.best_point(tables), own_score)
-        if (is_last or shortlist.leaders.best >= budget.target_score) and self._credit(budget) > 0:
-            shortlist.look_around(model)
+        if must_spend or ((is_last or shortlist.leaders.best >= budget.target_score) and self._credit(budget) > 0):
+            spent += shortlist.look_around(model, budget.evaluations_left - spent, or_again=must_spend)
             return shortlist.news(self._credit(budget), spent)
         return shortlist.news(0.0, spent)
 
@@ -182,7 +186,7 @@ class MatrixSearch(Island):
             return None
         if self.elites.best > self.shortlist.model_score:
             self.shortlist.add(self._model, self._best_elite, self.elites.best)
-        spent = min(budget.evaluations_left, self._task.problem.size) if self.shortlist.look_around(self._model) else 0
+        spent = self.shortlist.look_around(self._model, budget.evaluations_left)
         found = self.shortlist.news(min(credit, 4 * self._step_work), spent)
         return found if spent or found.points is not None else None
 

@@ -48,17 +48,17 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
     """In a *funnel*, good solutions agree on most variables: short episodes and recombination beat long ones."""
     size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
+    # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
+    opens = size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL
+    opening = min(_LONGEST_OPENING, max(_LEAST_EPISODE_WORK, 20 * size * move)) if opens else 0.0
     if lanes_suit(model):
         return {
             "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
             "reheat": Method("lanes", 0.8 if is_separable else 0.3, 64 * sweep, 0.5, per_lane, after="population"),
             "anneal": Method("chains", 0.02, 6 * size * flip, 1.0, flip / 8),
-            "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move),
+            "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move, opening=opening),
             "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
         }
-    # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
-    opens = size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL
-    opening = min(_LONGEST_OPENING, max(_LEAST_EPISODE_WORK, 20 * size * move)) if opens else 0.0
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),

@@ -63,14 +63,19 @@ class Shortlist(Stateful):
         elif _positions_outside(words, self.leaders.words):
             self.leaders.offer(words, self._problem._sign * self._problem._values(point[None]))
 
-    def look_around(self, model: Model) -> bool:
-        """List the best neighbours of the best member that has not had its turn, if there is one."""
-        if not (waiting := _positions_outside(self.leaders.words, self.visited)):
-            return False
-        words, score = self.leaders.words[waiting[:1]], self.leaders.scores[waiting[0]]
-        self.visited = np.concatenate([np.delete(self.leaders.words, waiting, axis=0), words])
-        point = unpack(words, self._problem.size)[0]
-        scores = score + model.form.fields(point) * (1 - 2.0 * point)
+    def look_around(self, model: Model, most: int, *, or_again: bool = False) -> int:
+        """Score up to `most` flips of the best member that has not had its turn. Returns how many it scored."""
+        waiting, size = _positions_outside(self.leaders.words, self.visited), self._problem.size
+        if not most or not (waiting or or_again):
+            return 0
+        rank, count = waiting[0] if waiting else 0, min(most, size)
+        words, score = self.leaders.words[rank : rank + 1], self.leaders.scores[rank]
+        if waiting and count == size:
+            self.visited = np.concatenate([np.delete(self.leaders.words, waiting, axis=0), words])
+        point = unpack(words, size)[0]
+        # Walks begin with the first variables, so a look that cannot pay for all takes the last.
+        scores = np.full(size, -np.inf)
+        scores[-count:] = score + model.form.fields(point)[-count:] * (1 - 2.0 * point[-count:])
         flips = np.flatnonzero(scores > self.leaders.threshold)
         if len(flips) > self._top_k:
             flips = flips[np.argpartition(-scores[flips], self._top_k)[: self._top_k]]
@@ -78,7 +83,7 @@ class Shortlist(Stateful):
         neighbours[np.arange(len(flips)), flips >> 6] ^= np.uint64(1) << (flips & 63).astype(np.uint64)
         self.leaders.offer(neighbours, scores[flips])
         self.work += 2 * (_CALL_WORK + self._pass_work) + 10 * len(point) + 1000 * len(self.leaders.scores)
-        return True
+        return count
 
     def news(self, most_work: float, evaluations: int) -> Found:
         """The best members that the run has not seen, as many as it can check in `most_work`, and at least one."""

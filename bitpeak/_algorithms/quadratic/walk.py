@@ -78,6 +78,10 @@ class Walk(Stateful, ABC):
     def work_per_evaluation(self, tables: Any) -> float: ...
 
     @abstractmethod
+    def move_size(self, tables: Any) -> int:
+        """The most evaluations that the episode makes at once. It may overdraw an allowance by one less."""
+
+    @abstractmethod
     def main_work(self, tables: Any, work: float) -> float:
         """The part of `work` that the main phase can have, if the episode is to end within it."""
 
