@@ -6,19 +6,46 @@ from pathlib import Path
 
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
-from bitpeak._formats import biqmac, bqm, coo, csv, maxcut, mtx, npy, orlib, qbsolv, qplib
-from bitpeak._formats.definition import Format
+from bitpeak._formats import (
+    biqmac,
+    bqm,
+    cnf,
+    coo,
+    csv,
+    dimod_files,
+    graphs,
+    lp,
+    maxcut,
+    mps,
+    mtx,
+    npy,
+    opb,
+    orlib,
+    qbsolv,
+    qplib,
+)
+from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.errors import TooLargeError, TooManyVariablesError
 from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
 
-__all__ = ["FORMATS", "Reading", "TooLargeError", "TooManyVariablesError", "parse", "read"]
+__all__ = ["FORMATS", "GRAPH_PROBLEMS", "Reading", "TooLargeError", "TooManyVariablesError", "is_file", "parse", "read"]
+
+GRAPH_PROBLEMS = graphs.PROBLEMS
 
 # Where the format is not given, they are tried in this order: those with the plainest marks come first.
 FORMATS: dict[str, Format] = {
     "npy": npy.FORMAT,
-    "mtx": mtx.FORMAT,
+    "cqm": dimod_files.CQM,
     "bqm": bqm.FORMAT,
+    "mtx": mtx.FORMAT,
+    "mps": mps.FORMAT,
+    "opb": opb.FORMAT,
+    "lp": lp.FORMAT,
+    "cnf": cnf.CNF,
+    "wcnf": cnf.WCNF,
+    "dimacs": graphs.DIMACS,
+    "edges": graphs.EDGES,
     "qplib": qplib.FORMAT,
     "qbsolv": qbsolv.FORMAT,
     "coo": coo.FORMAT,
@@ -45,16 +72,22 @@ class Reading:
 
 
 def read(
-    path: str | os.PathLike[str], format: str | None = None, sense: str | None = None, index: int | None = None
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    sense: str | None = None,
+    index: int | None = None,
+    problem: str | None = None,
 ) -> Algebraic:
-    """Load a Qubo or an Ising problem from a file, plain or compressed with gzip, xz or bzip2.
+    """Load a problem from a file, plain or compressed with gzip, xz or bzip2.
 
     `format` is needed where neither the ending nor the content settles it. `sense` overrides the format's own, and is
-    needed for csv, npy and mtx. `index` picks an instance, counting from 1, in a file that has several.
+    needed for a plain matrix. `index` picks an instance, counting from 1, in a file that has several. `problem` says
+    what is asked of a graph: maxcut, independent_set, clique or vertex_cover.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {checks.shown(path)}; give the name of a file")
-    return parse(Path(path).expanduser().read_bytes(), name=os.fspath(path), format=format, sense=sense, index=index)[0]
+    data = Path(path).expanduser().read_bytes()
+    return parse(data, name=os.fspath(path), format=format, sense=sense, index=index, problem=problem)[0]
 
 
 def parse(
@@ -64,6 +97,7 @@ def parse(
     format: str | None = None,
     sense: str | None = None,
     index: int | None = None,
+    problem: str | None = None,
     max_bytes: int | None = None,
     max_variables: int | None = None,
 ) -> tuple[Algebraic, Reading]:
@@ -71,24 +105,37 @@ def parse(
     format = None if format is None else checks.choice("format", format, sorted(FORMATS))
     sense = None if sense is None else checks.choice("sense", sense, ("min", "max"))
     index = None if index is None else checks.integer("index", index, 1)
-    source = Source(data, name, index, max_bytes, max_variables)
+    problem = None if problem is None else checks.choice("problem", problem, GRAPH_PROBLEMS)
+    source = Source(data, name, index, max_bytes, max_variables, problem)
     format = format or _settled_format(source)
+    if problem and not FORMATS[format].is_graph and problem != format:
+        mend = "leave problem out, or give the format dimacs or edges"
+        raise InputError(f"problem is {problem!r}, but a file in the format {format} is no graph; {mend}")
     content = FORMATS[format].read(source)
-    source.check_size(content.matrix.shape[0])
+    if isinstance(content, Content):
+        source.check_size(content.matrix.shape[0])
     if content.instances is None and index not in (None, 1):
         raise InputError(f"index is {index}, but the file has one instance; leave index out")
     if (sense := sense or content.sense) is None:
         raise InputError(f'sense is missing: a file in the format {format} does not say; give "min" or "max"')
-    problem = content.problem(sense)
+    made = content.problem(sense)
+    source.check_size(made.size)
     index = None if content.instances is None else index or 1
-    return problem, Reading(format, sense, problem.size, content.entries, problem.offset, index, content.instances)
+    return made, Reading(format, sense, made.size, content.entries, made.offset, index, content.instances)
+
+
+def is_file(data: bytes) -> bool:
+    """Whether text that opens with a brace is a file of another program, and not the JSON of the service's API."""
+    return b'"variable_labels"' in data and b'"BinaryQuadraticModel"' in data
 
 
 def _settled_format(source: Source) -> str:
     """The format that a mark in the content names, or else the ending, or else the only one whose layout fits."""
     for name, format in FORMATS.items():
         if format.is_marked(source):
-            return name
+            return "edges" if name == "mtx" and source.problem else name
+    if source.problem:
+        return "edges"
     for name, format in FORMATS.items():
         if source.ending in format.endings:
             return name

@@ -1,4 +1,4 @@
-"""The JSON of dimod's `BinaryQuadraticModel.to_serializable`, schema 3."""
+"""dimod's BinaryQuadraticModel: the JSON of `to_serializable`, schema 3, or the binary file of `to_file`."""
 
 import re
 from typing import Any
@@ -10,7 +10,7 @@ from scipy import sparse
 from bitpeak._base import checks
 from bitpeak._base.arrays import Array
 from bitpeak._base.errors import InputError
-from bitpeak._formats import scanner
+from bitpeak._formats import dimod_files, scanner
 from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.errors import line_error
@@ -23,6 +23,8 @@ _LARGE_BYTES = 2**20
 
 
 def _read(source: Source) -> Content:
+    if source.data.startswith(dimod_files.BQM_MAGIC):
+        return dimod_files.read_bqm(source)
     model = _model(source.text)
     labels = _list(model, "variable_labels")
     if not labels:
@@ -115,4 +117,8 @@ def _names(labels: list[Any]) -> list[Any]:
         raise InputError("variable_labels is nested too deeply; give strings, numbers or short tuples") from None
 
 
-FORMAT = Format("dimod JSON, minimized", _read, lambda source: source.head.lstrip().startswith(b"{"), (".json",))
+def _is_marked(source: Source) -> bool:
+    return source.data.startswith(dimod_files.BQM_MAGIC) or source.head.lstrip().startswith(b"{")
+
+
+FORMAT = Format("dimod's BQM, minimized", _read, _is_marked, (".json", ".bqm"))

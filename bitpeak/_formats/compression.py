@@ -27,7 +27,7 @@ def unpacked(data: bytes, max_bytes: int) -> bytes:
         if opener := next((opener for magic, opener in _OPENERS.items() if data.startswith(magic)), None):
             data = _read_bounded(opener(io.BytesIO(data)), max_bytes)
     if len(data) > max_bytes:
-        raise TooLargeError(f"the file holds more than the limit of {max_bytes:,} bytes; give a smaller problem")
+        raise TooLargeError.of_bytes(max_bytes)
     if data.startswith(b"PK\x03\x04"):
         raise InputError("the file is a zip archive, a workbook or an .npz; unpack it, or save it as CSV or .npy")
     return data

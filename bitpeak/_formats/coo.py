@@ -1,6 +1,7 @@
 """dimod's coordinate text: lines `i j v` with integer labels, perhaps under `# vartype=SPIN`."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,14 @@ from bitpeak._formats import scanner
 from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.errors import line_error
-from bitpeak._formats.number_lines import NumberLines, opening_widths, without_comments
+from bitpeak._formats.number_lines import NumberBlock, NumberLines, opening_widths, without_comments
 from bitpeak._formats.source import Source, line_at
 
-_VARTYPE = re.compile(rb"#[ \t]*+vartype\b[ \t:=;,]*+(?:Vartype\.)?(\w*+)", re.IGNORECASE)
+_VARTYPE = re.compile(
+    rb"#(?:[ \t]*+vartype\b|[^\n#]*?\bvartype(?=['\"]?+[ \t]*+[:=]|(?: is)?+[ \t]++(?:spin|binary)\b)(?: is)?+)"
+    rb"[ \t:=;,'\"<]*+(?:dimod\.)?+(?:Vartype\.)?+(\w*+)",
+    re.IGNORECASE,
+)
 _LARGEST_LABEL = 2**53 - 1
 # With no counts to check against, a line is a title only if it cannot be a damaged entry: it ends in no number.
 _TITLES = re.compile(
@@ -35,11 +40,15 @@ def _read(source: Source) -> Content:
     text = without_comments(source.text, b"#")
     start = titles.end() if (titles := _TITLES.match(text)) else 0
     numbers = NumberLines(text[start:], line_at(text, start))
-    block = numbers.take(max(1, numbers.left), "i j v")
+    entries, labels = labelled_entries(numbers.take(max(1, numbers.left), "i j v"))
+    return replace(entries.as_model(has_spins(source)), variables=labels)
+
+
+def labelled_entries(block: NumberBlock) -> tuple[Entries, list[Hashable] | None]:
+    """The lines `i j v` or `i j`, and their labels unless those are 0, 1, 2 and so on."""
     labels, positions = _ranked(np.stack([block.whole(k, "a label", -_LARGEST_LABEL, _LARGEST_LABEL) for k in (0, 1)]))
-    entries = Entries(len(labels), positions[0], positions[1], block.values[:, 2], block.lines)
-    numbered = labels[0] == 0 and labels[-1] == len(labels) - 1
-    return replace(entries.as_model(has_spins(source)), variables=None if numbered else labels.tolist())
+    entries = Entries(len(labels), positions[0], positions[1], block.weights, block.lines)
+    return entries, None if labels[0] == 0 and labels[-1] == len(labels) - 1 else labels.tolist()
 
 
 def _ranked(used: Array) -> tuple[Array, Array]:

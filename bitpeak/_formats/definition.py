@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from bitpeak._base.arrays import Floats
 from bitpeak._formats.errors import line_error as line_error
 from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
+from bitpeak._problems.integer_models import IntegerModel
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo
 
@@ -30,6 +31,20 @@ class Content:
         return Ising(self.fields, self.matrix, sense, self.offset, self.variables)
 
 
+@dataclass(frozen=True)
+class Blueprint:
+    """A file's problem where it is more than a matrix. `problem` makes it, once the sense is settled."""
+
+    problem: Callable[[str], Algebraic]
+    entries: int
+    sense: str | None
+    instances: int | None = None
+
+    @classmethod
+    def of(cls, model: IntegerModel, sense: str, source: Source) -> Self:
+        return cls(lambda sense: model.problem(sense, source), model.entries, sense)
+
+
 def _never(source: Source) -> bool:
     return False
 
@@ -43,8 +58,9 @@ class Format:
     """
 
     summary: str
-    read: Callable[[Source], Content]
+    read: Callable[[Source], Content | Blueprint]
     is_marked: Callable[[Source], bool] = _never
     endings: tuple[str, ...] = ()
     fits: Callable[[Source], bool] = _never
     needs_naming: bool = False
+    is_graph: bool = False

@@ -11,14 +11,17 @@ from bitpeak._formats.source import Source
 
 
 def _read(source: Source) -> Content:
-    edges = _matrix_market_edges(source) if mtx.FORMAT.is_marked(source) else _listed_edges(source)
+    return cut_of(matrix_market_edges(source) if mtx.FORMAT.is_marked(source) else listed_edges(source))
+
+
+def cut_of(edges: Entries) -> Content:
     count, edges = len(edges), edges.where(edges.rows != edges.columns)
     # The ends of an edge differ exactly where xi + xj - 2 xi xj is 1.
     degrees = sum(np.bincount(ends, edges.weights, edges.size) for ends in (edges.rows, edges.columns))
     return Content(edges.upper(-2).tocsr() + sparse.diags_array(degrees, dtype=np.float64), count, "max")
 
 
-def _listed_edges(source: Source) -> Entries:
+def listed_edges(source: Source) -> Entries:
     numbers = NumberLines.below_title(source.text)
     edges = numbers.sized_entries(source)
     numbers.finish()
@@ -26,7 +29,7 @@ def _listed_edges(source: Source) -> Entries:
     return edges
 
 
-def _matrix_market_edges(source: Source) -> Entries:
+def matrix_market_edges(source: Source) -> Entries:
     edges, symmetry = mtx.stored_entries(source)
     if symmetry == "general" and edges.is_symmetric():  # An adjacency matrix holds each edge twice.
         return edges.where(edges.rows >= edges.columns)

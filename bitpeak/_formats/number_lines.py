@@ -1,6 +1,7 @@
 """Reading a file of counts and `i j v` entries line by line, with errors that name the line."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -42,14 +43,21 @@ class NumberBlock:
         rows, columns = (self.whole(column, "an index", base, size - 1 + base) for column in (0, 1))
         rows -= base
         columns -= base
-        weights = self.values[:, 2] if self.values.shape[1] > 2 else np.ones(len(rows))
-        return Entries(size, rows, columns, weights, self.lines)
+        return Entries(size, rows, columns, self.weights, self.lines)
+
+    @property
+    def weights(self) -> Floats:
+        return self.values[:, 2] if self.values.shape[1] > 2 else np.ones(len(self.values))
 
 
 class NumberLines:
-    """A cursor over the lines that hold numbers. `line` is the last one taken."""
+    """A cursor over the lines that hold numbers. `line` is the last one taken.
 
-    def __init__(self, text: bytes, first_line: int = 1) -> None:
+    The `open_ended` lines may have more numbers than are taken from them, as the beginning of a remark.
+    """
+
+    def __init__(self, text: bytes, first_line: int = 1, open_ended: Sequence[int] = ()) -> None:
+        self._open_ended = open_ended
         self._values, self._lines, self._widths = scanner.scan(_blank_separated(text, first_line), first_line)
         self._row = self._position = 0
         self.line = max(1, first_line - 1)
@@ -70,10 +78,12 @@ class NumberLines:
     def next_width(self) -> int:
         return int(self._widths[self._row]) if self.left else 0
 
-    def take(self, count: int, layout: str) -> NumberBlock:
+    def take(self, count: int, layout: str, or_infinite: bool = False) -> NumberBlock:
         """The next `count` lines, which the line last taken announced. `layout` names their numbers, as in "i j v"."""
         width, chosen = len(layout.split()), slice(self._row, self._row + count)
-        if (wrong := np.flatnonzero(self._widths[chosen] != width)).size:
+        widths = self._widths[chosen]
+        is_longer = (widths > width) & np.isin(self._lines[chosen], self._open_ended) if self._open_ended else np.False_
+        if (wrong := np.flatnonzero((widths != width) & ~is_longer)).size:
             row = self._row + wrong[0]
             found = f"{self._widths[row]} number{'s' * int(self._widths[row] != 1)}"
             cut = row == len(self._widths) - 1 and self._widths[row] < width
@@ -84,11 +94,13 @@ class NumberLines:
             missing = f"after {self.left} of the {count} lines '{layout}' that line {self.line} announces"
             missing = missing if self.left or count > 1 else f"where '{layout}' should follow"
             raise line_error(last, f"the file ends {missing}; it is truncated, or a count is wrong")
-        block = NumberBlock(self._values[self._position :][: count * width].reshape(count, width), self._lines[chosen])
-        if not np.isfinite(block.values).all():
+        values = self._values[self._position :][: widths.sum()]
+        taken = values[(np.cumsum(widths) - widths)[:, None] + np.arange(width)] if is_longer.any() else values
+        block = NumberBlock(taken.reshape(count, width), self._lines[chosen])
+        if not or_infinite and not np.isfinite(block.values).all():
             line = block.lines[np.argwhere(~np.isfinite(block.values))[0, 0]]
             raise line_error(line, "a number is too large for a double; scale the problem down")
-        self._row, self._position = self._row + count, self._position + count * width
+        self._row, self._position = self._row + count, self._position + len(values)
         self.line = int(block.lines[-1]) if count else self.line
         return block
 
@@ -101,6 +113,12 @@ class NumberLines:
         size, count = self.counts("n m")
         check_size(source, size, self.line)
         return self.take(count, "i j v").entries(size, base=1)
+
+    def rest(self) -> list[tuple[int, int]]:
+        """Each line that is left, with its first number as a count."""
+        widths = self._widths[self._row :]
+        firsts = self._values[self._position + np.cumsum(widths) - widths].clip(0, _LARGEST_WHOLE).astype(np.int64)
+        return list(zip(self._lines[self._row :].tolist(), firsts.tolist(), strict=True))
 
     def finish(self) -> None:
         if self.left:
@@ -144,5 +162,6 @@ def _blank_separated(text: bytes, first_line: int) -> bytes:
         tail = text[-4096:]
         if b";" not in text and (_COMMA_SEPARATED.search(tail) or not _BLANK_SEPARATED.search(tail)):
             return text.replace(b",", b" ")
+    if b"," in text or b";" in text:
         text = spelling.with_decimal_points(text, b";" in text, first_line)
     return text.replace(b";", b" ")

@@ -10,11 +10,12 @@ import numpy as np
 
 from bitpeak._base.errors import InputError
 from bitpeak._formats import compression
-from bitpeak._formats.errors import TooManyVariablesError, line_error
+from bitpeak._formats.errors import TooLargeError, TooManyVariablesError, line_error
 
 _DEFAULT_MAX_BYTES = 2**31
 # A header alone must not claim gigabytes, so by default more variables than this need a file of as many bytes.
 _VARIABLES_ON_TRUST = 10_000_000
+_BYTES_AN_ENTRY = 32  # While a problem is built, each entry exists a few times.
 _HEAD_BYTES = 2**20
 # The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
 _MARKS = {
@@ -32,10 +33,17 @@ _PLAIN_BLANKS = (
 
 class Source:
     def __init__(
-        self, data: bytes, name: str | None, index: int | None, max_bytes: int | None, max_variables: int | None
+        self,
+        data: bytes,
+        name: str | None = None,
+        index: int | None = None,
+        max_bytes: int | None = None,
+        max_variables: int | None = None,
+        problem: str | None = None,
     ) -> None:
-        self.data = compression.unpacked(bytes(data), max_bytes or max(_DEFAULT_MAX_BYTES, len(data)))
-        self.index = index
+        self.max_bytes = max_bytes or max(_DEFAULT_MAX_BYTES, len(data))
+        self.data = compression.unpacked(bytes(data), self.max_bytes)
+        self.index, self.problem = index, problem
         endings = [ending for ending in PurePath((name or "").lower()).suffixes if ending not in compression.ENDINGS]
         self.ending = endings[-1] if endings else ""
         self._max_variables = max_variables or max(_VARIABLES_ON_TRUST, len(self.data))
@@ -65,12 +73,17 @@ class Source:
             return self.text
         return self.text[: self.text.rfind(b"\n", 0, _HEAD_BYTES) + 1 or _HEAD_BYTES]
 
-    def check_size(self, size: int) -> None:
+    def check_size(self, size: int, what: str = "variables") -> None:
         if size > self._max_variables:
             limit = self._max_variables
             raise TooManyVariablesError(
-                f"the file has {size:,} variables, above the limit of {limit:,}; give a smaller one"
+                f"the file has {size:,} {what}, above the limit of {limit:,}; give a smaller one"
             )
+
+    def check_entries(self, count: float) -> None:
+        """For entries that the file does not list, but that follow from it."""
+        if count > (limit := self.max_bytes // _BYTES_AN_ENTRY):
+            raise TooLargeError(f"in bits the problem has more than the limit of {limit:,} entries; give a smaller one")
 
 
 def line_at(text: bytes, position: int) -> int:

@@ -2,6 +2,11 @@
 
 import re
 
+import numpy as np
+
+from bitpeak._base import checks
+from bitpeak._base.arrays import Floats
+from bitpeak._formats import scanner
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import line_at
 
@@ -9,6 +14,7 @@ _MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]
 # For each mark: where it cannot separate thousands, as in 0,125 or 2,5 or 1234,567, and a number in which it does.
 _DECIMAL = rb"\%s(?:(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}.)|(?<![0-9].)|(?<=(?<![0-9])0.))"
 _IN_THOUSANDS = rb"(?<![^\s;])[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?![^\s;])"
+_BETWEEN_THOUSANDS = re.compile("(?<=[0-9])(?: |'|\u2019)(?=[0-9]{3}(?![0-9]))".encode())
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(_DECIMAL % b","), re.compile(_DECIMAL % b".")
 _GROUPED = {b",": re.compile(_IN_THOUSANDS % (b",", b".")), b".": re.compile(_IN_THOUSANDS % (b".", b","))}
 
@@ -26,10 +32,34 @@ def without_brackets(text: bytes) -> bytes:
     return re.sub(rb"\(([0-9][0-9., ]*+)\)", rb"-\1", text) if b"(" in text else text
 
 
+def plain_numbers(text: bytes, semicolons: bool, first_line: int = 1) -> bytes:
+    """Rewrite cells that hold one number each, and have tabs or line ends between them."""
+    text = plain_signs(without_brackets(text))
+    if b" " in text or b"'" in text or not text.isascii():
+        text = _BETWEEN_THOUSANDS.sub(b"", text)
+    return with_decimal_points(text, semicolons, first_line)
+
+
+def numbers_of(cells: dict[int, str], semicolons: bool) -> Floats:
+    """A column, given by line. It is read as a whole, as only that tells a decimal comma from one in thousands."""
+    lines = (" ".join(cells.get(line, "").split()) for line in range(1, max(cells, default=0) + 1))
+    words = plain_numbers("\n".join(lines).encode(), semicolons).split(b"\n")
+    numbers = np.array([scanner.number(words[line - 1], line) for line in cells])
+    for line in np.fromiter(cells, int)[~np.isfinite(numbers)][:1].tolist():
+        raise line_error(line, f"{checks.shown(cells[line])} is too large for a double; scale it down")
+    return numbers
+
+
 def with_decimal_points(text: bytes, semicolons: bool, first_line: int = 1) -> bytes:
     """Rewrite text whose commas all stand inside numbers. `semicolons` between numbers speak for decimal commas."""
     if b"," not in text:
-        return text
+        if not semicolons or b"." not in text or _DECIMAL_POINT.search(text):
+            return text
+        if re.search(rb"\.[0-9]{3}\.", text):
+            return _ungrouped(text, b".", first_line)
+        line, word = _word_at(text, text.index(b"."), first_line)
+        mend = "write no separators of thousands, and decimals with a comma"
+        raise line_error(line, f"between semicolons, the point in {word!r} may mark decimals or thousands; {mend}")
     has_points, is_decimal = b"." in text, bool(_DECIMAL_COMMA.search(text))
     if not is_decimal and (_DECIMAL_POINT.search(text) or re.search(rb",[0-9]{3}[.,]", text)):
         return _ungrouped(text, b",", first_line)

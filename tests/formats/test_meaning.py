@@ -65,9 +65,10 @@ def test_a_file_of_several_instances_says_how_many_it_has(index):
         parse(b"2\n1 1\n1 1 5\n1 1\n1 1 6\n", index=index)
 
 
-@pytest.mark.parametrize("format", [name for name in ALL_FORMATS if name not in ("biqmac", "mqlib", "maxcut")])
+@pytest.mark.parametrize("format", [name for name in ALL_FORMATS if name not in ("biqmac", "mqlib", "maxcut", "edges")])
 def test_content_alone_settles_the_formats_that_have_a_look_of_their_own(format):
-    assert parse(bytes_of(format), sense="min")[1].format == format
+    problem = "maxcut" if format == "dimacs" else None
+    assert parse(bytes_of(format), sense="min", problem=problem)[1].format == format
 
 
 @pytest.mark.parametrize("name", [None, "G1.txt", "be100.sparse", "graph.gz"])

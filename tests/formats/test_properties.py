@@ -39,7 +39,7 @@ def test_damaged_input_is_read_or_refused_and_never_crashes(format):
             assert parsed(bytes(data), format=format if trial % 2 else None, max_variables=1000).size <= 1000
 
 
-@pytest.mark.parametrize("format", [name for name in ALL_FORMATS if name not in ("coo", "csv")])
+@pytest.mark.parametrize("format", [name for name in ALL_FORMATS if name not in ("coo", "csv", "edges")])
 def test_a_file_with_counts_that_is_cut_at_any_line_is_refused_or_unchanged(format):
     lines = bytes_of(format).splitlines(keepends=True)
     for count in range(len(lines)):

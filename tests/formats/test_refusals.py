@@ -41,7 +41,7 @@ MTX = "%%MatrixMarket matrix coordinate real"
         ("coo", "# vartype=INTEGER\n0 0 1\n", "line 1: the vartype"),
         ("coo", "a b 1\n0 0 1\n", "line 1: 'a' is not a number"),
         ("coo", "# vartype=SPIN\n", "line 1: the file ends"),
-        ("qplib", "a\nQBL\nminimize\n2\n", "line 2: the type QBL has constraints"),
+        ("qplib", "a\nQBL\nminimize\n2\n", "line 4: the file ends where 'constraints' should follow"),
         ("qplib", "a\nQBN\nminimize\n2\n1\n2 1 6\n0\n0\n1", "line 9: .*truncated"),
         ("mtx", f"{MTX} general\n2 3 0\n", "line 2: .*square"),
         ("mtx", f"{MTX} general\n2 2 1\n1 1 2x\n", "line 3: '2x'"),

@@ -9,7 +9,17 @@ import re
 import numpy as np
 import pytest
 
-from tests.formats.writers import ALL_FORMATS, MATRIX, TEXT_WRITERS, bytes_of, parsed, text_of, true_values, values_of
+from tests.formats.writers import (
+    ALL_FORMATS,
+    MATRIX,
+    TABLES,
+    TEXT_WRITERS,
+    bytes_of,
+    parsed,
+    text_of,
+    true_values,
+    values_of,
+)
 
 
 def between_numbers(separator, text):
@@ -59,7 +69,7 @@ def test_encodings_and_line_ends_change_nothing(format, habit):
 
 
 @pytest.mark.parametrize("habit", SPELLINGS)
-@pytest.mark.parametrize("format", [name for name in TEXT_WRITERS if name != "bqm"])
+@pytest.mark.parametrize("format", TABLES)
 def test_separators_and_spellings_change_nothing(format, habit):
     problem = parsed(SPELLINGS[habit](text_of(format)), format=format)
     assert np.array_equal(values_of(problem), true_values(format))
@@ -77,7 +87,7 @@ FULL, UPPER, LOWER = (
     [[1, 0, 0], [4, 5.5, 0], [7, 8, 9]],
 )
 ABC = ("a", "b", "c")
-TABLES = {
+SAVED_TABLES = {
     "pandas": (",0,1,2\n0,1,2,3\n1,4,5.5,6\n2,7,8,9\n", FULL, None),
     "pandas without an index": ("0,1,2\n1,2,3\n4,5.5,6\n7,8,9\n", FULL, None),
     "pandas without a header": ("0,1,2,3\n1,4,5.5,6\n2,7,8,9\n", FULL, None),
@@ -128,9 +138,9 @@ TABLES = {
 }
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", SAVED_TABLES)
 def test_a_table_gives_its_matrix_and_names(name):
-    text, matrix, names = TABLES[name]
+    text, matrix, names = SAVED_TABLES[name]
     problem = parsed(text, format="csv")
     assert (problem.matrix.tolist(), problem.variables) == (matrix, names)
 

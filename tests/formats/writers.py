@@ -3,6 +3,7 @@
 import io
 import json
 
+import dimod
 import numpy as np
 
 from bitpeak._formats import parse
@@ -59,7 +60,58 @@ def bqm(matrix):
     return json.dumps(model, indent=1).splitlines()
 
 
+def cells(matrix):
+    return [(i + 1, j + 1, float(matrix[i, j])) for i, j in np.argwhere(matrix).tolist()]
+
+
+def lp(matrix):
+    linear = [f" {value:+} x{i}" for i, value in enumerate(np.diag(matrix).tolist(), 1)]
+    pairs = [f" {2 * value:+} x{i} * x{j}" for i, j, value in cells(np.triu(matrix, 1))]
+    names = " ".join(f"x{i + 1}" for i in range(len(matrix)))
+    rules = ["Subject To", " c1: x1 <= 1", "Bounds", " 0 <= x1 <= 1", "Binaries", f" {names}", "End"]
+    return ["\\ a comment", "Minimize", " obj:", *linear, " + [", *pairs, " ] / 2", *rules]
+
+
+def mps(matrix):
+    columns = [f"    x{i} obj {value!r} c1 1" for i, value in enumerate(np.diag(matrix).tolist(), 1)]
+    pairs = [f"    x{i} x{j} {value!r}" for i, j, value in cells(np.triu(matrix, 1))]
+    opening = ["NAME example", "ROWS", " N obj", " L c1", "COLUMNS", "    M 'MARKER' 'INTORG'"]
+    return [*opening, *columns, "RHS", "    RHS c1 9", "BOUNDS", " UP BND x1 1", "QUADOBJ", *pairs, "ENDATA"]
+
+
+def opb(matrix):
+    terms = " ".join(f"{value:+} x{i} x{j}" for i, j, value in cells(matrix))
+    return [f"* #variable= {len(matrix)} #constraint= 1", f"min: {terms} ;", "+1 x1 >= 0;"]
+
+
+def cnf(matrix, kind="cnf"):
+    clauses = [f"{abs(value)!r} " * (kind == "wcnf") + f"-{i} -{j} 0" for i, j, value in cells(matrix)]
+    return ["c a comment", f"p {kind} {len(matrix)} {len(clauses)}", *clauses]
+
+
+def dimacs(matrix):
+    return ["c a comment", f"p edge {len(matrix)} {len(cells(matrix))}", *(f"e {line}" for line in triples(matrix, 1))]
+
+
+def dimod_file(format, matrix):
+    model = dimod.BQM(matrix, "BINARY")
+    if format == "cqm":
+        model = dimod.ConstrainedQuadraticModel()
+        model.add_variables("BINARY", len(matrix))
+        model.set_objective(dimod.BQM(matrix, "BINARY"))
+        model.add_constraint_from_iterable([(0, 1)], "<=", 1, label="rule")
+    with model.to_file() as file:
+        return file.read()
+
+
 TEXT_WRITERS = {
+    "lp": lp,
+    "mps": mps,
+    "opb": opb,
+    "cnf": cnf,
+    "wcnf": lambda matrix: cnf(matrix, "wcnf"),
+    "dimacs": dimacs,
+    "edges": lambda matrix: [*(f"{i} {i} 0" for i in range(len(matrix))), *triples(matrix, 0)],
     "orlib": lambda matrix: ["1", *counted(matrix)],
     "biqmac": counted,
     "mqlib": counted,
@@ -72,7 +124,10 @@ TEXT_WRITERS = {
     "mtx": mtx,
     "csv": lambda matrix: [",".join(map(repr, row)) for row in matrix.tolist()],
 }
-ALL_FORMATS = [*TEXT_WRITERS, "npy"]
+ALL_FORMATS = [*TEXT_WRITERS, "npy", "cqm"]
+GRAPHS = ("dimacs", "edges")
+# The formats that are lines of numbers, which may pass through a spreadsheet.
+TABLES = [name for name in TEXT_WRITERS if name not in ("bqm", "lp", "mps", "opb", "cnf", "wcnf")]
 
 
 def text_of(format, matrix=MATRIX):
@@ -80,6 +135,8 @@ def text_of(format, matrix=MATRIX):
 
 
 def bytes_of(format, matrix=MATRIX):
+    if format == "cqm":
+        return dimod_file(format, matrix)
     if format != "npy":
         return text_of(format, matrix).encode()
     np.save(stream := io.BytesIO(), matrix)
@@ -88,12 +145,15 @@ def bytes_of(format, matrix=MATRIX):
 
 def true_values(format, matrix=MATRIX):
     points = all_points(len(matrix))
-    if format == "maxcut":
+    if format in ("cnf", "wcnf"):
+        return quadratic_values(np.abs(matrix) if format == "wcnf" else (matrix != 0) * 1.0, points)
+    if format in ("maxcut", *GRAPHS):
         return ((points[:, :, None] != points[:, None, :]) * matrix).sum(axis=(1, 2))
     return quadratic_values(matrix, points)
 
 
 def parsed(data, **options):
+    options = {"problem": "maxcut"} | options if options.get("format") in GRAPHS else options
     return parse(data.encode() if isinstance(data, str) else data, **{"sense": "min"} | options)[0]
 
 
