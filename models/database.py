@@ -1,39 +1,24 @@
 """Connections and transactions, on SQLite or PostgreSQL. Outside `write`, each statement stands alone."""
 
-import sqlite3
+import secrets
+import shutil
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import (
-    URL,
-    Connection,
-    Engine,
-    Text,
-    Update,
-    bindparam,
-    create_engine,
-    event,
-    exc,
-    func,
-    make_url,
-    select,
-    text,
-    update,
-)
+from sqlalchemy import Connection, Text, Update, bindparam, delete, exc, func, insert, select, text, update
 from sqlalchemy.orm import Session
-from urllib3.util import wait_for_read
 
-from bitpeak._base.errors import InputError
+from models.engines import checked_url, open_engine
+from models.outages import FULL, READ_ONLY, OutageError
 from models.prepared import Prepared
 from models.signals import CHANNEL, Signals
-from models.tables import Base
+from models.tables import Base, Notice
 
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
-"""What is raised while the database cannot be reached or has ended the session. The same transaction may work later."""
+UNAVAILABLE = (OutageError, exc.TimeoutError)
+"""What is raised during an outage, or while all connections are in use. The same transaction may work later."""
 
 _NOTIFY = Prepared(select(func.pg_notify(CHANNEL, bindparam("job", type_=Text))))
 _BEGIN = {
@@ -48,27 +33,28 @@ _BEGIN = {
 }
 _END_STALLED = text(
     """
-    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity AS holder
     WHERE datname = current_database() AND usename = current_user AND wait_event_type = 'Client'
-      AND state_change < clock_timestamp() - make_interval(secs => :seconds)
       AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock')
+      AND NOT EXISTS (
+        SELECT FROM pg_stat_activity WHERE application_name = holder.application_name
+          AND state_change > clock_timestamp() - make_interval(secs => :seconds)
+      )
     """
 )
-_BUSY_SECONDS = 60
-_POSTGRESQL_OPTIONS = {
-    "connect_timeout": 3,
-    "keepalives_idle": 10,
-    "keepalives_interval": 5,
-    "tcp_user_timeout": 20_000,
-}
+# With less room than this, hardly a job can be stored.
+_LEAST_ROOM = 2**20
 
 
 class Database:
-    def __init__(self, url: str, *, poll_seconds: float = 0.5, stall_seconds: float = 60.0) -> None:
+    def __init__(
+        self, url: str, *, poll_seconds: float = 0.5, stall_seconds: float = 60.0, source: str = "BITPEAK_DATABASE_URL"
+    ) -> None:
         """Waiters look for changes every `poll_seconds`. PostgreSQL ends a transaction that idles `stall_seconds`."""
-        self.url = _checked_url(url)
+        self.url = checked_url(url, source)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, stall_seconds)
+        self.engine = open_engine(self.url, stall_seconds)
+        self._has_refused_writes = False
         self._stall_seconds = stall_seconds
         self.signals = Signals(self.engine, poll_seconds)
         # SQLite makes a second writer sleep and try again; a lock lets the threads of one process queue instead.
@@ -93,24 +79,52 @@ class Database:
 
         One that is not `durable` does not wait for the disk, and outlives a power cut only if a durable one followed.
         """
-        with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
-            for statement in _BEGIN[self.engine.name, durable]:
-                statement.run(session)
-            changed = session.info["changed"] = set()
-            yield session
-            if not self.is_sqlite:
-                for job_id in changed:
-                    _NOTIFY.run(session, job=job_id)
+        try:
+            with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
+                for statement in _BEGIN[self.engine.name, durable]:
+                    statement.run(session)
+                changed = session.info["changed"] = set()
+                yield session
+                if not self.is_sqlite:
+                    for job_id in changed:
+                        _NOTIFY.run(session, job=job_id)
+        except OutageError as outage:
+            self._has_refused_writes |= outage.refuses_writes
+            raise
         for job_id in changed:
             self.signals.wake(job_id)
 
-    def end_stalled_transactions(self) -> None:
-        """End the sessions that keep others waiting while their own process is silent.
+    def check(self) -> None:
+        """Raise OutageError unless a job could be stored now. It writes only after a write has failed."""
+        with self.connect() as connection:
+            connection.execute(select(Notice.id).limit(1)).all()
+            if not self.is_sqlite and connection.scalar(text("SHOW transaction_read_only")) == "on":
+                connection.invalidate()  # After a failover, a new connection finds the new primary.
+                raise OutageError.of(READ_ONLY)
+            if self.is_sqlite and self._has_refused_writes:
+                # The log keeps the room that a failed transaction took.
+                with self._turn:
+                    connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all()
+        if self.is_sqlite and shutil.disk_usage(Path(str(self.url.database)).parent).free < _LEAST_ROOM:
+            raise OutageError.of(FULL)
+        if self._has_refused_writes:
+            self._try_writing()
+            self._has_refused_writes = False
+
+    def _try_writing(self) -> None:
+        """A notice that never falls due serves, as it belongs to nothing."""
+        trial = {"job_id": "", "url": "", "due_at": 1e300, "body": secrets.token_bytes(_LEAST_ROOM)}
+        for statement in (insert(Notice).values(trial), delete(Notice).where(Notice.job_id == "")):
+            with self.write() as session:
+                session.connection().execute(statement)
+
+    def end_stalled_transactions(self, connection: Connection) -> None:
+        """End the sessions that keep others waiting while their whole process is silent.
 
         PostgreSQL's idle timeout misses a process that freezes half way through a statement, which is still active.
+        A slow upload looks the same, but its process goes on calling this.
         """
-        with self.read() as session:
-            session.execute(_END_STALLED, {"seconds": self._stall_seconds})
+        connection.execute(_END_STALLED, {"seconds": self._stall_seconds})
 
     def close(self) -> None:
         self.signals.close()
@@ -125,76 +139,3 @@ def announce(session: Session, job_id: str) -> None:
 def change(table: type[Base]) -> Update:
     """An UPDATE that leaves the session's objects alone, which is much quicker."""
     return update(table).execution_options(synchronize_session=False)
-
-
-def _checked_url(text: str) -> URL:
-    mend = "give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME"
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        raise InputError(f"BITPEAK_DATABASE_URL is not a URL; {mend}") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise InputError(f"BITPEAK_DATABASE_URL names neither an SQLite file nor a PostgreSQL database; {mend}")
-    return url
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    path = Path(str(url.database))
-    try:
-        # The store holds the secrets of callbacks.
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not path.exists():
-            path.touch(mode=0o600)
-    except OSError as error:
-        raise InputError(
-            f"cannot create {path} ({error.strerror}); set BITPEAK_DATA_DIR to a folder of yours"
-        ) from None
-    options = {"timeout": _BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
-    engine = create_engine(url, connect_args=options, pool_size=16, max_overflow=-1, hide_parameters=True)
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: sqlite3.Connection, _: object) -> None:
-        _use_write_ahead_log(connection)
-        connection.executescript("PRAGMA foreign_keys=ON; PRAGMA journal_size_limit=67108864")
-
-    return engine
-
-
-def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
-    """SQLite does not wait for this lock by itself, and two first starts may meet here."""
-    deadline = time.monotonic() + _BUSY_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode=WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
-
-
-def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
-    options = {name: value for name, value in _POSTGRESQL_OPTIONS.items() if name not in url.query}
-    engine = create_engine(
-        url,
-        connect_args=options | {"autocommit": True},
-        pool_size=8,
-        max_overflow=8,
-        pool_timeout=10,
-        hide_parameters=True,
-    )
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _: object) -> None:
-        # A process that freezes inside a transaction must not keep its job locked.
-        connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * stall_seconds)}")
-
-    @event.listens_for(engine, "checkout")
-    def replace_if_closed(connection: Any, *_: object) -> None:
-        # An idle socket is readable only if the server has ended the session. Unlike a ping, looking costs no trip.
-        if connection.closed or wait_for_read(connection, timeout=0):
-            raise exc.DisconnectionError
-
-    return engine

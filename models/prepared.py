@@ -14,6 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
+from models.outages import READ_ONLY, as_outage
 from models.tables import Base
 
 Link: TypeAlias = Session | Connection
@@ -57,15 +58,21 @@ class Prepared:
         driver_error = dialect.loaded_dbapi.Error
         try:
             cursor = pooled.cursor()
-            if len(rows) == 1:
-                cursor.execute(compiled.sql, compiled.parameters(rows[0]))
-            else:
+            if len(rows) > 1:
                 cursor.executemany(compiled.sql, [compiled.parameters(row) for row in rows])
+            elif dialect.name == "postgresql" and any(map(_is_large, rows[0].values())):
+                # PostgreSQL counts a session as idle until a statement's first message is in. Once the driver has
+                # prepared the statement, that message holds the values, and on a slow line it would time out.
+                cursor.execute(compiled.sql, compiled.parameters(rows[0]), prepare=False)  # type: ignore[call-arg]
+            else:
+                cursor.execute(compiled.sql, compiled.parameters(rows[0]))
             return compiled.fetch(cursor), cursor.rowcount
         except driver_error as error:
-            if dialect.is_disconnect(error, pooled, None):
+            is_disconnected = dialect.is_disconnect(error, pooled, None)
+            outage = as_outage(error, is_disconnected=is_disconnected)
+            if is_disconnected or (outage and outage.cause == READ_ONLY):
                 connection.invalidate(error)
-            raise DBAPIError.instance(compiled.sql, None, error, driver_error, dialect=dialect) from error
+            raise outage or DBAPIError.instance(compiled.sql, None, error, driver_error, dialect=dialect) from error
 
 
 class Upsert(Prepared):
@@ -97,6 +104,10 @@ def detached(table: type[Mapped], row: Any, prefix: str = "", **related: Base) -
     start = row._fields.index(prefix + names[0])
     vars(instance).update(zip(names, row[start:], strict=False), **related)
     return instance
+
+
+def _is_large(value: Any) -> bool:
+    return isinstance(value, bytes | list) and len(value) > 2**14
 
 
 class _Compiled:

@@ -11,9 +11,11 @@ from bitpeak._formats import TooLargeError, TooManyVariablesError
 from models import keys
 from models.database import UNAVAILABLE
 from models.jobs import ConflictError, NotFoundError
-from service import access, openapi, page, viewer
+from models.outages import BUSY, OutageError
+from service import access, context, openapi, page, viewer
 from service.errors import ApiError
 from service.intake import bodies
+from service.readiness import Probe
 from service.routes import evaluations, jobs, operations, problems, progress
 from service.routing import JSON, encoded
 from service.server import is_loopback
@@ -23,6 +25,9 @@ from workers.logs import first_line
 
 _GROUPS = [problems.routes, jobs.routes, progress.routes, evaluations.routes, operations.routes]
 _STATUSES = {TooManyVariablesError: 422, TooLargeError: 413, InputError: 422, NotFoundError: 404, ConflictError: 409}
+_DATABASE_PROBE_SECONDS = 2.0
+# Kubernetes gives a probe 1 s, and a broker that hangs must not take the API out of service.
+_BROKER_PROBE_SECONDS = 0.5
 _log = logging.getLogger("bitpeak.api")
 
 
@@ -33,7 +38,10 @@ def create_app(backend: Backend, *, host: str) -> Flask:
     app.extensions["backend"] = backend
     app.extensions["streams"] = OpenRequests("event streams", backend.settings.max_streams)
     app.extensions["waits"] = OpenRequests("waiting requests", WAITS_A_STREAM * backend.settings.max_streams)
+    app.extensions["database probe"] = Probe(backend.database.check, _DATABASE_PROBE_SECONDS)
+    app.extensions["broker probe"] = Probe(backend.bell.check_broker, _BROKER_PROBE_SECONDS)
     app.before_request(partial(access.admit, is_loopback(host)))
+    app.before_request(context.complete_id_in_path)
     app.after_request(_with_safe_headers)
     app.teardown_request(bodies.end_turn)
     app.register_error_handler(Exception, lambda error: _refusal(error).response())
@@ -76,6 +84,8 @@ def _refusal(error: Exception) -> ApiError:
         return ApiError(error.code, f"the request is refused: {error.description}")
     if isinstance(error, UNAVAILABLE):
         _log.warning("The database cannot be used: %s", first_line(error))
-        return ApiError(503, "the database cannot be reached; try again shortly", {"Retry-After": "2"})
+        if isinstance(error, OutageError) and error.refuses_writes:
+            return ApiError(503, f"{error.cause}; tell whoever runs the service, and try again", {"Retry-After": "2"})
+        return ApiError(503, f"{getattr(error, 'cause', BUSY)}; try again shortly", {"Retry-After": "2"})
     _log.error("%s %r failed", request.method, request.path, exc_info=error)
     return ApiError(500, "the service failed on this request; its log has the cause, so tell whoever runs it")

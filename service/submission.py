@@ -9,6 +9,7 @@ import orjson
 from sqlalchemy.orm import Session
 
 from bitpeak._base.errors import InputError
+from bitpeak._client.signatures import check_secret
 from bitpeak._problems.base import Problem
 from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems
@@ -42,6 +43,7 @@ def problem_from_json(document: Any) -> tuple[Problem, StoredProblem]:
         columns = {"type": posted.type, "timeout": posted.timeout}
     if isinstance(posted, CallbackRequest):
         _check_headers(posted.headers)
+        check_secret("secret", posted.secret)
         backend().guard.check("url", posted.url)
         columns |= {"url": posted.url, "headers": posted.headers, "secret": posted.secret}
     return problem, new_row(problem, **columns)
@@ -87,6 +89,7 @@ def check_room_for_a_job(session: Session) -> None:
 
 
 def _submission(posted: JobRequest, document: Any, key: str | None) -> jobs.Submission:
+    check_secret("notify_secret", posted.notify_secret)
     digest = None
     if key is not None:
         if not (0 < len(key) <= LONGEST_IDEMPOTENCY_KEY and key.isascii() and key.isprintable()):

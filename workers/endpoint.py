@@ -45,6 +45,16 @@ class Address:
     headers: Mapping[str, str] | None = None
 
 
+class _FinalReply(http.client.HTTPResponse):
+    """Reads past 102 Processing, 103 Early Hints and the like. The standard library does that for 100 only."""
+
+    def begin(self) -> None:
+        super().begin()
+        while 101 < self.status < 200:
+            self.headers = None  # type: ignore[assignment]
+            super().begin()
+
+
 class Endpoint:
     """Any number of threads may post at once. Connections stay open for the next request."""
 
@@ -104,6 +114,7 @@ class Endpoint:
         connection = http.client.HTTPConnection(target.host, target.port)
         if target.scheme == "https":
             sock, connection.default_port = _tls().wrap_socket(sock, server_hostname=target.host), 443
+        connection.response_class = _FinalReply
         connection.sock = DeadlineSocket(sock)
         connection.auto_open = 0  # Left to itself it would resolve the name again.
         return connection

@@ -40,7 +40,7 @@ class Lease:
             with self.backend.database.connect() as connection:
                 self.intent = leases.intent(connection, self.job)
         except UNAVAILABLE as error:
-            self.log.debug("the database cannot be reached: %s", first_line(error))
+            self.log.debug("the database cannot be used: %s", first_line(error))
 
     def read(self, query: Callable[[Connection], Outcome]) -> Outcome:
         def once() -> Outcome:

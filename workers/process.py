@@ -8,15 +8,20 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import partial
+from threading import Thread
 from typing import NoReturn
 
+from sqlalchemy import literal, select
 from sqlalchemy.exc import DBAPIError
 from threadpoolctl import threadpool_limits
 
 import migrations
-from bitpeak._base.errors import BitpeakError
+from bitpeak._base.errors import BitpeakError, InputError
+from bitpeak._client.signatures import check_secret
 from models import leases
 from models.database import UNAVAILABLE, Database
+from models.tables import ACTIVE, Job, StoredProblem
 from workers.backend import Backend, open_database
 from workers.logs import configure_logging, first_line
 from workers.settings import ServerSettings
@@ -35,10 +40,33 @@ def start_backend(settings: ServerSettings) -> Backend:
     configure_logging(settings)
     backend = Backend(settings)
     prepare_database(backend.database, _DATABASE_PATIENCE_SECONDS)
+    _warn_of_weak_secrets(backend.database)
     if not backend.database.is_sqlite:
         # Every process does this, because the one that freezes may be the only one of its kind.
-        repeat("stalls", backend.database.end_stalled_transactions, _STALL_CHECK_SECONDS)
+        repeat("stalls", partial(_watch_for_stalls, backend.database), _STALL_CHECK_SECONDS)
     return backend
+
+
+def _watch_for_stalls(database: Database) -> None:
+    """It keeps its connection, since all others may come to wait for the very lock that it is to free."""
+    with database.connect() as connection:
+        while True:
+            database.end_stalled_transactions(connection)
+            time.sleep(_STALL_CHECK_SECONDS)
+
+
+def _warn_of_weak_secrets(database: Database) -> None:
+    """They go on signing as they did, since their receivers expect that."""
+    problems = select(literal("problem"), StoredProblem.id, StoredProblem.secret).where(StoredProblem.secret != "")
+    jobs = select(literal("job"), Job.id, Job.notify_secret).where(
+        Job.status.in_((*ACTIVE, "paused")), Job.notify_secret != ""
+    )
+    with database.connect() as connection:
+        for kind, its_id, secret in connection.execute(problems.union_all(jobs)):
+            try:
+                check_secret(f"The secret of the {kind} {its_id}", secret)
+            except InputError as error:
+                _log.warning("%s", error)
 
 
 @contextmanager
@@ -92,13 +120,16 @@ class Termination:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._note)
 
-    def wait(self, worker: Worker | None) -> NoReturn:
-        """Also ends the process if its worker breaks down, so that a supervisor starts a new one."""
+    def wait(self, worker: Worker | None, *threads: Thread) -> NoReturn:
+        """Also ends the process if its worker or one of `threads` breaks down, so that a supervisor starts anew."""
         # A full collection stops every thread for as long as it takes to visit all the modules, so spare it those.
         gc.freeze()
         gc.set_threshold(20_000)
-        while not self._is_asked and (worker is None or worker.is_sound):
+        threads += tuple(worker.threads if worker else ())
+        while not self._is_asked and not (broken := [thread.name for thread in threads if not thread.is_alive()]):
             time.sleep(0.05)
+        if not self._is_asked:
+            _log.error("The thread %s has broken down", broken[0])
         _log.info("Stopping. Unfinished jobs go on from their checkpoints.")
         if worker is not None:
             worker.stop()

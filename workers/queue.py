@@ -2,6 +2,8 @@
 
 import logging
 import os
+import signal
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -9,8 +11,10 @@ from queue import SimpleQueue
 from typing import Any
 
 from celery import Celery
+from celery.worker.control import control_command
 from kombu.transport import TRANSPORT_ALIASES, memory
 
+from workers.broker import broker_settings
 from workers.settings import ServerSettings
 from workers.threads import start_thread
 
@@ -20,14 +24,11 @@ _log = logging.getLogger("bitpeak.queue")
 
 # A slot that finishes a job takes the next without a message, so more than a few waiting messages do nothing.
 _ENOUGH_MESSAGES = 8
-_MEMORY_OPTIONS = {"polling_interval": 0.02}
-_REDIS_OPTIONS = {
-    "socket_timeout": 5,
-    "socket_connect_timeout": 2,
-    "socket_keepalive": True,
-    "max_retries": 0,
-    # Acknowledging in Redis buys nothing here, and one that fails keeps its place in the prefetch count for good.
-    "ack_emulation": False,
+_IN_MEMORY = {
+    "broker_read_url": "bitpeak://localhost/",
+    "broker_write_url": "bitpeak://localhost/",
+    "broker_transport_options": {"polling_interval": 0.02},
+    "worker_enable_remote_control": False,
 }
 
 
@@ -48,12 +49,8 @@ TRANSPORT_ALIASES["bitpeak"] = f"{__name__}:_InProcess"
 
 def create_celery(settings: ServerSettings) -> Celery:
     app = Celery("bitpeak", set_as_current=False, fixups=[])
-    broker = settings.broker_url or "bitpeak://localhost/"
     app.conf.update(
-        # Unlike broker_url, these two do not give way to another application's CELERY_BROKER_URL.
-        broker_read_url=broker,
-        broker_write_url=broker,
-        broker_transport_options=_MEMORY_OPTIONS if settings.embedded else _REDIS_OPTIONS,
+        broker_settings(settings.broker_url) if settings.broker_url else _IN_MEMORY,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
@@ -61,7 +58,6 @@ def create_celery(settings: ServerSettings) -> Celery:
         task_ignore_result=True,
         task_publish_retry=False,
         worker_prefetch_multiplier=1,
-        worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
     )
     return app
@@ -78,11 +74,23 @@ def consume(app: Celery, work: Callable[[], None], slots: int) -> None:
         work()
 
     app.set_default()
-    quiet = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
+    # Heartbeats are for monitors such as Flower. Leases do not depend on them.
+    quiet = {
+        "without_heartbeat": not app.conf.worker_enable_remote_control,
+        "without_mingle": True,
+        "without_gossip": True,
+    }
+    name = f"bitpeak-{os.getpid()}@{socket.gethostname()}"
     while True:
-        app.WorkController(pool="threads", concurrency=slots, hostname=f"bitpeak@{os.getpid()}", **quiet).start()
+        app.WorkController(pool="threads", concurrency=slots, hostname=name, **quiet).start()
         _log.warning("The Celery worker stopped and starts again")
         time.sleep(1.0)
+
+
+@control_command()
+def shutdown(_state: object, **_: object) -> None:
+    """Store checkpoints and end, as on SIGTERM."""
+    signal.raise_signal(signal.SIGTERM)
 
 
 class Bell:
@@ -99,13 +107,9 @@ class Bell:
         with self._lock:
             self._sender = self._sender or start_thread("bell", self._send)
 
-    def reaches_broker(self) -> bool:
-        try:
-            with self._app.connection_for_write() as connection:
-                connection.ensure_connection(max_retries=0)
-        except Exception:
-            return False
-        return True
+    def check_broker(self) -> None:
+        with self._app.connection_for_write() as connection:
+            connection.ensure_connection(max_retries=0)
 
     def _send(self) -> None:
         was_down = False

@@ -3,14 +3,16 @@
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 from bitpeak._base.cores import cores
 from bitpeak._base.errors import InputError
+from workers.broker import broker_settings
 
-_BROKER_SCHEMES = ("redis://", "rediss://", "redis+socket://")
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 _NOT_FROM_ENVIRONMENT = ("loopback",)
 
@@ -58,8 +60,8 @@ class ServerSettings:
         return cls(**given | overrides)
 
     def __post_init__(self) -> None:
-        if self.broker_url and not self.broker_url.startswith(_BROKER_SCHEMES):
-            raise InputError("BITPEAK_BROKER_URL is not a Redis address; give redis://HOST:6379/0, or leave it unset")
+        if self.broker_url:
+            broker_settings(self.broker_url)
         if self.log_level.lower() not in _LOG_LEVELS:
             raise InputError(f"BITPEAK_LOG_LEVEL is {self.log_level!r}; choose from {', '.join(_LOG_LEVELS)}")
 
@@ -70,7 +72,18 @@ class ServerSettings:
 
     @property
     def store_url(self) -> str:
-        return self.database_url or f"sqlite:///{self.data_dir / 'bitpeak.db'}"
+        if self.database_url:
+            return self.database_url
+        path = self.data_dir / "bitpeak.db"
+        # The first release read this path as part of a URL. A store that it thereby put elsewhere stays in use.
+        misread = Path(unquote(str(path).partition("?")[0]))
+        return f"sqlite:///{quote(str(misread if _is_store(misread) and not _is_store(path) else path))}"
+
+
+def _is_store(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(6) == b"SQLite"
+    return False
 
 
 def _parsed(variable: str, text: str, kind: Any) -> Any:

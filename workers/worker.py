@@ -11,6 +11,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from sqlalchemy.exc import DBAPIError
+
 from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE
@@ -20,6 +22,7 @@ from models.tables import REMOTE_TYPES
 from workers.backend import Backend
 from workers.lease import Lease
 from workers.loading import Loader
+from workers.logs import first_line
 from workers.notifier import Notifier
 from workers.queue import consume
 from workers.remote import RemoteJob
@@ -49,14 +52,10 @@ class Worker:
         self._held: dict[str, Lease] = {}
         self._ring_again_at = 0.0
         self._unanswered_rings = 0
-        self._threads: list[threading.Thread] = []
-
-    @property
-    def is_sound(self) -> bool:
-        return all(thread.is_alive() for thread in self._threads)
+        self.threads: list[threading.Thread] = []
 
     def start(self) -> None:
-        self._threads = [
+        self.threads = [
             start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self._settings.slots)),
             repeat("heartbeat", self._beat, self._settings.lease_seconds / 4),
             repeat("sweep", self._sweep, _SWEEP_SECONDS),
@@ -139,6 +138,9 @@ class Worker:
             raise
         except BitpeakError as error:
             return _fail(lease, str(error))
+        except DBAPIError as error:
+            lease.log.exception("stopped by the database")
+            return _fail(lease, f"the database refused a statement ({first_line(error)}); mend that and resume the job")
         except MemoryError:
             return _fail(lease, "the worker ran out of memory; give it more and resume the job, or use fewer particles")
         except Exception as error:

@@ -35,7 +35,7 @@ def serve(host: str, port: int) -> None:
         ) from None
     termination = Termination()
     worker = start_worker(backend) if settings.embedded else None
-    start_thread("http", server.run)
+    http = start_thread("http", server.run)
     address = f"[{host}]" if ":" in host else host
     click.echo(f"bitpeak is serving at http://{address}:{server.port} with its data in {backend.database.name}")
-    termination.wait(worker)
+    termination.wait(worker, http)

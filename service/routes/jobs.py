@@ -5,7 +5,7 @@ from flask import Response, request
 from models import jobs, listing
 from models.tables import ACTIVE
 from service import submission, views
-from service.context import backend, own_job, own_status, owner
+from service.context import backend, own_job, own_status, owner, whole_id
 from service.intake import bodies
 from service.routing import Routes, no_content, reply
 from service.schemas import replies
@@ -41,7 +41,8 @@ def create_job(query: BriefQuery) -> Response:
 @routes.add("GET", "/v1/jobs", query=JobsQuery, replies={200: replies.JobPage})
 def list_jobs(query: JobsQuery) -> Response:
     """List jobs, newest first."""
-    wanted = listing.JobFilter(query.status, query.problem_id, query.name, query.search)
+    problem_id = query.problem_id and whole_id("problem", query.problem_id)
+    wanted = listing.JobFilter(query.status, problem_id, query.name, query.search)
     page = listing.PageRequest(query.limit, query.cursor, query.brief)
     with backend().database.read() as session:
         rows, cursor = listing.job_page(session, owner(), wanted, page)

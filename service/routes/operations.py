@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from flask import Response
+from flask import Response, current_app
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 import bitpeak
-from models import counters, keys, listing
-from service.context import backend, connect
+from models import counters, listing
+from service.context import backend
+from service.errors import ApiError
 from service.routing import Routes, reply
 from service.schemas import replies
 
@@ -27,13 +28,17 @@ def liveness() -> Response:
 def readiness() -> Response:
     """Tell that jobs can be accepted.
 
-    That needs the database, and not the broker.
+    That needs a database that can be written, and not the broker.
     """
-    with connect() as connection:
-        keys.any_key_was_made(connection)
-    if backend().bell.reaches_broker():
-        return reply({"status": "ok", "database": "ok", "broker": "ok"})
-    return reply({"status": "degraded", "database": "ok", "broker": "down"})
+    try:
+        current_app.extensions["database probe"].run()
+    except TimeoutError:
+        raise ApiError(503, "the database does not answer; try again shortly", {"Retry-After": "2"}) from None
+    try:
+        current_app.extensions["broker probe"].run()
+    except Exception:
+        return reply({"status": "degraded", "database": "ok", "broker": "down"})
+    return reply({"status": "ok", "database": "ok", "broker": "ok"})
 
 
 @routes.add("GET", "/metrics", replies={200: {"text/plain": str}}, errors=(503,))

@@ -150,3 +150,13 @@ def test_a_problem_is_deleted_with_its_jobs_once_none_is_active(client):
     assert client.delete(path).status_code == 204
     refusal(client.get(path), 404)
     refusal(client.get(f"/v1/jobs/{job['id']}"), 404)
+
+
+def test_a_secret_that_would_shrink_is_refused(client):
+    callback = {"type": "callback", "sense": "max", "size": 4, "url": "https://objective.example/"}
+    weak = "pw==Zk29dLq0XbT7"
+    for field, job in [
+        ("problem.secret", {"problem": callback | {"secret": weak}}),
+        ("notify_secret", {"problem": callback, "notify_url": callback["url"], "notify_secret": weak}),
+    ]:
+        assert refusal(client.post("/v1/jobs", json=job | {"max_evaluations": 4}), 422).startswith(f"{field} is read")

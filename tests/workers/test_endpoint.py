@@ -1,14 +1,15 @@
 import base64
 import email.utils
 import shutil
-import ssl
-import subprocess
+import socket
+import threading
 import time
 from contextlib import closing
 
 import pytest
 
 from tests.support.objectives import Objective, Reply
+from tests.support.servers import certificate_for
 from workers import endpoint
 from workers.addresses import AddressGuard
 from workers.endpoint import Address, DeliveryError, Endpoint, seconds_after
@@ -49,15 +50,10 @@ def test_an_answer_that_is_cut_short_may_be_tried_again(objective):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
 def test_the_certificate_must_be_for_the_name(tmp_path, monkeypatch, request):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    subject = ["-subj", "/CN=right.test", "-addext", "subjectAltName=DNS:right.test"]
-    make = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", *subject]
-    subprocess.run([*make, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    tls, certificate = certificate_for("right.test", tmp_path)
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     endpoint._tls.cache_clear()
     request.addfinalizer(endpoint._tls.cache_clear)
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
     with Objective(tls=tls) as objective:
         with opened(f"https://right.test:{objective.port}/") as target:
             assert [target.post("id", BODY)[0] for _ in range(2)] == [200, 200]
@@ -66,6 +62,22 @@ def test_the_certificate_must_be_for_the_name(tmp_path, monkeypatch, request):
             pytest.raises(DeliveryError, match="not trusted"),
         ):
             target.post("id", BODY)
+
+
+def test_interim_replies_before_the_answer_are_passed_over():
+    def answer():
+        with server.accept()[0] as connection:
+            for _ in range(2):
+                request = b""
+                while not request.endswith(BODY):
+                    request += connection.recv(4096)
+                connection.sendall(b"HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n")
+                connection.sendall(b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n{}")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=answer, daemon=True).start()
+        with opened(f"http://127.0.0.1:{server.getsockname()[1]}/") as target:
+            assert [target.post("id", BODY)[:2] for _ in range(2)] == [(200, b"{}")] * 2
 
 
 def test_retry_after_is_read_as_seconds_or_a_date():
