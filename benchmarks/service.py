@@ -14,6 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from models.columns import new_id
 from models.database import Database
 from models.tables import Job, JobDetails
 from tests.support.objectives import Objective
-from tests.support.servers import Service, cluster, embedded
+from tests.support.servers import Service, cluster, embedded, eventually
 
 Figures = dict[str, float]
 MODES = {"embedded": embedded, "cluster": cluster}
@@ -105,12 +106,13 @@ def reads(trial: Trial) -> Figures:
     return figures
 
 
-def copy_job(service: Service, job_id: str, count: int) -> list[str]:
-    """Store many copies of a finished job, which is quicker than running them."""
+def copy_job(service: Service, job_id: str, count: int, **changes: Any) -> list[str]:
+    """Store many copies of a job, which is quicker than submitting them."""
     ids = [new_id() for _ in range(count)]
     with closing(Database(service.database_url)) as database, database.write() as session:
         for table, key in ((Job.__table__, "id"), (JobDetails.__table__, "job_id")):
             row = session.execute(select(table).where(table.c[key] == job_id)).mappings().one()
+            row = {**row, **(changes if key == "id" else {})}
             session.connection().execute(insert(table), [{**row, key: copy} for copy in ids])
     return ids
 
@@ -208,9 +210,39 @@ def published(trial: Trial, file: str, index: int) -> tuple[str, float]:
     return reply.json()["id"], float(row["value"])
 
 
-# Reads come last, as they fill the store.
+def fairness(trial: Trial) -> Figures:
+    """One key has 300 jobs on a callback that hangs, and 9,000 half-second jobs. Another submits one job at a time."""
+    service, answer = trial.service, threading.Event()
+    busy, other = (service.command("keys", "create", name).strip() for name in ("busy", "other"))
+    with Objective(behaviour=lambda _: answer.wait()) as slow, Objective() as quick:
+        remote = {"algorithm": "annealing", "max_evaluations": 4, "batch_size": 4}
+        service.key = other
+        trial.solve(quick.problem(20), **remote)
+        trial.solve(qubo(2), time_limit=60)
+        service.key = busy
+        trial.solve(qubo(100), time_limit=0.5)
+        for _ in range(300):
+            service.submit(slow.problem(20, timeout=600), **remote)
+        eventually(lambda: len(slow.calls) >= 256)
+        service.post(f"/v1/jobs/{(model := service.submit(qubo(100), time_limit=0.5))}/pause")
+        copy_job(service, model, trial.count(9000), status="queued", due_at=time.time(), lease=0)
+        service.key = other
+        seconds: dict[str, list[float]] = {"tiny job": [], "remote job": []}
+        for seed in range(trial.count(10)):
+            time.sleep(0.2)
+            seconds["tiny job"].append(timed(partial(trial.solve, qubo(2, seed), time_limit=60)))
+            time.sleep(0.2)
+            seconds["remote job"].append(timed(partial(trial.solve, quick.problem(20), **remote)))
+        service.close()  # The backlog would last for an hour.
+        answer.set()
+    summaries = {"median": np.median, "slowest": max}
+    return {f"{kind}, {name} ms": 1000 * of(seconds[kind]) for kind in seconds for name, of in summaries.items()}
+
+
+# Reads fill the store, and fairness ends the service, so they come last.
 PARTS = {
-    part.__name__: part for part in (latency, throughput, matrix_work, callback, plain_callback, optima, uploads, reads)
+    part.__name__: part
+    for part in (latency, throughput, matrix_work, callback, plain_callback, optima, uploads, reads, fairness)
 }
 
 

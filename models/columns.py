@@ -49,3 +49,16 @@ def _now_on_postgresql(*_: Any, **__: Any) -> str:
 
 NOW = _Now()
 """Unix time on the database's clock. Leases and deadlines use it, so the hosts' clocks need not agree."""
+
+
+class Position(FunctionElement[int]):
+    """Where its second argument begins in its first, from 1, or else 0."""
+
+    type = Integer()
+    inherit_cache = True
+
+
+@compiles(Position)
+def _position(element: Position, compiler: Any, **options: Any) -> str:
+    name = "instr" if compiler.dialect.name == "sqlite" else "strpos"
+    return f"{name}({compiler.process(element.clauses, **options)})"

@@ -1,26 +1,32 @@
 """What workers do to jobs. A worker claims a lease, keeps it alive, and proves it in every write."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Boolean, Double, Integer, Text, bindparam, case, func, or_, select
+from sqlalchemy import Double, Integer, Text, bindparam, case, func, or_, select
 from sqlalchemy.orm import Session
 
 from models import counters
-from models.columns import NOW, utc_now
+from models.columns import NOW, Position, utc_now
 from models.database import change
 from models.jobs import THE_JOB, locked_job, settle
 from models.prepared import Link, Prepared, Values, literals
 from models.tables import REMOTE_TYPES, Job, StoredProblem
 
 _TURN = Job.due_at + Job.handicap
+# Lists are bound as one text, so that the statement is the same for any length.
+_OWNER = "<" + Job.owner + ">"
+_ORDER = Position(bindparam("owners", type_=Text), _OWNER), _TURN
 _LEASE_END = NOW + bindparam("lease_seconds", type_=Double)
 _LOST_LEASES = Job.attempts + case((Job.worker.is_not(None), 1), else_=0)
 _IS_WANTED = (
     Job.due_at <= NOW - bindparam("overdue", type_=Double),
     ~bindparam("held", type_=Text).contains(Job.id),
-    or_(bindparam("takes_remote", type_=Boolean), Job.problem.has(StoredProblem.type.not_in(literals(REMOTE_TYPES)))),
+    or_(
+        Position(bindparam("no_remote_for", type_=Text), _OWNER) == 0,
+        Job.problem.has(StoredProblem.type.not_in(literals(REMOTE_TYPES))),
+    ),
     bindparam("attempts_below", type_=Integer) > _LOST_LEASES,
 )
 _IS_HELD = THE_JOB, Job.lease == bindparam("held_lease"), Job.worker == bindparam("holder")
@@ -28,7 +34,7 @@ _IS_HELD = THE_JOB, Job.lease == bindparam("held_lease"), Job.worker == bindpara
 _FIRST = Prepared(
     select(Job.id, Job.worker)
     .where(*_IS_WANTED)
-    .order_by(_TURN)
+    .order_by(*_ORDER)
     .limit(1)
     .with_for_update(key_share=True, skip_locked=True)
 )
@@ -45,7 +51,9 @@ _CLAIM = Prepared(
         started_at=func.coalesce(Job.started_at, bindparam("claimed_at", type_=Job.started_at.type)),
     )
 )
-_WAITING = Prepared(select(_TURN - NOW, Job.handicap).where(*_IS_WANTED).order_by(_TURN).limit(bindparam("most")))
+_WAITING = Prepared(
+    select(_TURN - NOW, Job.handicap, Job.owner).where(*_IS_WANTED).order_by(*_ORDER).limit(bindparam("most"))
+)
 _INTENT = Prepared(select(Job.intent).where(*_IS_HELD))
 _FENCE = Prepared(change(Job).where(*_IS_HELD).values(due_at=_LEASE_END).returning(Job.intent))
 
@@ -56,15 +64,18 @@ class LeaseLostError(Exception):
 
 @dataclass(frozen=True)
 class Eligibility:
-    """Which jobs a worker would take now."""
+    """Which jobs a worker would take now, and whose first."""
 
     held: Collection[str] = ()
-    takes_remote: bool = True
+    owners: Sequence[str] = ()
+    """In the order of their turns. Any other goes before them."""
+    no_remote_for: Collection[str] = ()
     attempts_below: int = 2**31 - 1
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return vars(self) | {"held": " ".join(self.held)}
+        lists = ("held", "owners", "no_remote_for")
+        return vars(self) | {name: "".join(f"<{item}>" for item in getattr(self, name)) for name in lists}
 
 
 def claim(session: Session, worker: str, seconds: float, eligibility: Eligibility) -> Job | None:
@@ -80,8 +91,8 @@ def claim(session: Session, worker: str, seconds: float, eligibility: Eligibilit
     return locked_job(session, first.id)
 
 
-def waiting(link: Link, eligibility: Eligibility, overdue: float, limit: int) -> list[tuple[float, float]]:
-    """For the next jobs in line that are `overdue` seconds late: the seconds until their turn, and their handicap."""
+def waiting(link: Link, eligibility: Eligibility, overdue: float, limit: int) -> list[tuple[float, float, str]]:
+    """For the next jobs that are `overdue` seconds late: the seconds until their turn, their handicap and owner."""
     return _WAITING.all(link, overdue=overdue, most=limit, **eligibility.parameters)
 
 

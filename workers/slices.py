@@ -3,28 +3,41 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sqlalchemy import select
 
 from bitpeak._run.run import Run
 from bitpeak._search.contract import Found
+from models.columns import utc_now
 from models.jobs import handicap
 from models.results import solutions_from_bytes
 from models.tables import JobDetails
 from workers.lease import Lease
 from workers.loading import Loader
 from workers.recorder import Recorder
+from workers.turns import KEY_TURN_SECONDS
 
 _STRETCH_SECONDS = 0.1
 _TURN_SECONDS = 2.0
 _WORK_PER_SWITCH = 10
 
-NextInLine = Callable[[], tuple[float, float] | None]
-"""Gives the seconds until the turn of the first job that waits for a slot, and its handicap."""
+# What it took to store each run that is still in memory, when it last gave way.
+_leaving_costs: WeakKeyDictionary[Run, float] = WeakKeyDictionary()
 
 
-def run_slice(lease: Lease, loader: Loader, next_in_line: NextInLine) -> bool:
+class Waiting(NamedTuple):
+    """The first job that waits for a slot."""
+
+    turn: float
+    """The seconds until its turn among its key's jobs."""
+    handicap: float
+    is_another_keys: bool
+
+
+def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting | None]) -> bool:
     """True if the job still needs a worker."""
     began = time.monotonic()
     state = loader.load(lease)
@@ -33,6 +46,7 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: NextInLine) -> bool:
     lost = _lost_leaders(lease, run)
     if run.limits.timed:
         run.ledger.record_found(lost)  # The clock steers this run, so it may not find them again.
+    after = 0.0
     while not lease.must_leave:
         _work(run)
         if run.stop_reason is not None:
@@ -41,15 +55,25 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: NextInLine) -> bool:
             return False
         recorder.keep_up()
         lease.look()
-        held, own = time.monotonic() - began, _handicap(lease, run)
-        if recorder.can_save and held >= 2 * recorder.checkpoint_cost and (waiting := next_in_line()):
-            turn, theirs = waiting
-            turn_is_over = held >= max(_TURN_SECONDS, _WORK_PER_SWITCH * (load_cost + recorder.checkpoint_cost))
-            if turn < own and (theirs < own / 2 or turn_is_over):
-                break
+        held, saving_cost = time.monotonic() - began, recorder.checkpoint_cost or _leaving_costs.get(run, 0.0)
+        waiting = next_in_line() if recorder.can_save and held >= 2 * saving_cost else None
+        if waiting and _gives_way(waiting, _handicap(lease, run), held, load_cost + saving_cost):
+            if waiting.is_another_keys and run.ledger.seconds < _TURN_SECONDS:
+                # It has not had its turn among its own key's jobs, so it keeps its place before them.
+                after = min(0.0, (lease.job.created_at - utc_now()).total_seconds())
+            break
     loader.keep(lease, state)
-    recorder.leave(partial(lease.release, handicap=_handicap(lease, run)))
+    began = time.monotonic()
+    recorder.leave(partial(lease.release, after=after, handicap=_handicap(lease, run)))
+    _leaving_costs[run] = time.monotonic() - began
     return lease.intent is None
+
+
+def _gives_way(waiting: Waiting, own_handicap: float, held: float, switch_cost: float) -> bool:
+    is_much_shorter, is_worth_it = waiting.handicap < own_handicap / 2, held >= _WORK_PER_SWITCH * switch_cost
+    if waiting.is_another_keys:
+        return held >= KEY_TURN_SECONDS and (is_much_shorter or is_worth_it)
+    return waiting.turn < own_handicap and (is_much_shorter or (is_worth_it and held >= _TURN_SECONDS))
 
 
 def _work(run: Run) -> None:

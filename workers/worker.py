@@ -6,6 +6,7 @@ import secrets
 import socket
 import threading
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -26,8 +27,9 @@ from workers.logs import first_line
 from workers.notifier import Notifier
 from workers.queue import consume
 from workers.remote import RemoteJob
-from workers.slices import run_slice
+from workers.slices import Waiting, run_slice
 from workers.threads import repeat, start_thread
+from workers.turns import Turns, over_their_share
 
 _SWEEP_SECONDS = 0.25
 _MOST_RINGS = 100
@@ -46,7 +48,9 @@ class Worker:
         self._settings = settings = backend.settings
         self._loader = Loader(capacity=4 * settings.slots)
         self._notifier = Notifier(backend)
-        self._thinkers = threading.Semaphore(settings.slots)
+        self._turns = Turns()
+        # Each key has its own, so that its remote jobs never queue behind another's to search.
+        self._thinkers: dict[str, threading.Semaphore] = defaultdict(lambda: threading.Semaphore(settings.slots))
         self._stopping = threading.Event()
         self._claiming = threading.Lock()
         self._held: dict[str, Lease] = {}
@@ -79,11 +83,14 @@ class Worker:
         self._work()
 
     def _work(self) -> None:
+        began = time.monotonic()
         while lease := self._claim():
             if lease.job.problem.type in REMOTE_TYPES:
                 start_thread(f"job-{lease.job.id}", partial(self._serve, lease, self._run_remote))
             else:
                 self._serve(lease, self._run_slice)
+            self._turns.charge(lease.job.owner, time.monotonic() - began)
+            began = time.monotonic()
 
     def _claim(self) -> Lease | None:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
@@ -97,18 +104,23 @@ class Worker:
                 return self._held[job.id]
         return None
 
-    def _eligibility(self) -> Eligibility:
+    def _eligibility(self, leaving: str | None = None) -> Eligibility:
         held, last_attempt = list(self._held.values()), max(1, self._settings.max_attempts - 1)
         # Jobs that die together make their last attempts one at a time, so that only the guilty one fails.
         has_suspect = any(lease.attempts >= last_attempt for lease in held)
         eligibility = Eligibility(
             held=[lease.job.id for lease in held],
-            takes_remote=len(held) - self._busy_slots() < self._settings.max_remote_jobs,
+            owners=self._turns.order(self._held_by_owner(), leaving),
+            no_remote_for=over_their_share(self._held_by_owner(remote=True), self._settings.max_remote_jobs),
         )
         return replace(eligibility, attempts_below=last_attempt) if has_suspect else eligibility
 
+    def _held_by_owner(self, *, remote: bool = False) -> Counter[str]:
+        jobs = [lease.job for lease in list(self._held.values())]
+        return Counter(job.owner for job in jobs if (job.problem.type in REMOTE_TYPES) == remote)
+
     def _busy_slots(self) -> int:
-        return sum(lease.job.problem.type not in REMOTE_TYPES for lease in list(self._held.values()))
+        return self._held_by_owner().total()
 
     def _serve(self, lease: Lease, run: Callable[[Lease], bool]) -> None:
         needs_worker = False
@@ -148,17 +160,22 @@ class Worker:
             return _fail(lease, f"internal error ({type(error).__name__}); the worker's log has the details")
 
     def _run_slice(self, lease: Lease) -> bool:
-        return run_slice(lease, self._loader, self._next_in_line)
+        return run_slice(lease, self._loader, partial(self._next_in_line, lease.job.owner))
 
     def _run_remote(self, lease: Lease) -> bool:
         with self._backend.database.signals.watch(lease.job.id) as watch:
-            return RemoteJob(lease, self._loader, self._thinkers, watch).run()
+            return RemoteJob(lease, self._loader, self._thinkers[lease.job.owner], watch).run()
 
-    def _next_in_line(self) -> tuple[float, float] | None:
-        if self._busy_slots() < self._settings.slots:
+    def _next_in_line(self, owner: str) -> Waiting | None:
+        """The job that would get the slot which one of this owner's jobs holds, if it has a claim to it."""
+        if (slots := self._held_by_owner()).total() < self._settings.slots:
             return None
         with suppress(*UNAVAILABLE), self._backend.database.connect() as connection:
-            return next(iter(leases.waiting(connection, self._eligibility(), _OVERDUE_SECONDS, limit=1)), None)
+            for turn, handicap, other in leases.waiting(
+                connection, self._eligibility(owner), _OVERDUE_SECONDS, limit=1
+            ):
+                if other == owner or slots[other] < slots[owner]:
+                    return Waiting(turn, handicap, is_another_keys=other != owner)
         return None
 
     def _beat(self) -> None:

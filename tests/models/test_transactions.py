@@ -17,9 +17,9 @@ from tests.support.problems import all_points
 from tests.support.servers import eventually
 
 
-def add_problem(database, kind="qubo", sense="max"):
+def add_problem(database, kind="qubo", sense="max", owner=""):
     with database.write() as session:
-        session.add(problem := StoredProblem(owner="", type=kind, sense=sense, size=8, content=ProblemContent()))
+        session.add(problem := StoredProblem(owner=owner, type=kind, sense=sense, size=8, content=ProblemContent()))
     return problem
 
 
@@ -62,6 +62,20 @@ def test_a_lease_that_ran_out_is_taken_over_and_its_writes_are_refused(database)
 def test_a_short_job_goes_before_a_long_one_that_came_earlier(database):
     long, short = add_job(database, time_limit=3600), add_job(database, time_limit=1)
     assert [claim(database, "worker").id for _ in range(2)] == [short, long]
+
+
+def test_keys_go_in_the_order_of_their_turns_and_one_over_its_share_gets_no_remote_job(database):
+    def next_job(**wishes):
+        with database.write() as session:
+            return getattr(leases.claim(session, "worker", 60.0, Eligibility(**wishes)), "id", None)
+
+    kinds = [("", "external"), ("a", "qubo"), ("a", "qubo"), ("ab", "qubo")]
+    remote, first, second, other = (
+        add_job(database, add_problem(database, kind, owner=owner)) for owner, kind in kinds
+    )
+    assert [next_job(owners=["", "a"]), next_job(owners=["a", ""])] == [other, first]
+    assert [next_job(owners=["", "a"], no_remote_for=["", "a"]) for _ in range(2)] == [second, None]
+    assert next_job(no_remote_for=["a"]) == remote
 
 
 def test_resuming_takes_totals_and_refuses_what_is_already_spent(database):
