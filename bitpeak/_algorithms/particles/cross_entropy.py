@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, whole
+from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of
 from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.families import FAMILIES
 from bitpeak._algorithms.particles.families.gaussian_copula import GaussianCopula
@@ -100,7 +100,7 @@ def _selection_intensity(elite_fraction: float) -> float:
 ALGORITHM = Algorithm(
     CrossEntropy,
     params={
-        "particles": whole(2),
+        "particles": sizes.PARTICLES,
         "elite_fraction": fraction(),
         "lag": fraction(allow_zero=True),
         "family": one_of(*FAMILIES),

@@ -1,8 +1,9 @@
 """How many particles a system has, and how many points one step handles."""
 
-from bitpeak._algorithms.definition import Params
+from bitpeak._algorithms.definition import Params, whole
 from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.scoring import Scorer
+from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._jit.vectors import LANES
 from bitpeak._problems.base import Problem
@@ -18,6 +19,9 @@ _MOST_DEFAULT_BITS, _MOST_BYTES = 2**28, 2**34
 _UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 3e8, 256, 1000
 # Limits, pause and cancel act only between steps.
 _NANOSECONDS_A_STEP, _BITS_A_STEP = 20e6, 2**20
+
+# The only upper limit that a refusal names is that of `check_memory`, which knows the problem's size.
+PARTICLES = whole(2, 2**1024)
 
 
 def particle_range(task: Task, params: Params, scorer: Scorer | None, pace: RoundPace, usual: int) -> tuple[int, int]:
@@ -41,7 +45,8 @@ def _unlimited(size: int, scorer: Scorer) -> int:
 def check_memory(problem: Problem, params: Params) -> None:
     most = _MOST_BYTES // (problem.size // 8 + 64)
     if params.get("particles", 0) > most:
-        raise InputError(f"params.particles is {params['particles']}, which needs over 16 GiB; give at most {most}")
+        given = checks.shown(params["particles"])
+        raise InputError(f"params.particles is {given}, which needs over 16 GiB; give at most {most}")
 
 
 def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:

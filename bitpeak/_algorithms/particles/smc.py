@@ -125,22 +125,22 @@ def _family(field: str, value: Any) -> str:
 def _flip_weights(field: str, value: Any) -> list[float]:
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
     weights = [checks.number(f"{field}[{k}]", weight) for k, weight in enumerate(value)] if is_list else []
-    if not 0 < len(weights) <= _MOST_FLIPS or min(weights) < 0 or not 0 < sum(weights) < np.inf:
-        mend = f"give up to {_MOST_FLIPS} weights for flipping 1, 2, ... bits, none negative, such as [0.8, 0.2]"
+    if not weights or min(weights) < 0 or not 0 < sum(weights) < np.inf:
+        mend = "give weights for flipping 1, 2, ... bits, none negative, such as [0.8, 0.2]"
         raise InputError(f"{field} is {checks.shown(value)}; {mend}")
     return weights
 
 
 def _check(problem: Problem, params: Params) -> None:
     sizes.check_memory(problem, params)
-    if (flips := len(params.get("flip_weights", ()))) > problem.size:
-        raise InputError(f"params.flip_weights has {flips} weights; give at most {problem.size}, one for each variable")
+    if (flips := len(params.get("flip_weights", ()))) > (most := min(problem.size, _MOST_FLIPS)):
+        raise InputError(f"params.flip_weights has {flips} weights; give at most {most}")
 
 
 ALGORITHM = Algorithm(
     SequentialMonteCarlo,
     params={
-        "particles": whole(2),
+        "particles": sizes.PARTICLES,
         "ess_ratio": fraction(),
         "sequence": one_of(*SEQUENCES),
         "family": _family,

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import bitpeak
+from bitpeak._algorithms.particles.scoring import Scorer
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings
 from tests.algorithms.particles.statistics import TOY, tempered
@@ -274,6 +275,44 @@ def test_a_converged_run_that_is_resumed_starts_a_fresh_system(algorithm):
 def test_parameters_that_cannot_work_are_refused_with_the_mend(algorithm, params, message):
     with pytest.raises(bitpeak.InputError, match=message):
         bitpeak.solve(bitpeak.Qubo(TOY, "max"), algorithm, params)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "size", "given"),
+    [
+        ("smc", "particles", 1000, 1e8),
+        ("cross_entropy", "particles", 1000, 1e10),
+        ("smc", "particles", 3, 1e30),
+        ("smc", "flip_weights", 4, [1] * 100),
+        ("smc", "flip_weights", 80, [1] * 100),
+    ],
+)
+def test_the_maximum_that_a_refusal_names_is_taken(algorithm, name, size, given):
+    box = bitpeak.BlackBox(lambda x: x.sum(axis=1), size, "max")
+    with pytest.raises(bitpeak.InputError, match=r"at most \d+$") as refusal:
+        bitpeak.solve(box, algorithm, {name: given})
+    most = int(str(refusal.value).split()[-1])
+    params = {name: most if name == "particles" else [1] * most}
+    assert bitpeak.solve(box, algorithm, params, seed=0, max_evaluations=5).evaluations == 5
+
+
+@pytest.mark.parametrize(("algorithm", "params"), [VARIANTS[2], VARIANTS[-3]], ids=str)
+def test_a_matrix_reports_every_point_that_it_scored_and_keeps_every_budget(algorithm, params, monkeypatch):
+    scored, scores = [], Scorer.scores
+    monkeypatch.setattr(Scorer, "scores", lambda self, block: scored.append(len(block.words)) or scores(self, block))
+    for budget in [*range(1, 30), 63, 64, 65, 500]:
+        scored.clear()
+        result = bitpeak.solve(bitpeak.Qubo(MATRIX / 7, "max"), algorithm, params, seed=0, max_evaluations=budget)
+        assert result.evaluations == sum(scored) <= budget
+
+
+@both
+@pytest.mark.parametrize("cache", [True, False])
+def test_the_smallest_black_boxes_end_at_every_budget(algorithm, cache):
+    for size, budget in itertools.product(range(1, 7), (1, 2, 3, 7, 100)):
+        box = black_box(random_matrix(size), cache=cache)
+        result = bitpeak.solve(box, algorithm, seed=size, max_evaluations=budget)
+        assert result.evaluations == len(box.function.points) <= budget
 
 
 def test_the_example_in_the_docs_runs(tmp_path):
