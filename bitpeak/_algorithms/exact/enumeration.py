@@ -4,19 +4,24 @@ A block of level d is all settings of the lowest d variables, under one setting 
 part, from the terms within those d, and an outer part. The first block of each level has no outer part, so its
 optimum bounds the inner part of all later ones (Russian doll search). The outer part is at most its constant plus its
 positive coefficients.
+
+Under constraints a block is also skipped if some row cannot hold in it. A block's optimum then says nothing of the
+others, so the inner part is bounded by its positive weights.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bitpeak._algorithms.exact.partial_sums import PartialSums, closest_point, may_hold
 from bitpeak._algorithms.exact.terms import Terms
-from bitpeak._base.arrays import Array, Floats, Indices, unpack
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, unpack
 from bitpeak._jit.compiler import kernel
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
 MOST_VARIABLES = 62
 _WORK_A_STEP = 2_000_000
+_CHECKS_A_STEP = 50
 
 
 class Levels(NamedTuple):
@@ -69,19 +74,35 @@ class Enumeration(Search):
         self._masks, self._weights = masks[order], np.concatenate([terms.linear, terms.weights])[order]
         self._levels = Levels.of(self._masks, self._weights, self._size)
         self._coefficients = np.zeros(len(self._levels.kept) + 1)
+        self._rows = task.problem._constraints
+        self._sums = None if self._rows is None else PartialSums.of(self._rows, self._ranks)
         self.passed = 0
         self.dolls: Floats = np.zeros(self._size + 1)
+        if self._rows is not None:
+            self.dolls += [np.maximum(self._weights[self._masks >> d == 0], 0).sum() for d in range(self._size + 1)]
         self.codes: Indices = np.full(task.top_k, -1)
         self.scores: Floats = np.full(task.top_k, -np.inf)
 
     def step(self, budget: Budget) -> Step:
         if self.passed == 2**self._size:
-            return Done("optimal")
-        known = self.codes.copy()
+            return Done("optimal" if self.codes.max() >= 0 else "infeasible")
+        known, scored = self.codes.copy(), 0
         state = self._coefficients, self.dolls, self.codes, self.scores
-        self.passed, scored = _enumerate(self._levels, state, self.passed, budget.evaluations_left)
-        fresh = self.codes[self.codes != known].astype(np.uint64)
-        return Found(np.ascontiguousarray(unpack(fresh[:, None], self._size)[:, self._ranks]), scored)
+        for _ in range(_CHECKS_A_STEP):
+            codes, scores, left = self.codes.copy(), self.scores.copy(), budget.evaluations_left - scored
+            self.passed, count = _enumerate(self._levels, self._sums, state, self.passed, left)
+            scored += count
+            if self._rows is None or (self.codes == codes).all():
+                break
+            # The kernel allows for rounding, so it stops at each point that it keeps, for the exact check.
+            if not self._rows.holds(self._points(self.codes[self.codes != codes]))[0]:
+                self.codes[:], self.scores[:] = codes, scores
+        if self._rows is not None and self.codes.max() < 0:
+            return Found(closest_point(self._rows, np.random.default_rng(self.passed))[None], scored)
+        return Found(self._points(self.codes[self.codes != known]), scored)
+
+    def _points(self, codes: Indices) -> Bits:
+        return np.ascontiguousarray(unpack(codes.astype(np.uint64)[:, None], self._size)[:, self._ranks])
 
     def bound(self) -> float:
         """The largest doll that is solved, and every term outside it that could help."""
@@ -92,7 +113,7 @@ class Enumeration(Search):
 
 @kernel(_nrt=False, fastmath={"reassoc", "nsz"})
 def _enumerate(
-    levels: Levels, state: tuple[Floats, Floats, Indices, Floats], passed: int, most: int
+    levels: Levels, sums: PartialSums | None, state: tuple[Floats, Floats, Indices, Floats], passed: int, most: int
 ) -> tuple[int, int]:
     """Go on for one step or `most` evaluations. Returns the points passed in all, and the evaluations.
 
@@ -112,12 +133,17 @@ def _enumerate(
         work += 8 + starts[level + 1] - first
         # A step first walks down to where the last one ended, through blocks that are partly done.
         is_new = passed > 0 and not passed & ((1 << level) - 1)
-        if level and not (is_new and dolls[level] + outer <= scores[worst]):
+        is_open = True
+        if sums is not None:
+            is_open = may_hold(sums, level, bit)
+            work += 2 * (sums.starts[level + 1] - sums.starts[level])
+        if level and is_open and not (is_new and dolls[level] + outer <= scores[worst]):
             level -= 1
             gain = coefficients[taken[starts[level]]] + joining[starts[level]]
             swaps = swaps & ~(1 << level) | int(passed >> level > 1 and gain > 0) << level
             continue
-        if not level and outer > scores[worst]:
+        is_kept = not level and is_open and outer > scores[worst]
+        if is_kept:
             codes[worst], scores[worst] = passed ^ swaps, outer
             worst = _lowest(scores)
             work += len(scores)
@@ -125,7 +151,10 @@ def _enumerate(
         passed += 1 << level
         while not passed >> level & 1:
             level += 1
-        if passed == 1 << level:
+        if sums is not None:
+            if is_kept:
+                break
+        elif passed == 1 << level:
             for score in scores:
                 dolls[level] = max(dolls[level], score)
     return passed, scored

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bitpeak._algorithms.exact.terms import Terms
+from bitpeak._base.arrays import Floats
 
 
 class Grain:
@@ -13,9 +13,9 @@ class Grain:
     Otherwise a point counts as better only by more than a millionth of the median weight, or half the smallest.
     """
 
-    def __init__(self, terms: Terms) -> None:
-        magnitudes = terms.magnitudes if len(terms.magnitudes) else np.ones(1)
-        self._constant = terms.constant
+    def __init__(self, magnitudes: Floats, constant: float) -> None:
+        magnitudes = magnitudes if len(magnitudes) else np.ones(1)
+        self._constant = constant
         # Every double is a 53-bit whole number times a power of two.
         fractions, exponents = np.frexp(magnitudes)
         digits = (fractions * 2**53).astype(np.int64)

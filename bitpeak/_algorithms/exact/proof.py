@@ -40,7 +40,7 @@ class Proof(Search):
         if size > _WITHOUT_HEURISTIC or 2**size > (task.max_evaluations or math.inf):
             self._makers["heuristic"] = heuristic
         extent = problem._cost if problem._kind == "polynomial" else problem._entries + size
-        if size > SURELY_ENUMERABLE and extent <= _LARGEST_TREE:
+        if size > SURELY_ENUMERABLE and extent <= _LARGEST_TREE and problem._constraints is None:
             self._makers["tree"] = _tree
         if size <= SURELY_ENUMERABLE or (size <= enumeration.MOST_VARIABLES and extent <= _LARGEST_ENUMERATION):
             self._makers["enumeration"] = enumeration.Enumeration
@@ -75,7 +75,7 @@ class Proof(Search):
         evaluations = step.evaluations if isinstance(step, Found) else 0
         self.evaluations[name] += evaluations
         self.work[name] = part.work if name == "tree" else self.work[name] + self._charge(name, evaluations)
-        is_proof = step == Done("optimal") and not (is_small and name == "heuristic")
+        is_proof = step == Done("infeasible") or (step == Done("optimal") and not (is_small and name == "heuristic"))
         return step if is_proof or isinstance(step, Found) else Found()
 
     def _charge(self, name: str, evaluations: int) -> int:

@@ -34,12 +34,10 @@ class Terms:
             products = _rows(problem._starts, problem._members, problem.size)
             weights, constant = problem._sign * problem._weights, problem._sign * problem.offset
             return Terms(constant, np.zeros(problem.size), products, weights).given(np.full(problem.size, FREE))
-        qubo = problem._as_qubo() if isinstance(problem, Ising) else problem
-        assert isinstance(qubo, Qubo)
-        matrix = qubo._sign * sparse.csr_array(qubo._matrix).astype(np.float64)
-        pairs = sparse.triu(matrix + matrix.T, 1, format="csr").tocoo()
-        products = _rows(2 * np.arange(pairs.nnz + 1), np.column_stack(pairs.coords).ravel(), qubo.size)
-        return Terms(qubo._sign * qubo.offset, matrix.diagonal(), products, pairs.data)
+        constant, linear, both_ways, _, _ = split_by_order(problem)
+        pairs = sparse.triu(both_ways, 1, format="csr").tocoo()
+        products = _rows(2 * np.arange(pairs.nnz + 1), np.column_stack(pairs.coords).ravel(), problem.size)
+        return Terms(constant, linear, products, pairs.data)
 
     @cached_property
     def orders(self) -> Indices:
@@ -91,6 +89,23 @@ class Terms:
         halves = np.minimum(self.weights, 0) * (self.orders == 2) / 2
         with_halves = np.maximum(rising + self.products.T @ halves, 0).sum() - halves.sum()
         return self.constant + float(min(np.maximum(rising, 0).sum(), with_halves))
+
+
+def split_by_order(problem: Problem) -> tuple[float, Floats, sparse.csr_array, sparse.csr_array, Floats]:
+    """The score's constant, linear weights, pairs as a symmetric matrix, and longer products with their weights."""
+    size = problem.size
+    if isinstance(problem, Polynomial):
+        terms = Terms.of(problem)
+        is_pair = terms.orders == 2
+        ends = terms.products[is_pair].indices.reshape(-1, 2).T
+        half = sparse.csr_array((terms.weights[is_pair], tuple(ends)), shape=(size, size))
+        return terms.constant, terms.linear, half + half.T, terms.products[~is_pair], terms.weights[~is_pair]
+    qubo = problem._as_qubo() if isinstance(problem, Ising) else problem
+    assert isinstance(qubo, Qubo)
+    matrix = qubo._sign * sparse.csr_array(qubo._matrix).astype(np.float64)
+    linear = matrix.diagonal()
+    half = matrix - sparse.diags_array(linear)
+    return qubo._sign * qubo.offset, linear, sparse.csr_array(half + half.T), sparse.csr_array((0, size)), np.empty(0)
 
 
 def plain_bound(problem: Problem) -> float:

@@ -38,7 +38,7 @@ class Tree(Search):
 
     def __init__(self, task: Task) -> None:
         self._terms = terms = Terms.of(task.problem)
-        self._grain = Grain(terms)
+        self._grain = Grain(terms.magnitudes, terms.constant)
         is_relaxable = 0 < terms.products.nnz <= _MOST_RELAXED_MEMBERS
         self.relaxation = Relaxation(terms, task.rng) if is_relaxable else None
         self.fixed: Array = np.full(task.problem.size, FREE, np.int8)

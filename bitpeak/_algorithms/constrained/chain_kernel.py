@@ -1,0 +1,206 @@
+"""Metropolis on chains of moves: each further link mends a row that the chain has broken.
+
+So a full knapsack swaps, a one-hot group reassigns, and an assignment ejects. A chain is taken at the first link at
+which its gain, less its weighted violation, passes the test. It never ends inside a *group*: an equality that counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.constrained.position import (
+    Kept,
+    Position,
+    Tables,
+    below,
+    excess,
+    keep,
+    pair,
+    shift,
+    shift_pairs,
+    stride,
+    to_beat,
+    uniform,
+)
+from bitpeak._base.arrays import Array, Floats
+from bitpeak._jit.compiler import kernel, subkernel
+
+_VARIATES = -np.log((np.arange(1024) + 0.5) / 1024)
+
+
+class Sides(NamedTuple):
+    """Each row's entries in three runs: bits whose flip lowers its sum, bits whose flip raises it, and numbers.
+
+    So a link is drawn in constant time, however few of a row's bits are 1. Entries are numbered by column.
+    """
+
+    entries: Array
+    places: Array
+    columns: Array
+    raising: Array
+    """Where each row's second run begins."""
+    numbers: Array
+
+
+class Links(NamedTuple):
+    variables: Array
+    steps: Floats
+    suspects: Array
+    """The rows that the chain has made worse."""
+    is_linked: Array
+    groups: Array
+    """The row of each variable's group, or -1."""
+    weights: Floats
+
+
+class Heat(NamedTuple):
+    temperatures: Floats
+    work: float
+    """At each temperature."""
+    evaluations: int
+    losses: Floats
+    """Receives, for each temperature, the share of the chains that were taken at a loss."""
+    depth: int
+    samples: int
+    """A link is the best of this many."""
+    pace: float
+    """The share by which weights change."""
+    period: float
+
+
+@subkernel
+def _turn_over(tables: Tables, sides: Sides, j: int, x: float) -> None:
+    """Move the entries of a bit that now is `x` into their other run."""
+    for entry in range(tables.column_starts[j], tables.column_starts[j + 1]):
+        row, lowers = tables.column_rows[entry], (tables.column_weights[entry] > 0) == (x > 0)
+        place = np.uint32(sides.raising[row] - (not lowers))
+        sides.raising[row] += 1 if lowers else -1
+        other = sides.entries[place]
+        sides.entries[sides.places[entry]], sides.places[other] = other, sides.places[entry]
+        sides.entries[place], sides.places[entry] = entry, place
+
+
+@subkernel
+def _judged(tables: Tables, at: Position, links: Links, length: int, j: int, step: float) -> tuple[float, float, bool]:
+    """A further link's gain, its cost in weighted violation, and whether it makes a row worse."""
+    slope, cost, worsens = at.fields[j] + step * tables.squares[j], 0.0, False
+    for link in range(length):
+        slope += links.steps[link] * pair(tables, links.variables[link], j)
+    for entry in range(tables.column_starts[j], tables.column_starts[j + 1]):
+        row = tables.column_rows[entry]
+        total, least, most = at.sums[row], tables.least[row], tables.most[row]
+        change = excess(total + tables.column_weights[entry] * step, least, most) - excess(total, least, most)
+        cost += links.weights[row] * change
+        worsens |= change > 0
+    return step * slope, cost, worsens
+
+
+@subkernel
+def _degree(tables: Tables, j: int) -> int:
+    return np.int64(tables.column_starts[j + 1]) - np.int64(tables.column_starts[j])  # type: ignore[return-value]
+
+
+@subkernel
+def _adapt(tables: Tables, at: Position, weights: Floats, broken: int, pace: float) -> None:
+    """Broken rows grow heavier, and at a feasible point all grow lighter. So the walk stays near the boundary."""
+    for row in range(len(weights)):
+        if not broken:
+            weights[row] *= 1 - pace
+        elif not tables.least[row] <= at.sums[row] <= tables.most[row]:
+            weights[row] *= 1 + pace
+
+
+@kernel(_nrt=False)
+def anneal(
+    tables: Tables, at: Position, sides: Sides, links: Links, kept: Kept, heat: Heat, broken: int
+) -> tuple[int, float]:
+    """Returns the evaluations and the work."""
+    score, goal, scored, work, copied, adapted, is_new = at.score, to_beat(kept), 0, 0.0, 0.0, 0.0, True
+    for level in range(len(heat.temperatures)):
+        tried, lost = 0, 0
+        while work < (level + 1) * heat.work and scored < heat.evaluations:
+            if is_new and not broken and score > goal and copied <= work:
+                goal, copied, is_new = keep(kept, at.x, score), copied + len(at.x), False
+            if work >= adapted + heat.period:
+                _adapt(tables, at, links.weights, broken, heat.pace)
+                adapted = work
+            allowance = heat.temperatures[level] * _VARIATES[below(at.random, len(_VARIATES))]
+            gained, paid, length, suspects, now_broken, row, group, is_taken = 0.0, 0.0, 0, 0, broken, -1, -1, False
+            tried += 1
+            while scored < heat.evaluations:
+                # The first link is any move. Each later one is the best of some that help `row`.
+                first, count, need, bits, samples = 0, len(at.x), 0.0, 0, 1
+                if length:
+                    need = (tables.least[row] if at.sums[row] < tables.least[row] else tables.most[row]) - at.sums[row]
+                    first = np.int64(sides.raising[row] if need > 0 else tables.row_starts[row])
+                    bits = np.int64(sides.numbers[row] if need > 0 else sides.raising[row]) - first
+                    count = bits + np.int64(tables.row_starts[row + 1]) - np.int64(sides.numbers[row])
+                    samples = min(count, heat.samples if now_broken > broken + 1 or length > 1 else 1)
+                j, step, gain, cost, worsens, place = -1, 0.0, -np.inf, 0.0, False, below(at.random, count)
+                for _ in range(min(samples + (samples < count), heat.evaluations - scored)):
+                    k, weight = place, 0.0
+                    if length:
+                        entry = sides.entries[first + place if place < bits else sides.numbers[row] + place - bits]
+                        k, weight = np.int64(sides.columns[entry]), tables.column_weights[entry]
+                    place = place + 1 if place + 1 < count else 0
+                    move = 1 - 2 * at.x[k]
+                    if tables.tops[k] > 1:
+                        move = np.sign(need * weight) * np.ceil(abs(need / weight)) if length else 0.0
+                        if not length:
+                            rises = uniform(at.random) * tables.tops[k] > at.x[k]
+                            move = stride(at.random, tables.tops[k] - at.x[k]) if rises else -stride(at.random, at.x[k])
+                        move = min(max(move, -at.x[k]), tables.tops[k] - at.x[k])
+                    if links.is_linked[k] or not move:
+                        continue
+                    its_gain, its_cost, it_worsens = _judged(tables, at, links, length, k, move)
+                    scored, work, samples = scored + 1, work + 25 + 2 * _degree(tables, k) + 3 * length, samples - 1
+                    if its_gain - its_cost > gain - cost:
+                        j, step, gain, cost, worsens = k, move, its_gain, its_cost, it_worsens
+                    if not samples:
+                        break
+                if j < 0:
+                    break
+                gained, paid = gained + gain, paid + cost
+                group = np.int64(links.groups[j]) if group < 0 else -1
+                is_taken = group < 0 and gained - paid >= -allowance
+                may_be_best = broken > 0 and goal < score + gained and not worsens
+                is_last = length + 1 >= heat.depth or not (worsens or suspects)
+                if group < 0 and is_last and not is_taken and not may_be_best:
+                    break
+                links.variables[length], links.steps[length], links.is_linked[j] = j, step, True
+                length, work = length + 1, work + 15 + 2 * shift(tables, at, j, step) + 4 * _degree(tables, j)
+                for entry in range(tables.column_starts[j], tables.column_starts[j + 1]):
+                    row = np.int64(tables.column_rows[entry])
+                    before = excess(at.sums[row], tables.least[row], tables.most[row])
+                    at.sums[row] += tables.column_weights[entry] * step
+                    after = excess(at.sums[row], tables.least[row], tables.most[row])
+                    now_broken += np.int64(after > 0) - np.int64(before > 0)
+                    links.suspects[suspects] = row
+                    suspects += after > before
+                is_taken |= may_be_best and not now_broken and goal > -np.inf and len(kept.scores) == 1
+                if is_taken or (group < 0 and is_last):
+                    break
+                row = group
+                while row < 0 and suspects:
+                    place, suspects = below(at.random, suspects), suspects - 1
+                    row, links.suspects[place] = np.int64(links.suspects[place]), links.suspects[suspects]
+                    row = -1 if tables.least[row] <= at.sums[row] <= tables.most[row] else row
+                if row < 0:
+                    break
+            for link in range(length - 1, -1, -1):
+                j, step = np.int64(links.variables[link]), links.steps[link]
+                links.is_linked[j] = False
+                if not is_taken:
+                    shift(tables, at, j, -step)
+                    for entry in range(tables.column_starts[j], tables.column_starts[j + 1]):
+                        at.sums[tables.column_rows[entry]] -= tables.column_weights[entry] * step
+                    continue
+                work += shift_pairs(tables, at.fields, j, step) + 4 * _degree(tables, j)
+                if tables.tops[j] == 1:
+                    _turn_over(tables, sides, j, at.x[j])
+            if is_taken:
+                score, broken, is_new, lost = score + gained, now_broken, True, lost + (gained - paid < -kept.noise)
+        heat.losses[level] = lost / max(tried, 1)
+    if is_new and not broken and score > goal:
+        keep(kept, at.x, score)
+    return scored, work

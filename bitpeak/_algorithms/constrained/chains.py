@@ -1,0 +1,130 @@
+"""Annealing by chains of moves, in coolings that grow longer. Each takes its temperatures from the last."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bitpeak._algorithms.constrained.chain_kernel import Heat, Links, Sides, anneal
+from bitpeak._algorithms.constrained.findings import Effort, Findings, Turn
+from bitpeak._algorithms.constrained.model import Model
+from bitpeak._algorithms.constrained.structure import groups_of, inside_groups
+from bitpeak._algorithms.constrained.walk import Walk
+from bitpeak._base.arrays import Array, Floats
+
+_LEVELS = 48
+_FIRST_ROUND, _ROUND_GROWTH = 4_000_000, 1.6
+# A cooling begins where this share of the chains is taken at a loss, and ends where this share is.
+_HOT_LOSSES, _COLD_LOSSES = 0.05, 0.0003
+_DEPTHS = 2, 4, 6
+_SAMPLES = 4, 32
+_BREADTHS = 1.5, 2, 3
+_PACE = 0.02
+_PERIOD = 30
+_WEIGHT_RANGE = 1e9
+
+
+class Chains(Walk):
+    """`depth` makes it a descent with restarts, by chains of up to that many moves."""
+
+    stored = "hot cold losses began depth samples score"
+
+    def __init__(self, findings: Findings, depth: int | None = None, growth: float = _ROUND_GROWTH) -> None:
+        super().__init__(findings)
+        self._descent_depth, self._growth = depth, growth
+        self.hot, self.cold = 0.0, 0.0
+        self.losses: Floats = np.zeros(_LEVELS)
+        self.began = 0.0
+        """The share of the budget at which this round began."""
+        self.depth, self.samples = 2, 1
+        self.score = -np.inf
+        """The best of this round."""
+
+    def restored(self) -> None:
+        super().restored()
+        vars(self).pop("_groups", None)
+
+    @cached_property
+    def _groups(self) -> Array:
+        return groups_of(self._model)
+
+    def work_on(self, turn: Turn) -> Effort:
+        if self.done >= self.length or turn.share < self.began:  # The share falls when a limit is raised.
+            self._begin_round(turn.share)
+        model, findings = self._model, self._findings
+        if not model.size:
+            self.done = self.length
+            return Effort(1, self._setup, findings.offer(self.low[None]))
+        # A round that the budget cannot pay for is hurried along.
+        self.done = max(self.done, self.length * (turn.share - self.began) / max(0.98 - self.began, 0.02))
+        first, work = min(int(self.done / self.length * _LEVELS), _LEVELS - 1), self._step_work(turn.work)
+        levels = np.arange(first, min(_LEVELS, first + max(1, int(work / self.length * _LEVELS))))
+        temperatures = self.hot * (self.cold / self.hot) ** (levels / (_LEVELS - 2)) * (levels < _LEVELS - 1)
+        temperatures *= self._descent_depth is None
+        losses, period = np.zeros(len(levels)), float(_PERIOD * (model.size + len(model.least)))
+        work = min(work, self.length / _LEVELS)
+        pace = min(0.5, max(_PACE, 100 * period / self.length))
+        heat = Heat(temperatures, work, turn.evaluations, losses, self.depth, self.samples, pace, period)
+        room = self.depth + 2
+        suspects = np.empty(1 + room * int(np.diff(model.tables.column_starts).max()), np.uint32)
+        chain = np.empty(room, np.uint32), np.empty(room), suspects, np.zeros(model.size, bool)
+        at, kept = self._position(), findings.room(model.size, min(self.score, findings.leaders.threshold))
+        broken = int(np.count_nonzero((at.sums < model.least) | (at.sums > model.most)))
+        links = Links(*chain, self._groups, self.weights)
+        scored, work = anneal(model.tables, at, _sides(model, self.x), links, kept, heat, broken)
+        self.losses[levels], self.done = losses, self.done + work
+        units = self.hot / model.units
+        self.weights = np.clip(self.weights, units / _WEIGHT_RANGE, units * _WEIGHT_RANGE) * (self.weights > 0)
+        self.score = max(self.score, self._report(kept, self.x))
+        return Effort(scored, work + self._setup, self.score)
+
+    def _begin_round(self, share: float) -> None:
+        findings, rng = self._findings, self._findings.rng
+        had_prices, last = self.prices is not None, self._box.placed(self.x[None])[0] if self.rounds else None
+        is_other = self._enter(rng.choice(_BREADTHS))
+        model = self._model
+        start = findings.best if findings.best is not None and (last is None or rng.random() < 0.5) else last
+        self.x = np.zeros(model.size) if start is None else self._box.nearest(start)
+        if self._descent_depth is not None and self.rounds > 1:
+            self.x = np.where(rng.random(model.size) < rng.random(), rng.permutation(self.x), self.x).clip(
+                0, model.tops
+            )
+        inside_groups(model, self._groups, self.x, rng)
+        slopes = np.abs(model.fields(self.x)) + np.sqrt(model.pairs.power(2).max(axis=1).toarray()) if model.size else 1
+        scale = float(np.mean(slopes)) or findings.noise
+        if self.rounds == 1 or had_prices != (self.prices is not None):
+            self.hot, self.cold, self.length = scale, scale / 1e4, 0.0
+        else:
+            self._narrow()
+        if is_other or self.score == -np.inf:
+            self.weights = 2 * max(scale, self.hot) / model.units
+            self.weights[self._groups[self._groups >= 0]] = 0
+        self.length = max(_FIRST_ROUND, 5 * self._setup, self._growth * self.length)
+        self.began, self.score = share, -np.inf
+        self.losses[:] = np.nan
+        self.depth = 2 * self._descent_depth if self._descent_depth else int(rng.choice(_DEPTHS))
+        self.samples = int(rng.choice(_SAMPLES))
+
+    def _narrow(self) -> None:
+        """Take the range of temperatures in which the last round was neither boiling nor frozen."""
+        levels = np.flatnonzero(~np.isnan(self.losses[:-1]))
+        if len(levels) < _LEVELS // 2:
+            return
+        temperatures = self.hot * (self.cold / self.hot) ** (levels / (_LEVELS - 2))
+        losses = np.sort(self.losses[levels])[::-1]
+        boiling, moving = np.count_nonzero(losses > _HOT_LOSSES), np.count_nonzero(losses > _COLD_LOSSES)
+        hot = temperatures[boiling - 1] if boiling else self.hot * (1.5 if losses[0] < _HOT_LOSSES / 2 else 1)
+        cold = temperatures[moving] if moving < len(levels) else self.cold / 2
+        self.hot = float(min(hot, 1e290))
+        self.cold = float(np.clip(cold, max(self.hot / 1e6, 1e-300), self.hot / 2))
+
+
+def _sides(model: Model, x: Floats) -> Sides:
+    tables, count = model.tables, len(model.least)
+    columns = np.repeat(np.arange(model.size, dtype=np.uint32), np.diff(tables.column_starts))
+    runs = np.where(model.tops[columns] > 1, 2, (tables.column_weights > 0) != (x[columns] > 0))
+    keys = 3 * tables.column_rows + runs
+    entries = np.argsort(keys, kind="stable").astype(np.uint32)
+    places = np.empty_like(entries)
+    places[entries] = np.arange(len(entries))
+    ends = np.cumsum(np.bincount(keys, minlength=3 * count)).astype(np.int32)
+    return Sides(entries, places, columns, ends[::3].copy(), ends[1::3].copy())

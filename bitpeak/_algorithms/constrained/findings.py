@@ -1,0 +1,119 @@
+"""What the methods of one search know together, and what each is given for its turn."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from bitpeak._algorithms.constrained.position import Kept
+from bitpeak._algorithms.constrained.reduction import Reduction
+from bitpeak._base.arrays import Bits, Floats, pack
+from bitpeak._base.state import Stateful
+from bitpeak._search.contract import Found, Task
+from bitpeak._search.leaders import Leaders
+
+_MOST_KEPT_POINTS, _MOST_KEPT_LEVELS = 256, 2**22
+_INFEASIBLE_ESTIMATE = -1e307
+
+
+class Findings(Stateful):
+    """Every point passes through here, and is checked against the problem's own rows before it counts."""
+
+    stored = "rng leaders best distance bound prices relaxed"
+
+    def __init__(self, task: Task, reduction: Reduction) -> None:
+        self._reduction = reduction
+        self._places = max(1, min(task.top_k, _MOST_KEPT_POINTS, _MOST_KEPT_LEVELS // task.problem.size))
+        self._new: list[tuple[Bits, float]] = []
+        self.rng = task.rng
+        self.leaders = Leaders(task.problem.size, task.top_k)
+        self.best: Floats | None = None
+        """The best feasible point, or the closest while there is none."""
+        self.distance = math.inf
+        self.bound = math.inf
+        self.prices: Floats | None = None
+        """What a unit of each row is worth in the linear relaxation, once that is solved."""
+        self.relaxed: Floats | None = None
+        self.offer(np.minimum(reduction.levels(task.initial), reduction.model.tops))
+        self._new.clear()
+
+    @property
+    def reduction(self) -> Reduction:
+        return self._reduction
+
+    @property
+    def score(self) -> float:
+        return self.leaders.best
+
+    @property
+    def noise(self) -> float:
+        """Scores that are this close count as equal."""
+        return self._reduction.grain.tolerance
+
+    @property
+    def is_proved(self) -> bool:
+        return self.bound <= self.score + self.noise
+
+    def lower_bound_to(self, bound: float) -> None:
+        self.bound = min(self.bound, self._reduction.grain.rounded(bound))
+
+    def room(self, size: int, floor: float | None = None) -> Kept:
+        """For a kernel to keep its points in."""
+        floor = self.leaders.threshold if floor is None else floor
+        return Kept(np.full((self._places, size), -1.0), np.full(self._places, floor), self.noise)
+
+    def offer(self, points: Floats) -> float:
+        """Returns the best score among the feasible ones."""
+        rows, best = self._reduction.problem._constraints, -math.inf
+        assert rows is not None
+        if not len(points):
+            return best
+        bits = self._reduction.bits(points)
+        for x, point, distance in zip(points, bits, rows.distances(bits).tolist(), strict=True):
+            score = -math.inf if distance else self._reduction.model.score(x)
+            if score > self.score or distance < self.distance:
+                self.best, self.distance = x.copy(), distance
+                self._new += [(point, _INFEASIBLE_ESTIMATE / 2 * (1 + distance / (1 + distance)))] * (distance > 0)
+            if score > self.leaders.threshold:
+                self.leaders.offer(pack(point[None]), np.array([score]))
+                self._new.append((point, score + self.noise))
+            best = max(best, score)
+        return best
+
+    def handed_over(self, evaluations: int) -> Found:
+        """The points that are new since the last call."""
+        new, self._new = self._new, []
+        if not new:
+            return Found(None, evaluations)
+        return Found(np.array([point for point, _ in new]), evaluations, np.array([score for _, score in new]))
+
+
+class Turn(NamedTuple):
+    work: float
+    """How long to go on, in estimated nanoseconds."""
+    evaluations: int
+    share: float
+    """The part of the budget that is used."""
+    seconds: float
+    """When a call of HiGHS must be cut short."""
+
+
+class Effort(NamedTuple):
+    evaluations: int
+    work: float
+    score: float = -math.inf
+    """The best that the method itself has reached in this turn."""
+
+
+class Method(Stateful, ABC):
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._whole = findings.reduction.model
+
+    @property
+    def is_ready(self) -> bool:
+        return True
+
+    @abstractmethod
+    def work_on(self, turn: Turn) -> Effort: ...

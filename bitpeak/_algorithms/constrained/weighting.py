@@ -1,0 +1,69 @@
+"""Tabu search with a weight on each row that grows while the row is broken. It suits covering, packing and clauses."""
+
+import numpy as np
+
+from bitpeak._algorithms.constrained.findings import Effort, Findings, Turn
+from bitpeak._algorithms.constrained.walk import Walk
+from bitpeak._algorithms.constrained.weighting_kernel import Rules, Scales, Subset, walk
+from bitpeak._base.arrays import Indices
+
+_FIRST_ROUND, _ROUND_GROWTH = 10_000_000, 1.5
+_TENURES = 1, 2, 3
+_BREADTHS = 2, 3, 4
+_ROWS = 1, 3
+_EAGER = 0.75
+# Old weights fade, so that new ones can outweigh them (Cai, Su, Luo and Sattar, 2013).
+_HEAVIEST_MEAN, _FADING = 300, 0.3
+
+
+class Weighting(Walk):
+    """Each round draws its own rules, since none suit all models."""
+
+    stored = "moved_at free_at now rate tenure rows is_eager"
+
+    def __init__(self, findings: Findings, tenure: int | None = None) -> None:
+        super().__init__(findings)
+        self._given_tenure = tenure
+        self.moved_at: Indices = np.empty(0, np.int64)
+        self.free_at: Indices = np.empty(0, np.int64)
+        self.now, self.rate = 0, 0.0
+        self.tenure, self.rows, self.is_eager = 1, 1, True
+
+    def work_on(self, turn: Turn) -> Effort:
+        if self.done >= self.length or (self.prices is None and self._findings.prices is not None):
+            self._begin_round()
+        model, at = self._model, self._position()
+        if not model.size:
+            self.done = self.length
+            return Effort(1, self._setup, self._findings.offer(self.low[None]))
+        reaches = np.zeros(len(model.least))
+        np.maximum.at(reaches, model.row_of, np.abs(model.matrix.data))
+        ways = np.where(model.tops > 1, 0, 1 - 2 * self.x)
+        variables = np.zeros(model.size), ways, self.moved_at, self.free_at, self.x.copy()
+        scales = Scales(self.weights, 1 / model.units, reaches, *variables, _empty(len(reaches)), _empty(model.size))
+        kept = self._findings.room(model.size)
+        rules = Rules(
+            self._step_work(turn.work), turn.evaluations, self.tenure, self.rows, self.is_eager, model.is_linear
+        )
+        scored, work, self.now, self.rate = walk(model.tables, at, scales, kept, rules, self.now, self.rate)
+        self.done += work
+        if self.weights @ model.units > _HEAVIEST_MEAN * len(self.weights):
+            self.weights, self.rate = np.ceil(_FADING * self.weights * model.units) / model.units, _FADING * self.rate
+        return Effort(scored, work + self._setup, self._report(kept, scales.closest))
+
+    def _begin_round(self) -> None:
+        findings, rng = self._findings, self._findings.rng
+        self._enter(rng.choice(_BREADTHS))
+        model = self._model
+        self.length = max(_FIRST_ROUND, 20 * self._setup, _ROUND_GROWTH * self.length)
+        self.x = np.zeros(model.size) if findings.best is None else self._box.nearest(findings.best)
+        self.weights = 1 / model.units
+        self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
+        # At first the score only breaks ties.
+        self.now, self.rate = 0, 0.1 / float(np.abs(model.fields(self.x)).max(initial=0) or 1)
+        self.tenure = self._given_tenure or int(rng.choice(_TENURES))
+        self.rows, self.is_eager = int(rng.choice(_ROWS)), bool(rng.random() < _EAGER)
+
+
+def _empty(size: int) -> Subset:
+    return Subset(np.zeros(size + 1, np.int32), np.full(size, -1, np.int32))

@@ -1,0 +1,86 @@
+"""Every algorithm for constraints against enumeration in exact arithmetic, on seeded models with awkward rows."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import bitpeak
+from tests.support.problems import all_points
+
+ROW_KINDS = ("count", "negative", "fractional", "huge", "empty", "redundant", "contradictory", "slack")
+HEURISTICS = ("annealing", "tabu", "local_search")
+
+
+def random_row(rng, kind, hidden):
+    """Weights and two bounds. The hidden point meets most rows."""
+    chosen = rng.permutation(len(hidden))[: rng.integers(2, len(hidden) + 1)].tolist()
+    small = rng.integers(-9, 10, len(chosen)).tolist()
+    weights = {
+        "count": [1] * len(chosen),
+        "fractional": [Fraction(weight, 10) for weight in small],
+        "huge": [2**70 * (weight // 5) + weight for weight in small],
+        "empty": [0] * len(chosen),
+        "slack": [2**k if k < 3 else abs(weight) for k, weight in enumerate(small)],
+    }.get(kind, small)
+    total = sum(weight * int(hidden[bit]) for bit, weight in zip(chosen, weights, strict=True))
+    bounds = [(total, total), (total, None), (None, total), (total - 1, total + 2)][rng.integers(4)]
+    if kind == "redundant":
+        bounds = None, sum(map(abs, weights))
+    if kind == "contradictory":
+        bounds = total + int(rng.integers(1, 12)), None
+    return dict(zip(chosen, weights, strict=True)), *bounds
+
+
+def as_number(value):
+    return float(value) if isinstance(value, Fraction) else value
+
+
+def random_model(seed, size):
+    """A problem, and the values of its feasible points, best first."""
+    rng = np.random.default_rng(seed)
+    hidden, points, sense = rng.integers(0, 2, size), all_points(size), ("min", "max")[seed % 2]
+    rows = [random_row(rng, kind, hidden) for kind in rng.choice(ROW_KINDS, rng.integers(1, 5))]
+    is_feasible, constraints = np.ones(len(points), bool), []
+    for weights, least, most in rows:
+        sums = points[:, list(weights)].astype(object) @ np.array([int(10 * w) for w in weights.values()], object)
+        is_feasible &= (least is None or sums >= int(10 * least)) & (most is None or sums <= int(10 * most))
+        floats = {bit: as_number(weight) for bit, weight in weights.items()}
+        constraints.append(bitpeak.Constraint(floats, at_least=as_number(least), at_most=as_number(most)))
+    order, scale = 1 + seed // 2 % 3, rng.choice([1, 0.37, 1e9])
+    members = [(bit,) for bit in range(size)] + [rng.choice(size, rng.integers(1, order + 1), False) for _ in hidden]
+    terms = [(tuple(map(int, term)), scale * int(rng.integers(-20, 21))) for term in members]
+    values = np.sort(sum(weight * points[is_feasible][:, term].all(axis=1) for term, weight in terms) + 3)
+    problem = bitpeak.Polynomial(terms, sense, 3, range(size), constraints)
+    return problem, values if sense == "min" else values[::-1]
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "exact"])
+def test_a_small_problem_gets_its_true_best_points_or_a_proof_that_it_has_none(algorithm):
+    infeasible = 0
+    for seed in range(80):
+        problem, values = random_model(seed, 3 + seed % 8)
+        if len(values):
+            result = bitpeak.solve(problem, algorithm, top_k=4, seed=0)
+            assert result.stop_reason == "optimal"
+            assert [solution.value for solution in result.solutions] == pytest.approx(values[:4]), seed
+            continue
+        infeasible += 1
+        with pytest.raises(bitpeak.InfeasibleError) as error:
+            bitpeak.solve(problem, algorithm, seed=0)
+        assert error.value.proved and error.value.violations
+    assert infeasible > 5
+
+
+@pytest.mark.parametrize("algorithm", HEURISTICS)
+def test_a_heuristic_finds_the_optimum_and_claims_nothing_false(algorithm):
+    for seed in range(60):
+        problem, values = random_model(seed, 3 + seed % 8)
+        if len(values):
+            target = values[0] - problem._sign * 1e-3
+            result = bitpeak.solve(problem, algorithm, max_evaluations=10**7, target=target, seed=0)
+            assert result.value == pytest.approx(values[0]), seed
+            assert not problem.violations(result.x)
+            continue
+        with pytest.raises(bitpeak.InfeasibleError):
+            bitpeak.solve(problem, algorithm, max_evaluations=2000, seed=0)
