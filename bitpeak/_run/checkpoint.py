@@ -1,8 +1,8 @@
 """A run as bytes, and back. The problem itself is not included."""
 
-from bitpeak import __version__
 from bitpeak._base import container
 from bitpeak._base.errors import CheckpointError
+from bitpeak._base.version import __version__
 from bitpeak._problems.base import Problem
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings

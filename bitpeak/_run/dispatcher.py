@@ -108,7 +108,10 @@ class Dispatcher:
     def _gather(self, budget: Budget, least: int) -> bool:
         """Get more points by one step. True if a batch should go out now."""
         supply, window = self._supply, self._window
+        # Once a noisy objective has had every point, only drawing the likeliest again tells more.
         is_worn_out = self._ledger.referee is not None and len(self._ledger.archive or ()) >= supply.space.count
+        if is_worn_out and self.limits.max_evaluations is None and self.limits.time_limit is None:
+            supply.end = "converged"
         if supply.can_step and not is_worn_out:
             if supply.prepare(budget, self._width, self.concurrency > 1 or not self.ordered):
                 self._ledger.tick()

@@ -52,6 +52,13 @@ def test_a_short_run_on_a_matrix_ends_with_as_many_solutions_as_it_can(algorithm
     assert [solution.value for solution in result.solutions] == pytest.approx(function(points).tolist())
 
 
+@pytest.mark.parametrize("algorithm", ["smc", "cross_entropy"])
+def test_a_small_noisy_box_ends_without_a_limit(algorithm):
+    rng = np.random.default_rng(0)
+    problem = bitpeak.BlackBox(lambda x: x.sum(axis=1) + rng.normal(0, 0.1, len(x)), 3, "max", cache=False)
+    assert bitpeak.solve(problem, algorithm, seed=0).x.all()
+
+
 STARTS = np.vstack([np.eye(30, dtype=int)[:9], np.ones(30, int)])
 
 
