@@ -11,9 +11,8 @@ from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of
 from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.families import FAMILIES
 from bitpeak._algorithms.particles.families.gaussian_copula import GaussianCopula
-from bitpeak._algorithms.particles.search import ParticleSearch
+from bitpeak._algorithms.particles.search import SHARED_PARAMS, ParticleSearch
 from bitpeak._algorithms.particles.sequences import deviations_left
-from bitpeak._base import checks
 from bitpeak._base.arrays import Floats, Indices, Words
 from bitpeak._search.contract import Budget, Step, Task
 
@@ -29,7 +28,7 @@ class CrossEntropy(ParticleSearch):
     stored = "lag elite highest_level stalls"
 
     def __init__(self, task: Task, params: Params) -> None:
-        super().__init__(task, params, FAMILIES[params.get("family", "logistic")](task.problem.size))
+        super().__init__(task, params, FAMILIES)
         self._elite_fraction = params.get("elite_fraction", _PAPER_ELITE_FRACTION)
         self.lag = _PAPER_LAG
         self.elite: Indices = np.empty(0, np.int64)
@@ -100,11 +99,10 @@ def _selection_intensity(elite_fraction: float) -> float:
 ALGORITHM = Algorithm(
     CrossEntropy,
     params={
-        "particles": sizes.PARTICLES,
+        **SHARED_PARAMS,
         "elite_fraction": fraction(),
         "lag": fraction(allow_zero=True),
         "family": one_of(*FAMILIES),
-        "restart": checks.boolean,
     },
     check=sizes.check_memory,
     ends_by_itself=True,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bitpeak._base.arrays import Floats
+from bitpeak._jit.compiler import kernel
 
 
 def normalized(log_weights: Floats) -> Floats:
@@ -16,9 +17,13 @@ def normalized(log_weights: Floats) -> Floats:
     return weights / weights.sum()
 
 
+@kernel(fastmath={"reassoc"})
 def effective_sample_size(weights: Floats) -> float:
     """From 1 / n, where one particle has all the weight, to 1, where all weigh the same."""
-    return float(weights.sum() ** 2 / (len(weights) * np.square(weights).sum()))
+    total = squares = 0.0
+    for k in range(len(weights)):
+        total, squares = total + weights[k], squares + weights[k] ** 2
+    return total**2 / (len(weights) * squares)
 
 
 def step_length(log_weights: Callable[[float], Floats], ratio: float, ladder: tuple[float, ...]) -> float:
@@ -39,4 +44,4 @@ def step_length(log_weights: Callable[[float], Floats], ratio: float, ladder: tu
     high = bisect_left(rungs, True, key=lambda rung: excess(rung) < 0)
     if high in (0, len(rungs)):
         return ladder[-1 if high else 0]
-    return math.exp(brentq(excess, rungs[high - 1], rungs[high], xtol=1e-6))
+    return math.exp(brentq(excess, rungs[high - 1], rungs[high], xtol=1e-5))

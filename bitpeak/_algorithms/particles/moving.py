@@ -43,7 +43,7 @@ class Moving(Stage):
 
     def take(self, words: Words, scores: Floats) -> None:
         rows = slice(self.moved, self.moved + len(scores))
-        self.accepted += int(self.transition.decide(rows, words, scores).sum())
+        self.accepted += len(self.transition.decide(rows, words, scores))
         self.moved = rows.stop % len(self._system)
         self.sweeps += not self.moved
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bitpeak._base.arrays import Floats, Indices
+from bitpeak._jit.compiler import kernel
 
 
 def systematic(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
@@ -28,14 +29,23 @@ def multinomial(rng: np.random.Generator, weights: Floats, count: int) -> Indice
 def residual(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
     """The whole part of each expected number, and independent draws for the rest."""
     remainders, wholes = np.modf(count * weights)
-    drawn = multinomial(rng, remainders, count - int(wholes.sum()))
+    drawn = multinomial(rng, remainders / (remainders.sum() or 1), count - int(wholes.sum()))
     return np.repeat(np.arange(len(weights)), wholes.astype(np.int64) + np.bincount(drawn, minlength=len(weights)))
 
 
+@kernel
 def _rows_at(weights: Floats, quantiles: Floats) -> Indices:
-    totals = np.cumsum(weights)
+    """The quantiles rise."""
+    rows, row, passed, last = np.empty(len(quantiles), np.int64), 0, weights[0], len(weights) - 1
     # Rounding must not carry a quantile past the last particle that has any weight.
-    return np.searchsorted(totals, np.minimum(quantiles * totals[-1], np.nextafter(totals[-1], 0)), side="right")
+    while last and not weights[last]:
+        last -= 1
+    for k in range(len(quantiles)):
+        while passed <= quantiles[k] and row < last:
+            row += 1
+            passed += weights[row]
+        rows[k] = row
+    return rows
 
 
 RESAMPLINGS: dict[str, Callable[[np.random.Generator, Floats, int], Indices]] = {

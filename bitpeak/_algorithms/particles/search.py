@@ -2,20 +2,23 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 
 import numpy as np
 
-from bitpeak._algorithms.definition import Params
+from bitpeak._algorithms.definition import Check, Params, whole
 from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.drawing import Drawing
-from bitpeak._algorithms.particles.families import Family
+from bitpeak._algorithms.particles.families.base import USUAL_PREDICTORS, Family
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
 from bitpeak._algorithms.particles.families.training_set import TrainingSet, free_components
 from bitpeak._algorithms.particles.finishing import MOST_ENUMERATED, Finishing
 from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.scoring import scorer_for
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.particles.stage import Stage
 from bitpeak._algorithms.particles.system import ParticleSystem, Proposal
+from bitpeak._base import checks
 from bitpeak._base.arrays import Floats, Words, pack, unpack
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Ask, Budget, Done, Found, Search, Step, Task
@@ -28,6 +31,15 @@ _MOST_FLAT_ROUNDS = 3
 # Late blocks hold thousands of copies of the leaders, and sorting all out would cost more than scoring them.
 _COPIES_A_LEADER = 32
 
+SHARED_PARAMS: dict[str, Check] = {
+    # The only upper limits that a refusal names are those of `sizes.check_memory`, which knows the problem's size.
+    "particles": whole(2, 2**1024),
+    "fit_particles": whole(2),
+    "predictors": whole(1, 2**1024),
+    "polish": checks.boolean,
+    "restart": checks.boolean,
+}
+
 
 class ParticleSearch(Search):
     """A loop over phases. A phase either thinks for one short step, or is a stage that proposes points.
@@ -37,23 +49,26 @@ class ParticleSearch(Search):
 
     stored = "rng phase systems flat_rounds interrupted_phase family system pace leaders drawing finishing proposed"
 
-    def __init__(self, task: Task, params: Params, family: Family) -> None:
+    def __init__(self, task: Task, params: Params, families: Mapping[str, type[Family]]) -> None:
         self._task, self._params, self._size = task, params, task.problem.size
-        self._scorer = scorer_for(task.problem, task.threads) if isinstance(task.problem, Algebraic) else None
+        splitter = Splitter(task.threads)
+        self._scorer = scorer_for(task.problem, splitter) if isinstance(task.problem, Algebraic) else None
+        self._polishes = params.get("polish", True)
         self._sample: TrainingSet | None = None
         self.rng = task.rng
         self.phase = "start"
         self.systems = 0
         self.flat_rounds = 0
         self.interrupted_phase: str | None = None
-        self.family = family
+        predictors = min(params["predictors"], self._size) if "predictors" in params else USUAL_PREDICTORS
+        self.family = families[params.get("family", "logistic")](self._size, predictors, splitter)
         self.system = ParticleSystem(self._size)
         self.pace = RoundPace(self._size, task.width)
         self.leaders = Leaders(self._size, task.top_k)
-        self.drawing = Drawing(self.system, family, self.rng, self.pace)
+        self.drawing = Drawing(self.system, self.family, self.rng, self.pace)
         self.finishing = Finishing(self._size)
         self.proposed: Words = self.system.words
-        self._stages: dict[str, Stage] = {"draw": self.drawing, "finish": self.finishing}
+        self._stages: dict[str, Stage] = {"draw": self.drawing} | ({"finish": self.finishing} if self._polishes else {})
 
     @abstractmethod
     def _start(self, given: Words) -> None:
@@ -70,14 +85,16 @@ class ParticleSearch(Search):
             return Done()
         if self.phase == "start":
             self._restart()
-        if self.phase != "finish" and len(self.leaders.scores) and self.pace.enters_reserve():
+        if self.phase != "finish" and self._polishes and len(self.leaders.scores) and self.pace.enters_reserve():
             self.interrupted_phase, self.phase = self.phase, self._finish()
-        if self.phase in self._stages and (proposal := self._stages[self.phase].propose(self._block(budget))):
-            return self._evaluate(proposal)
-        if self.phase == "finish":
-            return self._end()
-        self.phase = self._advance()
-        return Found()
+        while True:
+            if self.phase in self._stages and (proposal := self._stages[self.phase].propose(self._block(budget))):
+                return self._evaluate(proposal)
+            if self.phase == "finish":
+                return self._end()
+            self.phase = self._advance()
+            if self.phase == "done" or self._task.reports or not sizes.is_small(self.system):
+                return Found()
 
     def tell(self, scores: Floats) -> None:
         words, self.proposed = self.proposed, self.proposed[:0]
@@ -94,7 +111,7 @@ class ParticleSearch(Search):
         return means_of(columns_of(np.concatenate(drawn)), self.drawing.drawn, self._size) if drawn else None
 
     def _restart(self) -> None:
-        self.family.load(type(self.family)(self._size).save())
+        self.family.reset()
         self.leaders = Leaders(self._size, self._task.top_k)
         self._start(pack(self._task.initial[:0] if self.systems else self._task.initial))
         self.phase, self.systems, self.flat_rounds = "draw", self.systems + 1, 0
@@ -114,7 +131,7 @@ class ParticleSearch(Search):
             return Ask(unpack(proposal.words, self._size))
         before = self.leaders.scores
         self.tell(self._scorer.scores(proposal))
-        if self.leaders.scores is before:
+        if self.leaders.scores.tobytes() == before.tobytes():
             return Found(evaluations=len(proposal.words))
         return self._best_points(sizes.candidates(self._scorer), len(proposal.words))
 
@@ -126,7 +143,7 @@ class ParticleSearch(Search):
 
     def _fit(self, words: Words, lag: float = 0.0) -> bool:
         """Do a piece of fitting the family to these points, and say whether it is complete."""
-        sample = self._sample or TrainingSet(words, self._size)
+        sample = self._sample or TrainingSet(words, self._size, self._params.get("fit_particles"))
         is_complete = self.family.fit(sample, lag)
         self._sample = None if is_complete else sample
         return is_complete
@@ -164,6 +181,8 @@ class ParticleSearch(Search):
 
     def _finish(self) -> str:
         """Begin to enumerate the least decided components, as many as leave most of the budget for polishing."""
+        if not self._polishes:
+            return "finish"
         marginals = self.system.marginals() if len(self.system) else np.zeros(self._size)
         # Enumerating costs next to nothing on a matrix, so there it goes beyond the components that are free.
         count = len(free_components(marginals)) if self._scorer is None else self._size

@@ -10,6 +10,7 @@ from scipy.special import entr
 from bitpeak._algorithms.particles.ess import effective_sample_size, normalized, step_length
 from bitpeak._base.arrays import Floats
 from bitpeak._base.state import Stateful
+from bitpeak._jit.compiler import kernel
 
 # A weight of exp(-40) is as good as none.
 _NEGLIGIBLE = 40.0
@@ -177,10 +178,22 @@ def _entropy(marginals: Floats) -> float:
 
 def _ladder(gaps: Floats, ratio: float) -> tuple[float, ...]:
     """From a step that changes no weight, past the one that suits normal scores, to one that leaves only the best."""
-    widest, narrowest = min(-float(gaps.min()), _HUGE), -float(gaps[gaps < 0].max())
-    guess = math.sqrt(-math.log(ratio)) / (float(np.maximum(gaps / widest, -1).std()) * widest + _TINY)
+    widest, narrowest, deviation = _spread(gaps)
+    guess = math.sqrt(-math.log(ratio)) / (deviation + _TINY)
     steps = (1e-6 / widest, guess / 1.5, guess * 1.5, _NEGLIGIBLE / narrowest)
     return tuple(sorted(min(max(step, _TINY), _HUGE) for step in steps))
+
+
+@kernel
+def _spread(gaps: Floats) -> tuple[float, float, float]:
+    """The widest gap, the narrowest that is not 0, and their standard deviation. Gaps are negative."""
+    widest, narrowest, total, squares = 0.0, math.inf, 0.0, 0.0
+    for gap in gaps:
+        widest, narrowest = max(widest, min(-gap, _HUGE)), min(narrowest, -gap if gap else math.inf)
+    for gap in gaps:
+        share = max(gap, -widest) / widest
+        total, squares = total + share, squares + share**2
+    return widest, narrowest, widest * math.sqrt(max(0.0, squares / len(gaps) - (total / len(gaps)) ** 2))
 
 
 def _log_logistic(logits: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """How many particles a system has, and how many points one step handles."""
 
-from bitpeak._algorithms.definition import Params, whole
+from bitpeak._algorithms.definition import Params
+from bitpeak._algorithms.particles.families.base import USUAL_PREDICTORS
 from bitpeak._algorithms.particles.pace import RoundPace
 from bitpeak._algorithms.particles.scoring import Scorer
+from bitpeak._algorithms.particles.system import ParticleSystem
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._jit.vectors import LANES
@@ -16,12 +18,14 @@ _PARTICLES_A_VARIABLE = 48
 # Every checkpoint holds the system: 32 MB at most, unless the user asks for more.
 _MOST_DEFAULT_BITS, _MOST_BYTES = 2**28, 2**34
 # Without a limit, a default system is small enough to converge within a minute or so.
-_UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 3e8, 256, 1000
+_UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 1e8, 256, 1000
 # Limits, pause and cancel act only between steps.
 _NANOSECONDS_A_STEP, _BITS_A_STEP = 20e6, 2**20
 
-# The only upper limit that a refusal names is that of `check_memory`, which knows the problem's size.
-PARTICLES = whole(2, 2**1024)
+# Up to here, a whole round's thinking takes a millisecond or so, and splitting it into steps would double that.
+_SMALL_BITS, _SMALL_SIZE = 2**17, 1024
+# A family of 200 MB.
+_MOST_LINKS = 2**24
 
 
 def particle_range(task: Task, params: Params, scorer: Scorer | None, pace: RoundPace, usual: int) -> tuple[int, int]:
@@ -47,6 +51,14 @@ def check_memory(problem: Problem, params: Params) -> None:
     if params.get("particles", 0) > most:
         given = checks.shown(params["particles"])
         raise InputError(f"params.particles is {given}, which needs over 16 GiB; give at most {most}")
+    most = max(USUAL_PREDICTORS, _MOST_LINKS // problem.size)
+    if min(params.get("predictors", 0), problem.size) > most:
+        given = checks.shown(params["predictors"])
+        raise InputError(f"params.predictors is {given}; for {problem.size} variables give at most {most}")
+
+
+def is_small(system: ParticleSystem) -> bool:
+    return system.size <= _SMALL_SIZE and len(system) * system.size <= _SMALL_BITS
 
 
 def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:

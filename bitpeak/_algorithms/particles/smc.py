@@ -7,11 +7,11 @@ import numpy as np
 from bitpeak._algorithms.definition import Algorithm, Params, fraction, one_of, whole
 from bitpeak._algorithms.particles import sizes
 from bitpeak._algorithms.particles.ess import effective_sample_size
-from bitpeak._algorithms.particles.families import TRACTABLE_FAMILIES
+from bitpeak._algorithms.particles.families import TRACTABLE_FAMILIES, TractableFamily
 from bitpeak._algorithms.particles.moving import Moving
 from bitpeak._algorithms.particles.resampling import RESAMPLINGS
 from bitpeak._algorithms.particles.rescoring import Rescoring
-from bitpeak._algorithms.particles.search import ParticleSearch
+from bitpeak._algorithms.particles.search import SHARED_PARAMS, ParticleSearch
 from bitpeak._algorithms.particles.sequences import SEQUENCES
 from bitpeak._algorithms.particles.transitions import IndependentTransition, LocalTransition, Transition
 from bitpeak._base import checks
@@ -36,13 +36,13 @@ class SequentialMonteCarlo(ParticleSearch):
 
     stored_as = "particles.smc"
     stored = "sequence independent moving rescoring particles weights"
+    family: TractableFamily
 
     def __init__(self, task: Task, params: Params) -> None:
-        family = TRACTABLE_FAMILIES[params.get("family", "logistic")](task.problem.size)
-        super().__init__(task, params, family)
+        super().__init__(task, params, TRACTABLE_FAMILIES)
         self._resample = RESAMPLINGS[params.get("resampling", "systematic")]
         self.sequence = SEQUENCES[params.get("sequence", "tempered")]()
-        self.independent = IndependentTransition(self.system, self.sequence, self.rng, family)
+        self.independent = IndependentTransition(self.system, self.sequence, self.rng, self.family)
         self._local = LocalTransition(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
         local: list[Transition] = [self._local] * params.get("local_moves", 10)
         batches: dict[str, list[Transition]] = {
@@ -140,7 +140,7 @@ def _check(problem: Problem, params: Params) -> None:
 ALGORITHM = Algorithm(
     SequentialMonteCarlo,
     params={
-        "particles": sizes.PARTICLES,
+        **SHARED_PARAMS,
         "ess_ratio": fraction(),
         "sequence": one_of(*SEQUENCES),
         "family": _family,
@@ -148,7 +148,6 @@ ALGORITHM = Algorithm(
         "resampling": one_of(*RESAMPLINGS),
         "local_moves": whole(1, 100_000),
         "flip_weights": _flip_weights,
-        "restart": checks.boolean,
     },
     check=_check,
     ends_by_itself=True,

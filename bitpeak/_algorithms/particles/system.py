@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
-from bitpeak._base.arrays import Array, Floats, Indices, Words
+from bitpeak._base.arrays import Floats, Indices, Words
 from bitpeak._base.state import Stateful
 from bitpeak._jit.compiler import kernel
 
@@ -44,10 +44,9 @@ class ParticleSystem(Stateful):
     def select(self, rows: Indices) -> None:
         self.words, self.scores = self.words.take(rows, axis=0), self.scores[rows]
 
-    def replace(self, rows: slice, chosen: Array, words: Words, scores: Floats) -> None:
+    def replace(self, rows: slice, chosen: Indices, words: Words, scores: Floats) -> None:
         """Put the chosen ones of the points in the places of their particles."""
-        _copy_chosen(words, chosen, self.words[rows])
-        self.scores[rows] = np.where(chosen, scores, self.scores[rows])
+        _copy_chosen(words, scores, chosen, self.words[rows], self.scores[rows])
 
     def diversity(self) -> float:
         """The share of the particles that are distinct."""
@@ -59,11 +58,11 @@ class ParticleSystem(Stateful):
 
 
 @kernel
-def _copy_chosen(source: Words, chosen: Array, target: Words) -> None:
-    for k in range(len(source)):
-        if chosen[k]:
-            for w in range(source.shape[1]):
-                target[k, w] = source[k, w]
+def _copy_chosen(words: Words, scores: Floats, chosen: Indices, target_words: Words, target_scores: Floats) -> None:
+    for k in chosen:
+        target_scores[k] = scores[k]
+        for w in range(words.shape[1]):
+            target_words[k, w] = words[k, w]
 
 
 @kernel

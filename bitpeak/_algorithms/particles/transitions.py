@@ -7,7 +7,7 @@ import numpy as np
 from bitpeak._algorithms.particles.families import TractableFamily
 from bitpeak._algorithms.particles.sequences import DistributionSequence
 from bitpeak._algorithms.particles.system import ParticleSystem, Proposal, flip
-from bitpeak._base.arrays import Array, Floats, Words
+from bitpeak._base.arrays import Floats, Indices, Words
 from bitpeak._base.state import Stateful
 
 
@@ -21,10 +21,10 @@ class Transition(Stateful, ABC):
     def propose(self, rows: slice, *, again: bool) -> Proposal:
         """`again` says that nothing but this transition has changed these particles since it last moved them."""
 
-    def decide(self, rows: slice, words: Words, scores: Floats) -> Array:
+    def decide(self, rows: slice, words: Words, scores: Floats) -> Indices:
         """Put each proposal in its particle's place or drop it, and return which ones were accepted."""
         log_ratios = self._target.log_ratio(scores, self._system.scores[rows]) + self._log_proposal_ratio(rows)
-        accepted = -self._rng.standard_exponential(len(scores)) < log_ratios
+        (accepted,) = (-self._rng.standard_exponential(len(scores)) < log_ratios).nonzero()
         self._system.replace(rows, accepted, words, scores)
         return accepted
 
@@ -54,9 +54,9 @@ class IndependentTransition(Transition):
         words, self.proposed = self._family.sample_with_log_probability(self._rng, rows.stop - rows.start)
         return Proposal(words)
 
-    def decide(self, rows: slice, words: Words, scores: Floats) -> Array:
+    def decide(self, rows: slice, words: Words, scores: Floats) -> Indices:
         accepted = super().decide(rows, words, scores)
-        self.current[rows] = np.where(accepted, self.proposed, self.current[rows])
+        self.current[rows][accepted] = self.proposed[accepted]
         return accepted
 
     def _log_proposal_ratio(self, rows: slice) -> Floats:

@@ -5,6 +5,7 @@ from scipy import optimize, special, stats
 from bitpeak._algorithms.particles.families import FAMILIES, TRACTABLE_FAMILIES, bivariate_normal, logistic, newton
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of, words_of
 from bitpeak._algorithms.particles.families.gaussian_copula import repaired
+from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import pack, random_points, unpack
 from tests.algorithms.particles.statistics import (
@@ -48,7 +49,7 @@ def test_columns_hold_each_component_of_64_particles(count, size):
 
 
 def test_a_sample_of_the_toy_example_has_the_correlations_that_the_paper_prints():
-    links = TrainingSet(pack(toy_sample()), 4).correlations(slice(0, 4))
+    links = TrainingSet(pack(toy_sample()), 4).correlations(np.arange(4), 16)
     for row in range(4):
         assert sorted(links.partners[row, :row]) == list(range(row))
         assert np.allclose(links.values[row, :row], TOY_CORRELATIONS[row, links.partners[row, :row]], atol=0.003)
@@ -58,7 +59,7 @@ def test_only_the_strongest_correlations_become_links():
     rng = np.random.default_rng(0)
     common = rng.random((2000, 1)) < 0.5
     points = (common ^ (rng.random((2000, 40)) < np.linspace(0.4, 0.05, 40))).astype(np.uint8)
-    links = TrainingSet(pack(points), 40).correlations(slice(39, 40))
+    links = TrainingSet(pack(points), 40).correlations(np.array([39]), 16)
     assert links.partners[0].tolist() == np.argsort(-np.corrcoef(points.T)[39, :39])[:16].tolist()
 
 
@@ -162,12 +163,22 @@ def test_newton_finds_the_penalized_maximum_that_scipy_finds():
 
     def loss(coefficients):
         logits = design @ coefficients
-        return (np.logaddexp(0, logits) - response * logits).sum() + coefficients[1:] @ coefficients[1:] / 2 / 0.5
+        return (np.logaddexp(0, logits) - response * logits).sum() + coefficients[1:] @ coefficients[1:] / 2 / 9
 
-    predictors = np.arange(6, dtype=np.int32)[None]
-    fits, converged = newton.regress(TrainingSet(pack(points), 7), np.array([6]), predictors, np.zeros((1, 7)), 0.5)
-    assert converged.all()
-    assert np.allclose(fits[0], optimize.minimize(loss, np.zeros(7)).x, atol=0.03)
+    slopes = Links.of(np.arange(6, dtype=np.int32)[None], np.zeros((1, 6)))
+    intercepts = newton.regress(TrainingSet(pack(points), 7), np.array([6]), slopes, np.zeros(1), Links(1, 6))
+    assert np.allclose([*intercepts, *slopes.values[0]], optimize.minimize(loss, np.zeros(7)).x, atol=0.03)
+
+
+def test_log_probabilities_equal_the_definition_where_odds_are_extreme():
+    rng, family = np.random.default_rng(0), FAMILIES["logistic"](600, 3)
+    family.intercepts[:] = rng.normal(0, 8, 600)
+    family.slopes.partners[3:] = np.arange(597)[:, None] + np.arange(3)
+    family.slopes.values[3:] = rng.normal(0, 8, (597, 3))
+    points = random_points(rng, 70, 600)
+    logits = np.array([family.intercepts + family.slopes.times(x) for x in points]).clip(-16, 16)
+    expected = special.log_expit(np.where(points, logits, -logits)).sum(axis=1)
+    assert np.allclose(family.log_probability(pack(points)), expected, rtol=0, atol=1e-3)
 
 
 def test_complete_separation_gives_a_finite_fit_that_keeps_the_rule():

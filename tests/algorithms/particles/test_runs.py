@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import bitpeak
+from bitpeak._algorithms.particles.families import LogisticConditionals
 from bitpeak._algorithms.particles.scoring import Scorer
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Limits, Settings
@@ -313,6 +314,28 @@ def test_the_smallest_black_boxes_end_at_every_budget(algorithm, cache):
         box = black_box(random_matrix(size), cache=cache)
         result = bitpeak.solve(box, algorithm, seed=size, max_evaluations=budget)
         assert result.evaluations == len(box.function.points) <= budget
+
+
+@both
+def test_threads_do_not_change_a_run(algorithm):
+    problem, options = bitpeak.Qubo(random_matrix(130), "max"), {"seed": 0, "max_evaluations": 60_000}
+    one, two = (bitpeak.solve(problem, algorithm, {"particles": 8000}, threads=n, **options) for n in (1, 2))
+    assert outcome(one) == outcome(two)
+
+
+@both
+def test_the_departures_from_the_paper_can_be_undone(algorithm, monkeypatch):
+    counts, fit = set(), LogisticConditionals.fit
+    monkeypatch.setattr(LogisticConditionals, "fit", lambda *given: counts.add(given[1].count) or fit(*given))
+    # All bits want to agree, so each correlates with all others.
+    problem = bitpeak.Qubo(np.ones((30, 30)) - 30 * np.eye(30), "max")
+    params = {"particles": 25_000, "fit_particles": 4500, "predictors": 1000, "polish": False}
+    run, most_links = Run(problem, Settings.checked(problem, algorithm, params, seed=0)), 0
+    while run.stop_reason is None:
+        run.advance()
+        most_links = max(most_links, (run.supply.search.family.slopes.partners >= 0).sum(axis=1).max())
+    assert (run.result().value, counts, most_links) == (0, {4500}, 29)
+    assert run.result().evaluations % 25_000 == 0
 
 
 def test_the_example_in_the_docs_runs(tmp_path):

@@ -5,15 +5,25 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._algorithms.particles.families.training_set import TrainingSet
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._base.arrays import Floats, Words
 from bitpeak._base.state import Stateful
+
+# A Newton step takes time in the square of this. docs/benchmarks/paper.md measures what more would buy.
+USUAL_PREDICTORS = 16
 
 
 class Family(Stateful, ABC):
     """A distribution on `size` bits. It is uniform until it is fitted."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    def __init__(self, size: int, predictors: int = USUAL_PREDICTORS, splitter: Splitter | None = None) -> None:
+        """A component may depend on up to `predictors` earlier ones."""
+        self._size, self._predictors, self._splitter = size, predictors, splitter or Splitter()
+        self.reset()
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Become uniform."""
 
     @abstractmethod
     def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:

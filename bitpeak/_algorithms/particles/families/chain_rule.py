@@ -11,76 +11,117 @@ import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, words_of
 from bitpeak._algorithms.particles.families.links import Links
-from bitpeak._algorithms.particles.families.log_odds import LARGEST_LOGIT, magnitudes, rare_odds
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._base.arrays import Array, Floats, Words
+from bitpeak._jit import vectors
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.vectors import (
-    LANES,
-    add,
-    add_where,
-    at_most,
-    convert,
-    load,
-    multiply,
-    padded,
-    repeat,
-    shift_right,
-    store,
-    xor,
-)
+from bitpeak._jit.vectors import LANES, add, at_most, load, multiply, padded, repeat, select, xor
 
-# Each component adds a factor of at most 2 to a product, and single precision ends at 2^128.
-_FACTORS_A_PRODUCT = 126
-_NO_SEEDS = np.empty(0, np.int32)
+# Log-odds are cut off here: in single precision, a chance any closer to 1 is 1.
+_LARGEST_LOGIT = 16.0
+# Single precision ends at exp(87), and one more factor must fit.
+_LARGEST_EXPONENT = 87 - _LARGEST_LOGIT - 1
+# Doubles end at 1e-308, and one more product in single precision must fit.
+_SMALLEST_CHANCE = 1e-260
+# Two windows on this pool leave neighbouring particles a correlation of about 1 / 2048.
+_WINDOWS = 2048
+_POOL = np.random.default_rng(0).integers(0, 2**24, _WINDOWS + LANES, np.int32)
+_NANOSECONDS_A_COMPONENT = 20
 
 
-def draw(intercepts: Floats, slopes: Links, rng: np.random.Generator, count: int) -> tuple[Words, Floats]:
-    columns = np.zeros((padded(count) // LANES, padded(len(intercepts))), np.uint64)
-    seeds = rng.integers(-(2**31), 2**31, padded(count) + len(intercepts), dtype=np.int32)
-    log_probabilities = _walk(intercepts, slopes.partners, slopes.values, columns, seeds)
-    return words_of(columns, count), log_probabilities[:count]
+def draw(
+    intercepts: Floats, slopes: Links, splitter: Splitter, rng: np.random.Generator, count: int
+) -> tuple[Words, Floats]:
+    size = len(intercepts)
+    seeds = rng.bit_generator.random_raw(padded(count) // LANES)
+
+    def part(tiles: slice) -> tuple[Words, Floats]:
+        columns = np.zeros((len(seeds[tiles]), padded(size)), np.uint64)
+        log_probabilities = _walk(intercepts, slopes.partners, slopes.values, columns, seeds[tiles], _POOL)
+        return words_of(columns, len(log_probabilities)), log_probabilities
+
+    words, log_probabilities = zip(*splitter.map(part, len(seeds), size * _NANOSECONDS_A_COMPONENT), strict=True)
+    return np.concatenate(words)[:count], np.concatenate(log_probabilities)[:count]
 
 
-def log_probability(intercepts: Floats, slopes: Links, words: Words) -> Floats:
-    return _walk(intercepts, slopes.partners, slopes.values, columns_of(words), _NO_SEEDS)[: len(words)]
+def log_probability(intercepts: Floats, slopes: Links, splitter: Splitter, words: Words) -> Floats:
+    def part(rows: slice) -> Floats:
+        columns, no_seeds = columns_of(words[rows]), np.empty(0, np.uint64)
+        return _walk(intercepts, slopes.partners, slopes.values, columns, no_seeds, _POOL)[: rows.stop - rows.start]
+
+    return np.concatenate(splitter.map(part, len(words), len(intercepts) * _NANOSECONDS_A_COMPONENT / LANES))
 
 
 @subkernel
-def _uniform(keys: Any, like: Any) -> Any:
-    """Numbers in (0, 1] from a hash of the keys. The constants are those of Chris Wellons's lowbias32."""
-    keys = multiply(xor(keys, shift_right(keys, repeat(16, keys))), repeat(0x7FEB352D, keys))
-    keys = multiply(xor(keys, shift_right(keys, repeat(15, keys))), repeat(0x846CA68B, keys))
-    whole = add(shift_right(keys, repeat(8, keys)), repeat(1, keys))
-    return multiply(convert(whole, like), repeat(2.0**-24, like))
+def odds_of(logit: float) -> float:
+    return math.exp(max(-_LARGEST_EXPONENT, min(logit, _LARGEST_EXPONENT)))
+
+
+@subkernel
+def cut_off(odds: Any) -> Any:
+    lowest, highest = repeat(math.exp(-_LARGEST_LOGIT), odds), repeat(math.exp(_LARGEST_LOGIT), odds)
+    return vectors.minimum(vectors.maximum(odds, lowest), highest)
+
+
+@subkernel
+def _uniform(seed: Any, counter: int, pool: Array, like: Any) -> Any:
+    """Numbers in (0, 1). One output of SplitMix64 makes each lane uniform, and the pool tells the lanes apart."""
+    mixed = seed + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits = np.int64(mixed ^ (mixed >> np.uint64(31)))
+    windows = xor(load(pool, bits >> 24 & _WINDOWS - 1), load(pool, bits >> 44 & _WINDOWS - 1))
+    whole = vectors.convert(xor(windows, repeat(bits & 2**24 - 1, pool)), like)
+    return vectors.multiply_add(whole, repeat(2.0**-24, like), repeat(2.0**-25, like))
 
 
 @kernel
-def _walk(intercepts: Floats, partners: Array, slopes: Floats, columns: Words, seeds: Array) -> Floats:
-    """The log-probability of each particle. Given a seed for each particle and component, it draws them first."""
-    size, count = len(intercepts), len(columns) * LANES
-    totals, spilled = np.zeros(count), np.empty(2 * LANES, np.float32)
-    zeros, ones = repeat(0, spilled), repeat(1, spilled)
-    lone_odds = np.empty(size, np.float32)
-    for i in range(size):
-        lone_odds[i] = math.exp(-min(abs(intercepts[i]), LARGEST_LOGIT))
+def _walk(intercepts: Floats, partners: Array, slopes: Floats, columns: Words, seeds: Words, pool: Array) -> Floats:
+    """The log-probability of each particle. Given a seed for each tile, it draws them first.
+
+    It multiplies odds where the definition adds log-odds, and so needs no exponential for each particle.
+    """
+    size = len(intercepts)
+    factors, links = np.empty((size, partners.shape[1] + 1), np.float32), np.empty(size, np.int64)
+    ends_product = _prepare(intercepts, partners, slopes, factors, links)
+    totals, spilled = np.zeros(len(columns) * LANES), np.empty(LANES)
+    ones = repeat(1, factors)
     for tile in range(len(columns)):
-        for start in range(0, size, _FACTORS_A_PRODUCT):
-            penalties, products = zeros, ones
-            for i in range(start, min(size, start + _FACTORS_A_PRODUCT)):
-                logits, slot = repeat(intercepts[i], zeros), 0
-                while slot < partners.shape[1] and partners[i, slot] >= 0:
-                    logits = add_where(columns[tile, partners[i, slot]], logits, repeat(slopes[i, slot], zeros))
-                    slot += 1
-                # The likelier value has the probability 1 / (1 + odds), and the other one odds times as much.
-                likelier, magnitude = at_most(zeros, logits), magnitudes(logits)
-                odds = rare_odds(magnitude) if slot else repeat(lone_odds[i], zeros)
-                if len(seeds):
-                    uniform = _uniform(xor(load(seeds, tile * LANES), repeat(seeds[count + i], seeds)), zeros)
-                    columns[tile, i] = likelier ^ at_most(multiply(uniform, add(ones, odds)), odds)
-                penalties = add_where(likelier ^ columns[tile, i], penalties, magnitude)
-                products = multiply(products, add(ones, odds))
-            store(spilled, 0, penalties)
-            store(spilled, LANES, products)
-            for k in range(LANES):
-                totals[tile * LANES + k] -= spilled[k] + math.log(spilled[LANES + k])
+        bits, chances, numerators, denominators = columns[tile], repeat(1, spilled), ones, ones
+        for i in range(size):
+            odds = repeat(factors[i, 0], ones)
+            for slot in range(links[i]):
+                linked = multiply(odds, repeat(factors[i, slot + 1], ones))
+                odds = select(bits[np.uint32(partners[i, slot])], linked, odds)
+            odds = cut_off(odds)
+            both = add(ones, odds)
+            if len(seeds):
+                bits[i] = at_most(multiply(_uniform(seeds[tile], i, pool, ones), both), odds)
+            numerators = select(bits[i], multiply(numerators, odds), numerators)
+            denominators = multiply(denominators, both)
+            if ends_product[i]:
+                chances = multiply(chances, vectors.as_doubles(vectors.divide(numerators, denominators)))
+                numerators = denominators = ones
+                if i == size - 1 or at_most(chances, repeat(_SMALLEST_CHANCE, spilled)):
+                    vectors.store(spilled, 0, chances)
+                    chances = repeat(1, spilled)
+                    for k in range(LANES):
+                        totals[tile * LANES + k] += math.log(spilled[k])
     return totals
+
+
+@kernel
+def _prepare(intercepts: Floats, partners: Array, slopes: Floats, factors: Array, links: Array) -> Array:
+    """Write the factors of each component's odds and its number of links. Returns where a product could be full."""
+    ends_product, exponent = np.empty(len(intercepts), np.bool_), 0.0
+    for i in range(len(intercepts)):
+        low = high = intercepts[i]
+        factors[i, 0], slot = odds_of(low), 0
+        while slot < partners.shape[1] and partners[i, slot] >= 0:
+            slope = slopes[i, slot]
+            factors[i, slot + 1], low, high = odds_of(slope), low + min(slope, 0), high + max(slope, 0)
+            slot += 1
+        exponent += min(max(-low, high), _LARGEST_LOGIT) + math.log(2)
+        links[i], ends_product[i] = slot, exponent > _LARGEST_EXPONENT or i == len(intercepts) - 1
+        exponent *= not ends_product[i]
+    return ends_product

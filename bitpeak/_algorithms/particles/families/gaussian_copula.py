@@ -20,19 +20,20 @@ _SMALLEST_EIGENVALUE = 0.01
 class GaussianCopula(Family):
     stored = "thresholds correlations fitted coupled factor"
 
-    def __init__(self, size: int) -> None:
-        super().__init__(size)
-        self._no_slopes = Links(size, width=0)
-        self.thresholds: Floats = np.zeros(size)
-        self.correlations = Links(size)
+    def reset(self) -> None:
+        self._no_slopes = Links(self._size, 0)
+        self.thresholds: Floats = np.zeros(self._size)
+        self.correlations = Links(self._size, self._predictors)
         self.fitted = 0
         self.coupled: Indices = np.empty(0, np.int64)
         self.factor: Array = np.empty((0, 0), np.float32)
 
     def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
-        rows = sample.piece(self.fitted)
-        self.correlations[rows] = _matched_correlations(sample, rows).blended(self.correlations[rows], lag)
-        self.fitted = rows.stop % self._size
+        rows = sample.piece(self.fitted, self._predictors)
+        self.correlations[rows] = _matched_correlations(sample, rows, self._predictors).blended(
+            self.correlations[rows], lag
+        )
+        self.fitted = int(rows[-1] + 1) % self._size
         if self.fitted:
             return False
         self.thresholds = (1 - lag) * ndtri(sample.inner_means) + lag * self.thresholds
@@ -41,7 +42,9 @@ class GaussianCopula(Family):
         return True
 
     def sample(self, rng: np.random.Generator, count: int) -> Words:
-        columns = columns_of(chain_rule.draw(logit(ndtr(self.thresholds)), self._no_slopes, rng, count)[0])
+        columns = columns_of(
+            chain_rule.draw(logit(ndtr(self.thresholds)), self._no_slopes, self._splitter, rng, count)[0]
+        )
         normals = self.factor @ rng.standard_normal((len(self.coupled), count), np.float32)
         columns[:, self.coupled] = pack(
             (normals <= self.thresholds[self.coupled, None].astype(np.float32)).view(np.uint8)
@@ -58,9 +61,9 @@ def repaired(matrix: Floats) -> Floats:
     return (matrix + shift * np.eye(len(matrix))) / (1 + shift)
 
 
-def _matched_correlations(sample: TrainingSet, rows: slice) -> Links:
+def _matched_correlations(sample: TrainingSet, rows: Indices, most: int) -> Links:
     """For the strongly correlated pairs, the normal correlation that gives the sample's share of two ones."""
-    links = sample.correlations(rows)
+    links = sample.correlations(rows, most)
     used = np.nonzero(links.partners >= 0)
     first, second, observed = sample.means[rows][used[0]], sample.means[links.partners[used]], links.values[used]
     both = first * second + observed * np.sqrt(first * (1 - first) * second * (1 - second))

@@ -5,8 +5,6 @@ import numpy as np
 from bitpeak._base.arrays import Array, Floats, Indices
 from bitpeak._base.state import Stateful
 
-# A Newton step takes time in the square of this.
-MOST_LINKS = 16
 # A link this weak changes a chance by a quarter of a per cent.
 _NEGLIGIBLE = 0.01
 
@@ -16,20 +14,20 @@ class Links(Stateful):
 
     stored = "partners values"
 
-    def __init__(self, rows: int, width: int = MOST_LINKS) -> None:
+    def __init__(self, rows: int, width: int) -> None:
         self.partners: Array = np.full((rows, width), -1, np.int32)
         self.values: Floats = np.zeros((rows, width))
 
     @staticmethod
     def of(partners: Array, values: Floats) -> "Links":
-        links = Links(0)
+        links = Links(0, 0)
         links.partners, links.values = partners, values
         return links
 
-    def __getitem__(self, rows: slice | Indices) -> "Links":
+    def __getitem__(self, rows: Indices) -> "Links":
         return Links.of(self.partners[rows], self.values[rows])
 
-    def __setitem__(self, rows: slice | Indices, links: "Links") -> None:
+    def __setitem__(self, rows: Indices, links: "Links") -> None:
         self.partners[rows], self.values[rows] = links.partners, links.values
 
     def times(self, vector: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """Ridge-penalized logistic regressions by Newton's method (the paper's appendix)."""
 
+import math
+
 import numpy as np
 
-from bitpeak._algorithms.particles.families.log_odds import magnitudes, rare_odds
+from bitpeak._algorithms.particles.families.chain_rule import cut_off, odds_of
+from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
@@ -10,7 +13,6 @@ from bitpeak._jit.vectors import (
     LANES,
     add,
     add_where,
-    at_most,
     divide,
     load,
     multiply,
@@ -29,18 +31,18 @@ _SHORT_STEP = 0.3
 _LONGEST_STEP = 2.0
 # The intercept is all but free, so that the fit keeps the mean.
 _INTERCEPT_PRECISION = 1e-3
+# The slopes have a Gaussian prior, which keeps them finite where the particles are completely separated.
+_PRIOR_VARIANCE, _CAUTIOUS_VARIANCE = 9.0, 1.0
 
 
-def regress(
-    sample: TrainingSet, components: Indices, predictors: Array, starts: Floats, prior_variance: float
-) -> tuple[Floats, Array]:
-    """Regress each component on its row of predictors. Returns the coefficients, and which rows converged.
+def regress(sample: TrainingSet, components: Indices, slopes: Links, intercepts: Floats, old: Links) -> Floats:
+    """Regress each component on its partners in `slopes`. Writes their values, and returns the new intercepts.
 
-    A row of coefficients is the intercept, followed by one slope for each predictor.
+    Newton's method starts from the last fit. Where it fails, it starts afresh with a stronger prior and half as many
+    predictors. Where that fails too, the component becomes independent, so that at least its mean is right.
     """
-    coefficients, particles = starts.copy(), (sample.bits, sample.means, sample.count)
-    converged = _regress(particles, components, predictors, coefficients, 1 / prior_variance, _MOST_ITERATIONS)
-    return coefficients, converged
+    particles, last = (sample.bits, sample.inner_means, sample.count), (intercepts, old.partners, old.values)
+    return _regress(particles, components, slopes.partners, slopes.values, last, _MOST_ITERATIONS)
 
 
 @kernel
@@ -48,41 +50,75 @@ def _regress(
     particles: tuple[Words, Floats, int],
     components: Indices,
     predictors: Array,
-    coefficients: Floats,
-    precision: float,
+    slopes: Floats,
+    last: tuple[Floats, Array, Floats],
     iterations: int,
-) -> Array:
-    (bits, means, count), (rows, width) = particles, coefficients.shape
-    converged, tiles = np.empty(rows, np.bool_), bits.shape[1]
-    design, room = np.empty((width, tiles), np.uint64), np.empty(2 * tiles * LANES, np.float32)
-    step, curvature = np.empty(width), np.empty((width, width))
+) -> Floats:
+    (bits, means, count), (old_intercepts, old_partners, old_slopes) = particles, last
+    width, tiles, intercepts = predictors.shape[1] + 1, bits.shape[1], np.empty(len(components))
+    design, fit = np.empty((width, tiles), np.uint64), np.empty(width)
+    room = np.empty(2 * tiles * LANES, np.float32), np.empty(width), np.empty((width, width))
     for tile in range(tiles):
         design[0, tile] = ~np.uint64(0) >> np.uint64(max(0, (tile + 1) * LANES - count))
-    for row in range(rows):
-        used = 1
-        while used < width and predictors[row, used - 1] >= 0:
+    for row, i in enumerate(components):
+        partners, used, fit[0] = predictors[row], 1, old_intercepts[row]
+        while used < width and partners[used - 1] >= 0:
             for tile in range(tiles):
-                design[used, tile] = bits[predictors[row, used - 1], tile]
-            used += 1
-        current, converged[row] = coefficients[row, :used], False
-        for _ in range(iterations):
-            _derivatives(design, bits[components[row]], current, room, step, curvature)
-            for a in range(used):
-                step[a] -= (precision if a else _INTERCEPT_PRECISION) * current[a]
-                curvature[a, a] += precision if a else _INTERCEPT_PRECISION
-            if not _solve(curvature, step[:used]):
+                design[used, tile] = bits[partners[used - 1], tile]
+            fit[used], used = 0.0, used + 1
+        for slot in range(width - 1):
+            if old_partners[row, slot] < 0:
                 break
-            # The intercept's step is measured at the mean point, where it does not just make up for the slopes'.
-            at_mean, length = step[0], 0.0
-            for a in range(1, used):
-                at_mean, length = at_mean + step[a] * means[predictors[row, a - 1]], max(length, abs(step[a]))
-            length = max(length, abs(at_mean))
+            a = 1
+            while a < used and partners[a - 1] != old_partners[row, slot]:
+                a += 1
+            # A predictor that is gone leaves its mean effect to the intercept.
+            fit[a % used] += old_slopes[row, slot] * (1.0 if a < used else means[old_partners[row, slot]])
+        variance = _PRIOR_VARIANCE
+        while used == 1 or not _converges(design, bits[i], means, partners, fit[:used], variance, iterations, room):
             for a in range(used):
-                current[a] += step[a] / max(1.0, length / _LONGEST_STEP)
-            if length < _SHORT_STEP:
-                converged[row] = True
+                fit[a] = 0.0 if a else math.log(means[i] / (1 - means[i]))
+            used = min(used, 1 + width // 2) if variance == _PRIOR_VARIANCE else 1
+            variance = _CAUTIOUS_VARIANCE
+            if used == 1:
                 break
-    return converged
+        intercepts[row] = fit[0]
+        for a in range(1, width):
+            partners[a - 1], slopes[row, a - 1] = (partners[a - 1], fit[a]) if a < used else (-1, 0.0)
+    return intercepts
+
+
+@subkernel
+def _converges(
+    design: Words,
+    response: Words,
+    means: Floats,
+    partners: Array,
+    fit: Floats,
+    variance: float,
+    iterations: int,
+    room: tuple[Array, Floats, Floats],
+) -> bool:
+    """Newton's method on `fit`, which is the intercept followed by one slope for each partner."""
+    vectors, step, curvature = room
+    for _ in range(iterations):
+        _derivatives(design, response, fit, vectors, step, curvature)
+        for a in range(len(fit)):
+            precision = 1 / variance if a else _INTERCEPT_PRECISION
+            step[a] -= precision * fit[a]
+            curvature[a, a] += precision
+        if not _solve(curvature, step[: len(fit)]):
+            break
+        # The intercept's step is measured at the mean point, where it does not just make up for the slopes'.
+        at_mean, length = step[0], 0.0
+        for a in range(1, len(fit)):
+            at_mean, length = at_mean + step[a] * means[partners[a - 1]], max(length, abs(step[a]))
+        length = max(length, abs(at_mean))
+        for a in range(len(fit)):
+            fit[a] += step[a] / max(1.0, length / _LONGEST_STEP)
+        if length < _SHORT_STEP:
+            return True
+    return False
 
 
 @subkernel
@@ -92,15 +128,17 @@ def _derivatives(
     """Write the log-likelihood's gradient Z'(y - p), and the lower half of its negated Hessian Z' diag(p (1 - p)) Z."""
     zeros, ones, tiles = repeat(0, room), repeat(1, room), len(response)
     residuals, variances = room[: tiles * LANES], room[tiles * LANES :]
+    for a in range(len(coefficients)):
+        gradient[a] = odds_of(coefficients[a])
     for tile in range(tiles):
-        logits = zeros
-        for a in range(len(coefficients)):
-            logits = add_where(design[a, tile], logits, repeat(coefficients[a], zeros))
-        odds = rare_odds(magnitudes(logits))
-        rare = divide(odds, add(ones, odds))
-        chances = select(at_most(logits, zeros), rare, subtract(ones, rare))
-        store(residuals, tile * LANES, subtract(select(response[tile], ones, zeros), chances))
-        store(variances, tile * LANES, multiply(rare, subtract(ones, rare)))
+        odds = repeat(gradient[0], room)
+        for a in range(1, len(coefficients)):
+            odds = select(design[a, tile], multiply(odds, repeat(gradient[a], room)), odds)
+        odds = cut_off(odds)
+        against = divide(ones, add(ones, odds))
+        chances = multiply(odds, against)
+        store(residuals, tile * LANES, select(response[tile], against, subtract(zeros, chances)))
+        store(variances, tile * LANES, multiply(chances, against))
     for a in range(len(coefficients)):
         sums = zeros
         for tile in range(tiles):

@@ -13,17 +13,16 @@ from bitpeak._base.arrays import Floats, Words
 class ProductFamily(TractableFamily):
     stored = "means"
 
-    def __init__(self, size: int) -> None:
-        super().__init__(size)
-        self._no_slopes = Links(size, width=0)
-        self.means: Floats = np.full(size, 0.5)
+    def reset(self) -> None:
+        self._no_slopes = Links(self._size, 0)
+        self.means: Floats = np.full(self._size, 0.5)
 
     def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         self.means = (1 - lag) * sample.inner_means + lag * self.means
         return True
 
     def sample_with_log_probability(self, rng: np.random.Generator, count: int) -> tuple[Words, Floats]:
-        return chain_rule.draw(logit(self.means), self._no_slopes, rng, count)
+        return chain_rule.draw(logit(self.means), self._no_slopes, self._splitter, rng, count)
 
     def log_probability(self, words: Words) -> Floats:
-        return chain_rule.log_probability(logit(self.means), self._no_slopes, words)
+        return chain_rule.log_probability(logit(self.means), self._no_slopes, self._splitter, words)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
-from bitpeak._algorithms.particles.families.links import MOST_LINKS, Links
+from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import ones_in
@@ -16,10 +16,12 @@ _FREE_SHARE = 0.02
 _WEAKEST_CORRELATION = 0.05
 # A sample in which chance alone gives stronger correlations than this is too small to show any.
 _MOST_NOISE = 0.5
-# More particles than this hardly improve a fit, and each one costs time in every Newton step.
-_MOST_PARTICLES, _MOST_BITS = 4096, 2**25
+# Each particle costs time in every Newton step. docs/benchmarks/paper.md measures what more would buy.
+_USUAL_PARTICLES, _USUAL_BITS = 4096, 2**25
 # With thousands of free components, each one looks for partners only in a window before it.
-_MOST_PAIRS = 2**24
+_MOST_PAIRS, _NARROWEST_WINDOW = 2**24, 16
+# A few milliseconds of Newton steps.
+_PRODUCTS_A_PIECE = 2**28
 
 
 def free_components(means: Floats) -> Indices:
@@ -30,60 +32,60 @@ def free_components(means: Floats) -> Indices:
 class TrainingSet:
     """Equally weighted particles: a resampled system, or an elite. A large one is thinned evenly."""
 
-    def __init__(self, words: Words, size: int) -> None:
-        self.count = min(len(words), _MOST_PARTICLES, max(64, _MOST_BITS // size))
+    def __init__(self, words: Words, size: int, most: int | None = None) -> None:
+        self.count = min(len(words), most or min(_USUAL_PARTICLES, max(64, _USUAL_BITS // size)))
         columns = columns_of(words.take(np.arange(self.count) * len(words) // self.count, axis=0))
         self.means = means_of(columns, self.count, size)
         # One row for each component, with one bit for each particle.
         self.bits: Words = columns.T.copy()
         self.free = free_components(self.means)
+        # The means, kept off 0 and 1 so that no point becomes impossible, yet frozen components seldom flip.
+        margin = 0.5 / max(self.count, size, 2)
+        self.inner_means = np.minimum(np.maximum(self.means, margin), 1 - margin)
+        self._window = min(len(self.free), max(_NARROWEST_WINDOW, _MOST_PAIRS // max(1, len(self.free))))
+        # Pure noise reaches about this correlation with the best of the window's candidates.
+        self._noise = math.sqrt(2 * math.log(self._window + 1) / self.count)
+        self.shows_links = self._noise < _MOST_NOISE
 
-    @property
-    def inner_means(self) -> Floats:
-        """The means, kept off 0 and 1 so that no point becomes impossible, yet frozen components seldom flip."""
-        margin = 0.5 / max(self.count, len(self.means), 2)
-        return np.clip(self.means, margin, 1 - margin)
-
-    def piece(self, start: int) -> slice:
+    def piece(self, start: int, predictors: int) -> Indices:
         """As many components from `start` on as one short step can fit."""
-        return slice(start, min(len(self.means), start + min(1024, 2**20 // self.count)))
+        length = max(1, min(1024, _PRODUCTS_A_PIECE // (self.count * max(16, predictors) ** 2)))
+        return np.arange(start, min(len(self.means), start + length))
 
-    def correlations(self, components: slice) -> Links:
+    def correlations(self, components: Indices, most: int) -> Links:
         """For each of the components, its strongest correlations with free components before it, strongest first."""
-        links = Links(components.stop - components.start)
-        first, last = np.searchsorted(self.free, (components.start, components.stop))
-        window = min(len(self.free), max(MOST_LINKS, _MOST_PAIRS // max(1, len(self.free))))
-        # Pure noise reaches about this correlation with the best of `window` candidates.
-        noise = math.sqrt(2 * math.log(window + 1) / self.count)
-        if first < last and noise < _MOST_NOISE:
-            near = self.free[max(0, first - window) : last]
-            threshold = max(_WEAKEST_CORRELATION, noise)
-            places, values = _strongest(self.bits[near], self.means[near], self.count, last - first, window, threshold)
-            rows = self.free[first:last] - components.start
-            links.partners[rows], links.values[rows] = np.where(places < 0, -1, near[places]), values
+        links = Links(len(components), most)
+        if self.shows_links:
+            particles, threshold = (self.bits, self.means, self.count), max(_WEAKEST_CORRELATION, self._noise)
+            _strongest(particles, self.free, components, self._window, threshold, links.partners, links.values)
         return links
 
 
 @kernel
 def _strongest(
-    bits: Words, means: Floats, count: int, rows: int, window: int, threshold: float
-) -> tuple[Array, Floats]:
-    """For each of the last `rows` components: which of the `window` before it correlate most with it, and how much."""
-    places, values = np.empty((rows, MOST_LINKS), np.int32), np.empty((rows, MOST_LINKS))
-    for row in range(rows):
-        i = len(bits) - rows + row
-        for slot in range(MOST_LINKS):
-            places[row, slot], values[row, slot] = -1, 0.0
-        for j in range(max(0, i - window), i):
-            both = 0
-            for w in range(bits.shape[1]):
-                both += ones_in(bits[i, w] & bits[j, w])
-            covariance = both / count - means[i] * means[j]
-            variances = means[i] * (1 - means[i]) * means[j] * (1 - means[j])
-            if covariance**2 > max(threshold, abs(values[row, -1])) ** 2 * variances:
-                correlation, slot = covariance / math.sqrt(variances), MOST_LINKS - 1
+    particles: tuple[Words, Floats, int],
+    free: Indices,
+    components: Indices,
+    window: int,
+    threshold: float,
+    partners: Array,
+    values: Floats,
+) -> None:
+    (bits, means, count), last = particles, partners.shape[1] - 1
+    for row, i in enumerate(components):
+        place = np.searchsorted(free, i)
+        if place == len(free) or free[place] != i:
+            continue
+        own, bar = bits[i], threshold**2 * means[i] * (1 - means[i])
+        for j in free[max(0, place - window) : place]:
+            both, other = 0, bits[j]
+            for w in range(len(own)):
+                both += ones_in(own[w] & other[w])
+            covariance, variance = both * (1 / count) - means[i] * means[j], means[j] * (1 - means[j])
+            if covariance**2 > bar * variance:
+                correlation, slot = covariance / math.sqrt(means[i] * (1 - means[i]) * variance), last
                 while slot > 0 and abs(values[row, slot - 1]) < abs(correlation):
-                    places[row, slot], values[row, slot] = places[row, slot - 1], values[row, slot - 1]
+                    partners[row, slot], values[row, slot] = partners[row, slot - 1], values[row, slot - 1]
                     slot -= 1
-                places[row, slot], values[row, slot] = j, correlation
-    return places, values
+                partners[row, slot], values[row, slot] = j, correlation
+                bar = max(bar, values[row, last] ** 2 * means[i] * (1 - means[i]))

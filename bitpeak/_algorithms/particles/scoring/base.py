@@ -5,17 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.particles.system import Proposal
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
-from bitpeak._jit.threads import Threads
 from bitpeak._jit.vectors import LANES, first_lane, ones_in
 from bitpeak._problems.base import Algebraic
 
-# Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all.
-_BUSY_SHARE = 0.08
-# Waking a thread takes about a tenth of this.
-_NANOSECONDS_A_THREAD = 5e5
 # Whole numbers add up exactly below these totals. Sums in 32 bits are twice as fast.
 EXACT_IN_INT32, _EXACT_IN_DOUBLES = 2.0**31, 2.0**53
 
@@ -25,30 +21,30 @@ class Scorer(ABC):
     """Roughly what the score of one point takes."""
     is_exact: bool
     """Whether gains add up without rounding."""
+    _busy_share = 0.08
+    """Below this share of dissenting particles, scoring their flips one by one beats scoring the component for all."""
 
-    def __init__(self, problem: Algebraic, threads: int) -> None:
-        self._size, self._most_parts, self._threads = problem.size, threads, Threads()
+    def __init__(self, problem: Algebraic, splitter: Splitter) -> None:
+        self._size, self._splitter = problem.size, splitter
         self._constant = problem._sign * float(problem._values(np.zeros((1, problem.size), np.uint8))[0])
 
     def scores(self, proposal: Proposal) -> Floats:
         words = proposal.words
         if proposal.origins is not None and proposal.origin_scores is not None:
             return proposal.origin_scores + self._gains(proposal.origins, *_flips(proposal.origins, words))
-        parts = min(self._most_parts, len(words) // LANES, int(len(words) * self.nanoseconds / _NANOSECONDS_A_THREAD))
-        if parts < 2:
-            return self._scores(words)
-        return np.concatenate(self._threads.map(self._scores, np.array_split(words, parts)))
+        return np.concatenate(self._splitter.map(lambda rows: self._scores(words[rows]), len(words), self.nanoseconds))
 
     def _scores(self, words: Words) -> Floats:
         columns = columns_of(words)
         means = means_of(columns, len(words), self._size)
-        is_busy = np.minimum(means, 1 - means) > _BUSY_SHARE
+        is_busy = np.minimum(means, 1 - means) > self._busy_share
         centre = ((means > 0.5) & ~is_busy).view(np.uint8)
         scores = self._constant + self._folded_scores(columns, is_busy, centre)[: len(words)]
         if is_busy.all():
             return scores
         # Flips that take each particle to its folded form gain just what the folded score has too much.
-        return scores - self._gains(words, *_dissent(columns, len(words), np.flatnonzero(~is_busy), centre))
+        flips = _dissent(columns, len(words), np.flatnonzero(~is_busy), centre, self._busy_share)
+        return scores - self._gains(words, *flips)
 
     def _adds_exactly(self, weights: Floats, rest: float = 0) -> bool:
         """Whether these weights and the constant do, together with other whole numbers of the magnitude `rest`."""
@@ -96,9 +92,9 @@ def _flips(origins: Words, words: Words) -> tuple[Indices, Indices]:
 
 
 @kernel
-def _dissent(columns: Words, count: int, components: Indices, centre: Bits) -> tuple[Indices, Indices]:
+def _dissent(columns: Words, count: int, components: Indices, centre: Bits, share: float) -> tuple[Indices, Indices]:
     """The rows and components in which particles differ from the centre, among the given components."""
-    most = len(components) * (int(_BUSY_SHARE * count) + 1)
+    most = len(components) * (int(share * count) + 1)
     rows, flipped, total = np.empty(most, np.int64), np.empty(most, np.int64), 0
     for tile in range(len(columns)):
         present = ~np.uint64(0) >> np.uint64(max(0, (tile + 1) * LANES - count))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._algorithms.particles.scoring.base import Scorer, bit_of, flip_bit
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import LANES, add_where, load, repeat, store
@@ -14,8 +15,8 @@ Terms = tuple[Indices, Array, Floats]
 
 
 class PolynomialScorer(Scorer):
-    def __init__(self, problem: Polynomial, threads: int) -> None:
-        super().__init__(problem, threads)
+    def __init__(self, problem: Polynomial, splitter: Splitter) -> None:
+        super().__init__(problem, splitter)
         self._terms = starts, members, weights = problem._starts, problem._members, problem._sign * problem._weights
         self.nanoseconds, self.is_exact = len(members) / 16 + problem.size, self._adds_exactly(weights)
         uses = sparse.csr_array((np.ones(len(members), bool), members, starts), (len(weights), problem.size)).tocsc()

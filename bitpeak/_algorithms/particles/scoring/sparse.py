@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._algorithms.particles.scoring.base import EXACT_IN_INT32, Scorer, bit_of, flip_bit, is_whole
+from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
@@ -14,8 +15,8 @@ from bitpeak._problems.base import Algebraic
 class SparseScorer(Scorer):
     """The score is constant + linear'x + x'Wx / 2, where the couplings W are symmetric and have no diagonal."""
 
-    def __init__(self, problem: Algebraic, form: Form, threads: int) -> None:
-        super().__init__(problem, threads)
+    def __init__(self, problem: Algebraic, form: Form, splitter: Splitter) -> None:
+        super().__init__(problem, splitter)
         halves = form.matrix - sparse.diags_array(form.matrix.diagonal())
         couplings = form.factor * sparse.csr_array(halves + halves.T)
         weights = couplings.data
