@@ -28,8 +28,6 @@ def unpacked(data: bytes, max_bytes: int) -> bytes:
             data = _read_bounded(opener(io.BytesIO(data)), max_bytes)
     if len(data) > max_bytes:
         raise TooLargeError.of_bytes(max_bytes)
-    if data.startswith(b"PK\x03\x04"):
-        raise InputError("the file is a zip archive, a workbook or an .npz; unpack it, or save it as CSV or .npy")
     return data
 
 

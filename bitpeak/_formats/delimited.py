@@ -9,7 +9,7 @@ from bitpeak._formats.errors import line_error
 
 def cells_by_line(text: bytes, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
     """The lines that are not blank, each with its number and its trimmed cells. A space stands for any blanks."""
-    lines = io.StringIO(text.decode(errors="replace"))
+    lines = (line.decode(errors="replace") for line in io.BytesIO(text))
     trimmed = (line.replace("\t", " ").strip() + "\n" for line in lines) if delimiter == " " else lines
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=strict)
     try:

@@ -14,7 +14,6 @@ import orjson
 from bitpeak._base import checks
 from bitpeak._base.arrays import Array
 from bitpeak._base.errors import InputError
-from bitpeak._formats import archives
 from bitpeak._formats.definition import Blueprint, Content, Format
 from bitpeak._formats.drafts import ModelDraft
 from bitpeak._formats.entries import Entries
@@ -117,7 +116,7 @@ def _read_cqm(source: Source) -> Blueprint:
         stream, draft = _Stream(source.data, _CQM_MAGIC), ModelDraft()
         if stream.version != 2:
             raise InputError(f"the CQM file has version {stream.version}, not 2; load and save it with dimod 0.12.18")
-        members, size = archives.members(source.data, source.max_bytes), stream.header["num_variables"]
+        members, size = source.members, stream.header["num_variables"]
         source.check_size(size := checks.integer("num_variables", size, 1))
         kinds = np.frombuffer(members["varinfo"], "u1,<f8,<f8", size, offset=8).tolist()
         labels = (

@@ -9,7 +9,7 @@ from pathlib import PurePath
 import numpy as np
 
 from bitpeak._base.errors import InputError
-from bitpeak._formats import compression
+from bitpeak._formats import archives, compression, workbooks
 from bitpeak._formats.errors import TooLargeError, TooManyVariablesError, line_error
 
 _DEFAULT_MAX_BYTES = 2**31
@@ -48,15 +48,34 @@ class Source:
         self.ending = endings[-1] if endings else ""
         self._max_variables = max_variables or max(_VARIABLES_ON_TRUST, len(self.data))
 
+    @property
+    def is_archive(self) -> bool:
+        return self.data.startswith(archives.MAGIC)
+
+    @cached_property
+    def members(self) -> dict[str, bytes]:
+        """Those of a zip archive."""
+        return archives.members(self.data, self.max_bytes)
+
+    @cached_property
+    def sheets(self) -> list[bytes]:
+        if workbooks.MAIN_PART not in self.members:
+            raise InputError("the file is a zip archive, but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
+        return workbooks.sheets(self.members, self.max_bytes)
+
+    def _sheet_position(self) -> int:
+        count = len(self.sheets)
+        if (self.index is None and count > 1) or (self.index or 1) > count:
+            cause = f"the workbook has {count} sheet{'s' * (count > 1)} with numbers"
+            raise InputError(f"index is {self.index or 'missing'}, but {cause}; give 1 to {count}, or keep one sheet")
+        return (self.index or 1) - 1
+
     @cached_property
     def text(self) -> bytes:
         """The file as UTF-8 in which every line but perhaps the last ends with one line feed."""
-        text = self.data
+        text = self.sheets[self._sheet_position()] if self.is_archive else self.data
         if not text.isascii() or b"\0" in text:
-            decoded = unicodedata.normalize("NFC", _decoded(text))
-            for old, new in _PLAIN_BLANKS.items():
-                decoded = decoded.replace(old, new)
-            text = decoded.encode()
+            text = plain_text(_decoded(text)).encode()
         if b"\r" in text:
             text = _with_line_feeds(text)
         text = text.rstrip(b"\x1a\0")  # DOS marks a file's end, and some transfers pad it.
@@ -84,6 +103,14 @@ class Source:
         """For entries that the file does not list, but that follow from it."""
         if count > (limit := self.max_bytes // _BYTES_AN_ENTRY):
             raise TooLargeError(f"in bits the problem has more than the limit of {limit:,} entries; give a smaller one")
+
+
+def plain_text(text: str) -> str:
+    """With one form for each accent and blank."""
+    text = unicodedata.normalize("NFC", text)
+    for old, new in _PLAIN_BLANKS.items():
+        text = text.replace(old, new)
+    return text
 
 
 def line_at(text: bytes, position: int) -> int:

@@ -14,6 +14,7 @@ _MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]
 # For each mark: where it cannot separate thousands, as in 0,125 or 2,5 or 1234,567, and a number in which it does.
 _DECIMAL = rb"\%s(?:(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}.)|(?<![0-9].)|(?<=(?<![0-9])0.))"
 _IN_THOUSANDS = rb"(?<![^\s;])[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?![^\s;])"
+_NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9][0-9.,]*+(?:[eEdD][-+]?+[0-9]++)?+")
 _BETWEEN_THOUSANDS = re.compile("(?<=[0-9])(?: |'|\u2019)(?=[0-9]{3}(?![0-9]))".encode())
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(_DECIMAL % b","), re.compile(_DECIMAL % b".")
 _GROUPED = {b",": re.compile(_IN_THOUSANDS % (b",", b".")), b".": re.compile(_IN_THOUSANDS % (b".", b","))}
@@ -32,18 +33,21 @@ def without_brackets(text: bytes) -> bytes:
     return re.sub(rb"\(([0-9][0-9., ]*+)\)", rb"-\1", text) if b"(" in text else text
 
 
-def plain_numbers(text: bytes, semicolons: bool, first_line: int = 1) -> bytes:
-    """Rewrite cells that hold one number each, and have tabs or line ends between them."""
+def without_spacing(text: bytes) -> bytes:
+    """Cells with plain signs, and without the spaces or apostrophes that stand between thousands."""
     text = plain_signs(without_brackets(text))
-    if b" " in text or b"'" in text or not text.isascii():
-        text = _BETWEEN_THOUSANDS.sub(b"", text)
-    return with_decimal_points(text, semicolons, first_line)
+    return _BETWEEN_THOUSANDS.sub(b"", text) if b" " in text or b"'" in text or not text.isascii() else text
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any locale. The scanner has the last word."""
+    return bool(_NUMERAL.fullmatch(without_spacing(cell.encode())))
 
 
 def numbers_of(cells: dict[int, str], semicolons: bool) -> Floats:
     """A column, given by line. It is read as a whole, as only that tells a decimal comma from one in thousands."""
     lines = (" ".join(cells.get(line, "").split()) for line in range(1, max(cells, default=0) + 1))
-    words = plain_numbers("\n".join(lines).encode(), semicolons).split(b"\n")
+    words = with_decimal_points(without_spacing("\n".join(lines).encode()), semicolons).split(b"\n")
     numbers = np.array([scanner.number(words[line - 1], line) for line in cells])
     for line in np.fromiter(cells, int)[~np.isfinite(numbers)][:1].tolist():
         raise line_error(line, f"{checks.shown(cells[line])} is too large for a double; scale it down")

@@ -5,6 +5,7 @@ import json
 
 import dimod
 import numpy as np
+import openpyxl
 
 from bitpeak._formats import parse
 from tests.support.problems import all_points, quadratic_values
@@ -102,6 +103,16 @@ def dimod_file(format, matrix):
         model.add_constraint_from_iterable([(0, 1)], "<=", 1, label="rule")
     with model.to_file() as file:
         return file.read()
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
 
 
 TEXT_WRITERS = {

@@ -14,8 +14,6 @@ from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.source import Source
 
-_SPACE_IN_THOUSANDS = re.compile(rb"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
-
 
 def _read(source: Source) -> Content:
     # Tabs may separate cells or only align them, so where two delimiters do equally well the second gets its turn.
@@ -73,9 +71,7 @@ def _values(rows: list[CellRow], delimiter: bytes) -> Floats:
     pieces = []
     for row, gap in zip(rows, np.diff(lines, append=lines[-1] + 1), strict=True):
         pieces += [row.text, b"\n" * gap]
-    text = spelling.plain_signs(spelling.without_brackets(b"".join(pieces)))
-    if b" " in text:
-        text = _SPACE_IN_THOUSANDS.sub(b"", text)
+    text = spelling.without_spacing(b"".join(pieces))
     text = spelling.with_decimal_points(text.replace(GAP, b"\t"), delimiter == b";", first)
     values, lines, widths = scanner.scan(text, first)
     counted = dict(zip(lines.tolist(), widths.tolist(), strict=True))

@@ -9,23 +9,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 
-from bitpeak._formats import spelling
 from bitpeak._formats.errors import line_error
+from bitpeak._formats.spelling import is_number
 
 # A row stays one string with this between its cells, since millions of small strings would be slow. No text has it.
 GAP = b"\0"
 _DELIMITERS = (b";", b"\t", b"|", b",", b" ")
-_NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*+(?:[eEdD][-+]?+[0-9]++)?+")
 _COMMENT = re.compile(rb"[ \t]*+(?:%|#(?![A-Z/0]++[!?]|N/A))")  # A spreadsheet's #DIV/0! or #N/A is no comment.
 _SAMPLE_BYTES = 500
 _SAMPLE_LINES = 20
 _MOST_NOTES = 1000
 _MOST_LINES = 2**21  # A spreadsheet may save all of its 2^20 rows, blank.
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell looks like a number in any locale. The scanner has the last word."""
-    return bool(_NUMERAL.fullmatch(spelling.plain_signs(spelling.without_brackets(cell.encode()))))
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bitpeak._base import checks
-from bitpeak._formats.csv.cells import CellRow, is_number
+from bitpeak._formats.csv.cells import CellRow
 from bitpeak._formats.errors import line_error
+from bitpeak._formats.spelling import is_number
 
 _MISSING_VALUES = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity")
 
