@@ -1,6 +1,8 @@
 """Reading problems from files. A format is one module that defines a Format, and one line in FORMATS."""
 
+import codecs
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,14 +15,17 @@ from bitpeak._formats import (
     coo,
     csv,
     dimod_files,
+    documents,
     graphs,
     lp,
     maxcut,
     mps,
     mtx,
     npy,
+    npz,
     opb,
     orlib,
+    printed,
     qbsolv,
     qplib,
 )
@@ -36,8 +41,12 @@ GRAPH_PROBLEMS = graphs.PROBLEMS
 # Where the format is not given, they are tried in this order: those with the plainest marks come first.
 FORMATS: dict[str, Format] = {
     "npy": npy.FORMAT,
+    "npz": npz.FORMAT,
+    "xlsx": csv.WORKBOOK,
     "cqm": dimod_files.CQM,
     "bqm": bqm.FORMAT,
+    "json": documents.FORMAT,
+    "python": printed.FORMAT,
     "mtx": mtx.FORMAT,
     "mps": mps.FORMAT,
     "opb": opb.FORMAT,
@@ -56,6 +65,8 @@ FORMATS: dict[str, Format] = {
     "maxcut": maxcut.FORMAT,
     "csv": csv.FORMAT,
 }
+
+_OTHERS_JSON = re.compile(rb'"(?:[Qq]|qubo|QUBO|[(\[]?-?[0-9]++, ?+-?[0-9]++[)\]]?)"\s*+:')
 
 
 @dataclass(frozen=True)
@@ -121,12 +132,15 @@ def parse(
     made = content.problem(sense)
     source.check_size(made.size)
     index = None if content.instances is None else index or 1
-    return made, Reading(format, sense, made.size, content.entries, made.offset, index, content.instances)
+    entries = made._entries if content.entries is None else content.entries
+    return made, Reading(format, sense, made.size, entries, made.offset, index, content.instances)
 
 
 def is_file(data: bytes) -> bool:
     """Whether text that opens with a brace is a file of another program, and not the JSON of the service's API."""
-    return b'"variable_labels"' in data and b'"BinaryQuadraticModel"' in data
+    if bqm.MARK.search(data) or printed.OPENING.match(data.removeprefix(codecs.BOM_UTF8)):
+        return True
+    return bool(_OTHERS_JSON.search(data)) and b'"type"' not in data
 
 
 def _settled_format(source: Source) -> str:

@@ -19,6 +19,7 @@ from bitpeak._problems.labels import hashable_label
 
 _MEND = "write the file with json.dump(bqm.to_serializable(), file)"
 _LONG_LIST = re.compile(rb'"(quadratic_(?:head|tail|biases))"\s*+:\s*+\[')
+MARK = re.compile(rb'"(?:variable_labels|bqm_schema)"\s*+:|"type"\s*+:\s*+"BinaryQuadraticModel"')
 _LARGE_BYTES = 2**20
 
 
@@ -118,7 +119,9 @@ def _names(labels: list[Any]) -> list[Any]:
 
 
 def _is_marked(source: Source) -> bool:
-    return source.data.startswith(dimod_files.BQM_MAGIC) or source.head.lstrip().startswith(b"{")
+    if source.data.startswith(dimod_files.BQM_MAGIC):
+        return True
+    return source.head.lstrip().startswith(b"{") and bool(MARK.search(source.text))
 
 
-FORMAT = Format("dimod's BQM, minimized", _read, _is_marked, (".json", ".bqm"))
+FORMAT = Format("dimod's BQM, minimized", _read, _is_marked, (".bqm",))

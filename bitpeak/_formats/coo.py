@@ -12,11 +12,13 @@ from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.number_lines import NumberBlock, NumberLines, opening_widths, without_comments
+from bitpeak._formats.pair_headers import header_of
 from bitpeak._formats.source import Source, line_at
 
+# The word counts at the start of a comment, and elsewhere where a value follows it.
 _VARTYPE = re.compile(
-    rb"#(?:[ \t]*+vartype\b|[^\n#]*?\bvartype(?=['\"]?+[ \t]*+[:=]|(?: is)?+[ \t]++(?:spin|binary)\b)(?: is)?+)"
-    rb"[ \t:=;,'\"<]*+(?:dimod\.)?+(?:Vartype\.)?+(\w*+)",
+    rb"(?:#[ \t]*+vartype\b|\bvartype(?=['\"]?+[ \t]*+[:=]|(?: is)?+[ \t]++(?:spin|binary)\b))"
+    rb"(?: is)?+[ \t:=;,'\"<]*+(?:dimod\.)?+(?:Vartype\.)?+(\w*+)",
     re.IGNORECASE,
 )
 _LARGEST_LABEL = 2**53 - 1
@@ -28,12 +30,14 @@ _TITLES = re.compile(
 
 def has_spins(source: Source) -> bool:
     """Whether a vartype comment says SPIN. Without one the variables are bits."""
-    if not (comment := _VARTYPE.search(source.head)):
-        return False
-    if comment[1].upper() not in (b"SPIN", b"BINARY"):
-        line = line_at(source.head, comment.start())
-        raise line_error(line, f"the vartype is {comment[1][:30].decode()!r}; give SPIN or BINARY")
-    return comment[1].upper() == b"SPIN"
+    is_further_on = any(source.text.find(word, len(source.head)) >= 0 for word in (b"ype", b"YPE"))
+    text, kinds = source.text if is_further_on else source.head, set()
+    for comment in _VARTYPE.finditer(text):
+        kinds.add(comment[1].upper())
+        if len(kinds) > 1 or not kinds <= {b"SPIN", b"BINARY"}:
+            cause = f"the vartype is {comment[1][:30].decode()!r}"
+            raise line_error(line_at(text, comment.start()), f"{cause}; give either SPIN or BINARY")
+    return b"SPIN" in kinds
 
 
 def _read(source: Source) -> Content:
@@ -64,7 +68,7 @@ def _ranked(used: Array) -> tuple[Array, Array]:
 def _fits(source: Source) -> bool:
     labelled = re.search(rb"(?m)^[ \t]*+[0-9]++[ \t]++[0-9]++[ \t]++\S++[ \t]*+$", source.head)
     unlike = re.search(rb"(?m)^[ \t]*+(?:[0-9]++[ \t]++)?(?:-|[0-9]*+\.)", source.head)
-    return set(opening_widths(source, 5)) == {3} and bool(labelled) and not unlike
+    return set(opening_widths(source, 5)) == {3} and bool(labelled) and not unlike and not header_of(source.head)
 
 
 FORMAT = Format(

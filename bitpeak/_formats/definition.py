@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from bitpeak._base.arrays import Floats
-from bitpeak._formats.errors import line_error as line_error
 from bitpeak._formats.source import Source
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.integer_models import IntegerModel
@@ -36,7 +35,8 @@ class Blueprint:
     """A file's problem where it is more than a matrix. `problem` makes it, once the sense is settled."""
 
     problem: Callable[[str], Algebraic]
-    entries: int
+    entries: int | None
+    """None stands for the problem's coefficients that are not zero."""
     sense: str | None
     instances: int | None = None
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -13,55 +12,28 @@ from bitpeak._formats.delimited import cells_by_line
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.number_lines import NumberBlock, NumberLines
+from bitpeak._formats.pair_headers import header_of
 from bitpeak._formats.source import Source
 
-_PAIRS = {
-    *(("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("rows", "cols"), ("rows", "columns"), ("r", "c")),
-    *(("source", "target"), ("source", "destination"), ("src", "dst"), ("src", "dest"), ("src", "tgt")),
-    *(("from", "to"), ("head", "tail"), ("start", "end"), ("first", "second"), ("origin", "destination")),
-}
-_WEIGHT = re.compile(r"weights?|values?|val|coef\w*|bias|costs?|data|entry|strength|coupling|[qjw]_?ij|q|gewicht|wert")
-_TWIN = re.compile(r"(.{2,}?)[ _]?(?:1 \1[ _]?2|0 \1[ _]?1|a \1[ _]?b|i \1[ _]?j|u \1[ _]?v)|(\w)(?:i \2j|1 \2 ?2)")
-_COMMENT = re.compile(rb"(?m)^[ \t]*+(?:%|#(?![0-9]++[,;\t])).*+")
+_COMMENT = re.compile(rb"(?m)^[ \t]*+(?:%|#(?!\w++[,;\t]#)).*+")
 _ATTRIBUTES = re.compile(rb"(?m)\{[^{}\n]*+\}(?=[ \t]*+$)")
 _WEIGHT_ATTRIBUTE = re.compile(rb"['\"]weight['\"]: *+(?:np\.\w++\()?+([^,(){}]++)")
 _WITH_DECIMAL_COMMA = re.compile(rb" *+\S++(?<!,) ++\S++(?<!,) ++[^\s,]++(?:,[0-9]++)?+ *+")
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.0*)?")
-_MOST_TITLES = 20
 _SAMPLE_BYTES = 2**16
-
-
-def are_ends(first: str, second: str) -> bool:
-    """Whether these head the two ends of a pair, as i and j or node1 and node2 do."""
-    first, second = (re.sub(r"[ _]?(?:node)?_?(?:id|index|idx)$", "", name.lower()) or name for name in (first, second))
-    return (first, second) in _PAIRS or (second, first) in _PAIRS or bool(_TWIN.fullmatch(f"{first} {second}"))
-
-
-def is_weight(name: str) -> bool:
-    return bool(_WEIGHT.fullmatch(name.lower()))
-
-
-def header_columns(cells: list[str]) -> list[int] | None:
-    """Where a header has the two ends, and the weight if there is one. None if it is no such header."""
-    named = [k for k, cell in enumerate(cells) if cell and cell != "Unnamed: 0" and len(cell) < 100]
-    weight = [k for k in named if is_weight(cells[k])][-1:]
-    others = [k for k in named if k not in weight]
-    if len(others) < 2 or any(_WHOLE.fullmatch(cells[k]) for k in named):
-        return None
-    if are_ends(cells[others[0]], cells[others[1]]):
-        return others[:2] + (weight or (others[2:] if len(others) == 3 and cells[others[2]].lower() != "type" else []))
-    return others + weight if weight and len(others) == 2 else None
 
 
 def read(source: Source) -> tuple[Entries, bool, Sequence[Hashable] | None]:
     """The pairs, whether they have weights, and the labels unless those are 0, 1, 2 and so on."""
     text = spelling.plain_signs(source.text)
+    header = header_of(text)
     text = _COMMENT.sub(b"", text) if b"#" in text or b"%" in text else text
     if b"{" in text:  # networkx writes each edge's attributes as a dictionary.
         default = [b"", b"1" if b"weight" in text else b""]
         text = _ATTRIBUTES.sub(lambda found: (_WEIGHT_ATTRIBUTE.search(found[0]) or default)[1], text)
-    delimiter = delimiter_of(text)
-    line, columns = header_of(text, delimiter) or (0, None)
+    delimiter, line, columns = (
+        (header.delimiter, header.line, header.columns) if header else (_delimiter(text), 0, None)
+    )
     body = text.split(b"\n", line)[-1] if line <= text.count(b"\n") else b""
     is_plain = not body.translate(None, b"0123456789+-.eE \t\n" + delimiter.encode()) and b"\t\t" not in body
     if is_plain and columns in (None, [0, 1], [0, 1, 2]) and not re.search(rb"[,;][ \t]*+[,;\n]", body):
@@ -73,23 +45,13 @@ def read(source: Source) -> tuple[Entries, bool, Sequence[Hashable] | None]:
     return _named_pairs(body, line, delimiter, columns)
 
 
-def delimiter_of(text: bytes) -> str:
+def _delimiter(text: bytes) -> str:
     """The first of the usual delimiters that most lines have."""
     lines = [line for line in re.sub(rb'"[^"\n]*+"', b"x", text[:_SAMPLE_BYTES]).split(b"\n") if line.strip()]
     for sign in ";\t|,":
         if 2 * sum(sign.encode() in line.strip() for line in lines) > len(lines):
             return " " if sign == "," and all(map(_WITH_DECIMAL_COMMA.fullmatch, lines)) else sign
     return " "
-
-
-def header_of(text: bytes, delimiter: str) -> tuple[int, list[int]] | None:
-    """The header's line, and its columns."""
-    for line, cells in islice(cells_by_line(text[:_SAMPLE_BYTES], delimiter, strict=False), _MOST_TITLES):
-        if columns := header_columns(cells):
-            return line, columns
-        if len(cells) > 1 and any(map(_WHOLE.fullmatch, cells[:2])) and _WHOLE.match(cells[-1]):
-            break
-    return None
 
 
 def _without_counts(block: NumberBlock) -> NumberBlock:

@@ -116,6 +116,8 @@ def workbook(*sheets):
 
 
 TEXT_WRITERS = {
+    "json": lambda matrix: json.dumps({"Q": matrix.tolist()}, indent=1).splitlines(),
+    "python": lambda matrix: ["{", *(f"({i}, {j}): {float(v)!r}," for (i, j), v in np.ndenumerate(matrix)), "}"],
     "lp": lp,
     "mps": mps,
     "opb": opb,
@@ -135,10 +137,10 @@ TEXT_WRITERS = {
     "mtx": mtx,
     "csv": lambda matrix: [",".join(map(repr, row)) for row in matrix.tolist()],
 }
-ALL_FORMATS = [*TEXT_WRITERS, "npy", "cqm"]
+ALL_FORMATS = [*TEXT_WRITERS, "npy", "npz", "xlsx", "cqm"]
 GRAPHS = ("dimacs", "edges")
 # The formats that are lines of numbers, which may pass through a spreadsheet.
-TABLES = [name for name in TEXT_WRITERS if name not in ("bqm", "lp", "mps", "opb", "cnf", "wcnf")]
+TABLES = [name for name in TEXT_WRITERS if name not in ("bqm", "json", "python", "lp", "mps", "opb", "cnf", "wcnf")]
 
 
 def text_of(format, matrix=MATRIX):
@@ -148,9 +150,11 @@ def text_of(format, matrix=MATRIX):
 def bytes_of(format, matrix=MATRIX):
     if format == "cqm":
         return dimod_file(format, matrix)
-    if format != "npy":
+    if format == "xlsx":
+        return workbook(matrix.tolist())
+    if format in TEXT_WRITERS:
         return text_of(format, matrix).encode()
-    np.save(stream := io.BytesIO(), matrix)
+    (np.save if format == "npy" else np.savez)(stream := io.BytesIO(), matrix)
     return stream.getvalue()
 
 

@@ -16,6 +16,9 @@ from bitpeak._formats.spelling import is_number
 GAP = b"\0"
 _DELIMITERS = (b";", b"\t", b"|", b",", b" ")
 _COMMENT = re.compile(rb"[ \t]*+(?:%|#(?![A-Z/0]++[!?]|N/A))")  # A spreadsheet's #DIV/0! or #N/A is no comment.
+MARKED_NAME = re.compile(rb"(?m)^[ \t]*+[#%][^\s#%]")
+"""Such a line is a comment, or begins with a name such as #1."""
+_MARKED_NAMES = re.compile(rb"[ \t]*+#[^\s#][^#]*?[,;\t| ]#[^\s#]")
 _SAMPLE_BYTES = 500
 _SAMPLE_LINES = 20
 _MOST_NOTES = 1000
@@ -47,6 +50,10 @@ class CellRow:
     def first(self) -> str:
         return self.text.partition(GAP)[0].decode(errors="replace")
 
+    @property
+    def last(self) -> str:
+        return self.text[self.text.rfind(GAP) + 1 :].decode(errors="replace")
+
     def without_first(self) -> "CellRow":
         return CellRow(self.line, self.text.partition(GAP)[2])
 
@@ -54,9 +61,10 @@ class CellRow:
         return CellRow(self.line, self.text[min(count, self.indent) :], self.is_comment) if count else self
 
 
-def likeliest_delimiters(text: bytes) -> list[bytes]:
+def likeliest_delimiters(text: bytes, has_marked_names: bool) -> list[bytes]:
     """Those that cut the most numbers, and the fewest other things, out of the beginnings of some lines."""
-    lines = [line[0].replace(b'"', b"") for line in islice(re.finditer(rb"(?m)^[^#\n].*", text), _SAMPLE_LINES)]
+    filled = re.finditer(rb"(?m)^(?!# ).+" if has_marked_names else rb"(?m)^[^#\n].*", text)
+    lines = [line[0].replace(b'"', b"") for line in islice(filled, _SAMPLE_LINES)]
     scores = {}
     for delimiter in _DELIMITERS:
         if delimiter == b" " or any(delimiter in line for line in lines):
@@ -72,7 +80,7 @@ def _score(line: bytes, delimiter: bytes) -> int:
     return max(0, 2 * numbers - sum(map(bool, words))) or min(1, numbers)
 
 
-def split(text: bytes, delimiter: bytes) -> list[CellRow]:
+def split(text: bytes, delimiter: bytes, has_marked_names: bool) -> list[CellRow]:
     """The rows that are not blank. A comment counts as one, because `numpy.savetxt` puts the header there."""
     rows: list[CellRow] = []
     # A triangle of n rows takes n * n bytes, so a longer file is given up before it costs time and memory.
@@ -83,7 +91,8 @@ def split(text: bytes, delimiter: bytes) -> list[CellRow]:
             raise line_error(
                 number, "the file has too many rows to be a square matrix; if it lists entries, give format"
             )
-        if is_comment := bool(_COMMENT.match(line)):
+        is_name = (MARKED_NAME if has_marked_names else _MARKED_NAMES).match(line)
+        if is_comment := bool(_COMMENT.match(line)) and not is_name:
             line = line.lstrip(b"#% \t")
         if delimiter == b" ":
             line = line.replace(b"\t", b" ").strip()

@@ -3,8 +3,10 @@
 Numbers count as names only on clear evidence, since a row taken for a header would silently change the problem.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from bitpeak._base import checks
 from bitpeak._formats.csv.cells import CellRow
@@ -84,6 +86,14 @@ def _is_numbering(names: list[str]) -> bool:
     return _counts(names, 0) or _counts(names, 1)
 
 
+def _are_item_numbers(names: list[str], rows: list[CellRow]) -> bool:
+    """Whole numbers that rise, and have more digits than any entry."""
+    if len(names) < 2 or not all(name.isascii() and name.isdigit() and 3 <= len(name) < 20 for name in names):
+        return False
+    as_long = re.compile(rb"(?<![0-9.,])[0-9]{%d}" % min(map(len, names)))
+    return all(int(a) < int(b) for a, b in pairwise(names)) and not any(as_long.search(row.text) for row in rows)
+
+
 def _is_word(cell: str) -> bool:
     is_missing = cell.lower().lstrip("+-") in _MISSING_VALUES or (cell[:1] == "#" and cell[-1] in "!?")
     return bool(cell) and not is_number(cell) and not is_missing
@@ -96,13 +106,17 @@ def _opens_with_numeric_header(body: list[CellRow]) -> bool:
     if not firsts or len(top) not in (len(firsts), len(firsts) + 1):
         return False
     if width == len(firsts) == len(top):
-        return _counts(top, 0) or (_is_word(top[0]) and not any(map(_is_word, firsts)))
+        return (
+            _counts(top, 0) or _are_item_numbers(top, body[1:]) or (_is_word(top[0]) and not any(map(_is_word, firsts)))
+        )
     names = top[-len(firsts) :]
     corner = top[0] if len(top) > len(names) else ""
     if width != len(firsts) + 1 or (corner and not _is_word(corner)):
         return False
     if sorted(names) == sorted(set(firsts)):
-        return not corner or _is_numbering(names) or any(map(_is_word, names))
+        # A symmetric matrix with a slip in its first cell looks the same.
+        is_slip = (len(corner) == 1 and corner.islower() and corner not in "ijq") or corner[:1].isdigit()
+        return not is_slip or _is_numbering(names) or any(map(_is_word, names))
     return not corner and _is_numbering(names) and all(map(_is_word, firsts))
 
 
@@ -132,7 +146,9 @@ def _has_labels(header: CellRow | None, body: list[CellRow]) -> bool:
     if max(row.width for row in body) != len(body) + 1:
         return False
     if header is None:
-        return len(body) > 1 and _counts(firsts, 0)
+        return len(body) > 1 and (
+            _counts(firsts, 0) or _are_item_numbers(firsts, [row.without_first() for row in body])
+        )
     if header.width == len(body):  # R leaves out the corner.
         return _is_numbering(firsts) or set(firsts) == set(header.cells)
     return header.first in ("", "index", "Unnamed: 0") or set(firsts) == set(header.cells[1:])
