@@ -13,6 +13,7 @@ from bitpeak._algorithms.particles.families import FAMILIES
 from bitpeak._algorithms.particles.families.gaussian_copula import GaussianCopula
 from bitpeak._algorithms.particles.search import SHARED_PARAMS, ParticleSearch
 from bitpeak._algorithms.particles.sequences import deviations_left
+from bitpeak._algorithms.turns import in_turns
 from bitpeak._base.arrays import Floats, Indices, Words
 from bitpeak._search.contract import Budget, Step, Task
 
@@ -97,7 +98,7 @@ def _selection_intensity(elite_fraction: float) -> float:
 
 
 ALGORITHM = Algorithm(
-    CrossEntropy,
+    lambda task, params: in_turns(task, lambda each: CrossEntropy(each, params)),
     params={
         **SHARED_PARAMS,
         "elite_fraction": fraction(),

@@ -12,6 +12,8 @@ from bitpeak._base.arrays import Floats, Indices, Words
 MOST_ENUMERATED = 12
 # Rounding errors or a noisy objective could otherwise feign improvements for ever.
 _MOST_PASSES = 100
+# The repair of a flip picks one of its many partners at random, so one pass in vain proves little.
+_PASSES_UNDER_RULES = 8
 
 
 class Finishing(Stage):
@@ -23,8 +25,8 @@ class Finishing(Stage):
 
     stored = "point score free enumerated stretch scanned scanned_in_vain helpful"
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    def __init__(self, size: int, has_rules: bool) -> None:
+        self._size, self._patience = size, size * (_PASSES_UNDER_RULES if has_rules else 1)
         self.point: Words = np.empty((0, (size + 63) // 64), np.uint64)
         self.score = -math.inf
         self.free: Indices = np.empty(0, np.int64)
@@ -44,8 +46,10 @@ class Finishing(Stage):
             return Proposal(self._combinations(min(most, 2 ** len(self.free) - self.enumerated)))
         if len(self.helpful):
             masks = np.bitwise_xor.accumulate(self._masks(self.helpful[:most]), axis=0)
-        elif self.scanned_in_vain < self._size and self.scanned < _MOST_PASSES * self._size:
-            masks = self._masks(self._next_components(min(most, self.stretch, self._size - self.scanned_in_vain)))
+        elif self.scanned_in_vain < self._patience and self.scanned < _MOST_PASSES * self._size:
+            masks = self._masks(
+                self._next_components(min(most, self.stretch, self._size, self._patience - self.scanned_in_vain))
+            )
         else:
             return None
         return Proposal(self.point ^ masks, self.point.repeat(len(masks), axis=0), np.full(len(masks), self.score))

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _COLLAPSED_DIVERSITY = 0.01
 _MOST_FLAT_ROUNDS = 3
 # Late blocks hold thousands of copies of the leaders, and sorting all out would cost more than scoring them.
 _COPIES_A_LEADER = 32
+# Enough ancestors for a system, where feasible points are too rare for a draw to have one.
+_HARD_WON_POINTS = 16
 
 SHARED_PARAMS: dict[str, Check] = {
     # The only upper limits that a refusal names are those of `sizes.check_memory`, which knows the problem's size.
@@ -53,6 +56,7 @@ class ParticleSearch(Search):
         self._task, self._params, self._size = task, params, task.problem.size
         splitter = Splitter(task.threads)
         self._scorer = scorer_for(task.problem, splitter) if isinstance(task.problem, Algebraic) else None
+        self._is_constrained = task.problem._constraints is not None
         self._polishes = params.get("polish", True)
         self._sample: TrainingSet | None = None
         self.rng = task.rng
@@ -66,7 +70,7 @@ class ParticleSearch(Search):
         self.pace = RoundPace(self._size, task.width)
         self.leaders = Leaders(self._size, task.top_k)
         self.drawing = Drawing(self.system, self.family, self.rng, self.pace)
-        self.finishing = Finishing(self._size)
+        self.finishing = Finishing(self._size, task.space.has_rules)
         self.proposed: Words = self.system.words
         self._stages: dict[str, Stage] = {"draw": self.drawing} | ({"finish": self.finishing} if self._polishes else {})
 
@@ -126,11 +130,18 @@ class ParticleSearch(Search):
         return self.phase == "finish"
 
     def _evaluate(self, proposal: Proposal) -> Step:
+        points = None
+        if self._is_constrained:
+            origins = None if proposal.origins is None else unpack(proposal.origins, self._size)
+            points = self._task.space.repaired(self.rng, unpack(proposal.words, self._size), origins)
+            proposal = replace(proposal, words=pack(points))
         self.proposed = proposal.words
         if self._scorer is None:
             return Ask(unpack(proposal.words, self._size))
-        before = self.leaders.scores
-        self.tell(self._scorer.scores(proposal))
+        before, scores = self.leaders.scores, self._scorer.scores(proposal)
+        self.tell(scores if points is None else np.where(self._task.space.allows(points), scores, -np.inf))
+        if not len(self.leaders.scores):  # The run keeps the closest of the infeasible points.
+            return Found(points, len(scores))
         if self.leaders.scores.tobytes() == before.tobytes():
             return Found(evaluations=len(proposal.words))
         return self._best_points(sizes.candidates(self._scorer), len(proposal.words))
@@ -160,7 +171,8 @@ class ParticleSearch(Search):
         distinct, possible = round(diversity * len(self.system)), min(len(self.system), 2 ** min(self._size, 62))
         return (
             distinct <= max(1, _COLLAPSED_DIVERSITY * possible)
-            or free < min(MOST_ENUMERATED, self._size / 4)
+            # In a large one-hot group every bit is rare, however undecided the group is.
+            or (free < min(MOST_ENUMERATED, self._size / 4) and not self._is_constrained)
             or self.flat_rounds >= _MOST_FLAT_ROUNDS
         )
 
@@ -176,7 +188,10 @@ class ParticleSearch(Search):
         self.flat_rounds += 1
         if self.flat_rounds >= _MOST_FLAT_ROUNDS and not self.pace.is_limited:
             return self._finish() if len(self.leaders.scores) else "done"
-        self.drawing.start(len(self.system), len(self.system), self.system.words[:0])
+        given = self.system.words[:0]
+        if self._is_constrained:  # This tries far harder than a repair, so it is asked for few.
+            given = pack(self._task.space.random(self.rng, min(len(self.system), _HARD_WON_POINTS)))
+        self.drawing.start(len(self.system), len(self.system), given)
         return "draw"
 
     def _finish(self) -> str:

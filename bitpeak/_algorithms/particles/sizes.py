@@ -21,6 +21,8 @@ _MOST_DEFAULT_BITS, _MOST_BYTES = 2**28, 2**34
 _UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 1e8, 256, 1000
 # Limits, pause and cancel act only between steps.
 _NANOSECONDS_A_STEP, _BITS_A_STEP = 20e6, 2**20
+# Measured from uniform bits, on cardinalities, permutations and knapsacks.
+_NANOSECONDS_A_REPAIRED_BIT = 500
 
 # Up to here, a whole round's thinking takes a millisecond or so, and splitting it into steps would double that.
 _SMALL_BITS, _SMALL_SIZE = 2**17, 1024
@@ -35,15 +37,19 @@ def particle_range(task: Task, params: Params, scorer: Scorer | None, pace: Roun
     problem = task.problem
     most = min(usual, max(100, _PARTICLES_A_VARIABLE * problem.size), _MOST_DEFAULT_BITS // problem.size)
     if not pace.is_limited:
-        most = min(most, _UNLIMITED_ON_A_BLACK_BOX if scorer is None else _unlimited(problem.size, scorer))
+        most = min(most, _unlimited(task, scorer))
     # A full batch costs no more waiting than a partial one, but it must not leave too few rounds.
     fewest = max(_FEWEST_PARTICLES, int(min(pace.width, pace.points_left() / 16)))
     return fewest, max(fewest, pace.in_full_batches(most) or most)
 
 
-def _unlimited(size: int, scorer: Scorer) -> int:
-    """The number of rounds grows as the root of the size."""
-    return max(_UNLIMITED_PARTICLES, int(_UNLIMITED_NANOSECONDS / scorer.nanoseconds / size**0.5))
+def _unlimited(task: Task, scorer: Scorer | None) -> int:
+    if scorer is None:
+        return _UNLIMITED_ON_A_BLACK_BOX
+    size = task.problem.size
+    nanoseconds = scorer.nanoseconds + task.space.has_rules * size * _NANOSECONDS_A_REPAIRED_BIT
+    # The number of rounds grows as the root of the size.
+    return max(_UNLIMITED_PARTICLES, int(_UNLIMITED_NANOSECONDS / nanoseconds / size**0.5))
 
 
 def check_memory(problem: Problem, params: Params) -> None:
@@ -63,9 +69,12 @@ def is_small(system: ParticleSystem) -> bool:
 
 def block(task: Task, scorer: Scorer | None, is_local: bool) -> int:
     """The most points of one step."""
+    bits = int(_NANOSECONDS_A_STEP / _NANOSECONDS_A_REPAIRED_BIT) if task.space.has_rules else 4 * _BITS_A_STEP
     if scorer is None:
         width = task.width or 1
-        return max(1, 4 * _BITS_A_STEP // task.problem.size // width) * width
+        return max(1, bits // task.problem.size // width) * width
+    if task.space.has_rules:
+        return max(1, bits // task.problem.size)
     if is_local:
         return max(16, min(16384, 16 * _BITS_A_STEP // task.problem.size))
     return LANES * max(

@@ -14,6 +14,7 @@ from bitpeak._algorithms.particles.rescoring import Rescoring
 from bitpeak._algorithms.particles.search import SHARED_PARAMS, ParticleSearch
 from bitpeak._algorithms.particles.sequences import SEQUENCES
 from bitpeak._algorithms.particles.transitions import IndependentTransition, LocalTransition, Transition
+from bitpeak._algorithms.turns import in_turns
 from bitpeak._base import checks
 from bitpeak._base.arrays import Floats, Words
 from bitpeak._base.errors import InputError
@@ -42,7 +43,9 @@ class SequentialMonteCarlo(ParticleSearch):
         super().__init__(task, params, TRACTABLE_FAMILIES)
         self._resample = RESAMPLINGS[params.get("resampling", "systematic")]
         self.sequence = SEQUENCES[params.get("sequence", "tempered")]()
-        self.independent = IndependentTransition(self.system, self.sequence, self.rng, self.family)
+        self.independent = IndependentTransition(
+            self.system, self.sequence, self.rng, self.family, self._is_constrained
+        )
         self._local = LocalTransition(self.system, self.sequence, self.rng, params.get("flip_weights", [1.0]))
         local: list[Transition] = [self._local] * params.get("local_moves", 10)
         batches: dict[str, list[Transition]] = {
@@ -138,7 +141,7 @@ def _check(problem: Problem, params: Params) -> None:
 
 
 ALGORITHM = Algorithm(
-    SequentialMonteCarlo,
+    lambda task, params: in_turns(task, lambda each: SequentialMonteCarlo(each, params)),
     params={
         **SHARED_PARAMS,
         "ess_ratio": fraction(),

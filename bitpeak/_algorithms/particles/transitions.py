@@ -34,15 +34,24 @@ class Transition(Stateful, ABC):
 
 
 class IndependentTransition(Transition):
-    """Proposes points from a fitted family, whatever the particle is."""
+    """Proposes points from a fitted family, whatever the particle is.
+
+    A repaired proposal counts as if the family had drawn it. That is no longer exact, but it found better values than
+    the probability of the unrepaired draw, or none, on one-hot groups and permutations.
+    """
 
     stored = "current proposed"
 
     def __init__(
-        self, system: ParticleSystem, target: DistributionSequence, rng: np.random.Generator, family: TractableFamily
+        self,
+        system: ParticleSystem,
+        target: DistributionSequence,
+        rng: np.random.Generator,
+        family: TractableFamily,
+        is_repaired: bool = False,
     ) -> None:
         super().__init__(system, target, rng)
-        self._family = family
+        self._family, self._is_repaired = family, is_repaired
         self.current: Floats = np.empty(0)
         self.proposed: Floats = np.empty(0)
 
@@ -55,6 +64,8 @@ class IndependentTransition(Transition):
         return Proposal(words)
 
     def decide(self, rows: slice, words: Words, scores: Floats) -> Indices:
+        if self._is_repaired:
+            self.proposed = self._family.log_probability(words)
         accepted = super().decide(rows, words, scores)
         self.current[rows][accepted] = self.proposed[accepted]
         return accepted
