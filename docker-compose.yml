@@ -11,6 +11,7 @@ x-bitpeak: &bitpeak
     BITPEAK_DATABASE_URL: postgresql://bitpeak@postgres/bitpeak
     BITPEAK_BROKER_URL: redis://redis:6379/0
     BITPEAK_CALLBACK_ALLOW: ${BITPEAK_CALLBACK_ALLOW:-}
+    BITPEAK_PRUNE_OLDER_THAN: ${BITPEAK_PRUNE_OLDER_THAN:-}
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password and put it in .env}
   volumes:
     - kernels:/kernels

@@ -9,6 +9,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, select
 
 from bitpeak._base.errors import BitpeakError
+from models import pieces  # noqa: F401  # With its table, the metadata is whole.
 from models.database import Database
 
 _LOCK = int.from_bytes(b"bitpeak")

@@ -54,6 +54,8 @@ class Database:
         self.url = checked_url(url, source)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = open_engine(self.url, stall_seconds)
+        self.source = "BITPEAK_DATA_DIR" if self.is_sqlite else source
+        """What to check if it cannot be used."""
         self._has_refused_writes = False
         self._stall_seconds = stall_seconds
         self.signals = Signals(self.engine, poll_seconds)

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from bitpeak._base import container
 from bitpeak._base.errors import BitpeakError, InputError
 from bitpeak._run.settings import Limits, Settings
+from models.checkpoints import keep_checkpoints
 from models.columns import NOW, new_id, utc_now
 from models.database import announce, change
 from models.notices import add_notice
@@ -117,6 +118,8 @@ def settle(session: Session, job: Job, status: str, **values: Any) -> None:
     now = utc_now()
     times = {"updated_at": now, "finished_at": now if status in ENDED else None}
     _SETTLE.run(session, job=job.id, status=status, **times, **values)
+    if status in ENDED:
+        keep_checkpoints(session, job.id, 1)
     if status in ENDED and job.notify_url:
         add_notice(session, job.id)
     announce(session, job.id)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from bitpeak._problems import codec, labels
 from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque
+from models import pieces
 from models.columns import new_id
 from models.jobs import ConflictError, NotFoundError
 from models.keys import lock_owner
@@ -38,6 +39,7 @@ def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
         }
     elif isinstance(problem, Opaque):
         columns |= {"cache": problem.cache, "concurrency": problem._concurrency}
+    pieces.check_json_fits(content)
     return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, evaluations=0, content=content, **columns)
 
 
@@ -48,7 +50,8 @@ def add_problem(session: Session, row: StoredProblem) -> bool:
         return False
     row.id = new_id()
     _ADD.run(session, **{name: value for name, value in vars(row).items() if name in StoredProblem.__table__.columns})
-    _ADD_CONTENT.run(session, problem_id=row.id, variables=row.content.variables, data=row.content.data)
+    _ADD_CONTENT.run(session, problem_id=row.id, variables=row.content.variables, data=pieces.first(row.content.data))
+    pieces.add_rest(session, row.content.data, problem_id=row.id)
     return True
 
 
@@ -57,7 +60,7 @@ def load_problem(link: Link, row: StoredProblem) -> Problem:
     if (content := _CONTENT.first(link, problem=row.id)) is None:
         raise NotFoundError(f"there is no problem {row.id}")
     if row.type not in REMOTE_TYPES:
-        return codec.load_problem(content.data)
+        return codec.load_problem(pieces.joined(link, content.data, problem_id=row.id))
     names = content.variables and [labels.hashable_label(name) for name in content.variables]
     return Opaque(row.size, row.sense, row.cache, names, row.concurrency)
 

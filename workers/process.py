@@ -8,18 +8,19 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from datetime import timedelta
 from functools import partial
 from threading import Thread
 from typing import NoReturn
 
-from sqlalchemy import literal, select
+from sqlalchemy import event, literal, select
 from sqlalchemy.exc import DBAPIError
 from threadpoolctl import threadpool_limits
 
 import migrations
 from bitpeak._base.errors import BitpeakError, InputError
 from bitpeak._client.signatures import check_secret
-from models import leases
+from models import leases, pruning, space
 from models.database import UNAVAILABLE, Database
 from models.tables import ACTIVE, Job, StoredProblem
 from workers.backend import Backend, open_database
@@ -30,6 +31,8 @@ from workers.worker import Worker
 
 _DATABASE_PATIENCE_SECONDS = 30.0
 _STALL_CHECK_SECONDS = 2.0
+_SPACE_SECONDS = 10.0
+_LONGEST_PRUNE_SECONDS = 3600.0
 # The default of 5 ms is what a request would wait, at each of its system calls, for a search that runs Python code.
 _SWITCH_SECONDS = 0.001
 _log = logging.getLogger("bitpeak.worker")
@@ -69,6 +72,19 @@ def _warn_of_weak_secrets(database: Database) -> None:
                 _log.warning("%s", error)
 
 
+def look_after_store(database: Database, prune_older_than: timedelta | None) -> None:
+    def prune(age: timedelta) -> None:
+        if (pruned := pruning.prune(database, age)).jobs:
+            _log.info("Pruned %s", pruned)
+            if not database.is_sqlite:
+                space.compact(database)
+
+    if database.is_sqlite:
+        repeat("space", partial(space.release_free_pages, database), _SPACE_SECONDS)
+    if (age := prune_older_than) is not None:
+        repeat("prune", partial(prune, age), min(_LONGEST_PRUNE_SECONDS, max(1.0, age.total_seconds() / 10)))
+
+
 @contextmanager
 def command_database() -> Iterator[Database]:
     """The store, up to date, for a command that ends by itself."""
@@ -96,8 +112,7 @@ def prepare_database(database: Database, patience: float = 0.0) -> bool:
 
 
 def _unusable(database: Database, error: DBAPIError) -> BitpeakError:
-    setting = "BITPEAK_DATA_DIR" if database.is_sqlite else "BITPEAK_DATABASE_URL"
-    return BitpeakError(f"the database cannot be used ({first_line(error)}); check {setting}")
+    return BitpeakError(f"the database cannot be used ({first_line(error)}); check {database.source}")
 
 
 def start_worker(backend: Backend) -> Worker:
@@ -143,15 +158,32 @@ class Termination:
 
 
 def _recover_if_alone(database: Database) -> None:
-    """Workers on an SQLite file share a lock that dies with them. Whoever finds it free need not wait out leases."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    with suppress(OSError):
-        lock = os.open(f"{database.url.database}-workers", os.O_CREAT | os.O_RDWR, 0o600)
-        with suppress(BlockingIOError):
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    """A worker that is alone on an SQLite file need not wait out leases."""
+    with sole_worker_lock(database) as is_alone:
+        if is_alone:
             with database.write() as session:
                 leases.expire_all(session)
+
+
+@contextmanager
+def sole_worker_lock(database: Database) -> Iterator[bool | None]:
+    """Whether no other process has workers on this SQLite file, or None where that cannot be told.
+
+    None starts during the block. After it, this process counts as having workers until it ends or closes `database`.
+    """
+    try:
+        import fcntl
+
+        lock = os.open(f"{database.url.database}-workers", os.O_CREAT | os.O_RDWR, 0o600)
+    except (ImportError, OSError):
+        yield None
+        return
+    event.listen(database.engine, "engine_disposed", lambda _: os.close(lock), once=True)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        is_alone: bool | None = True
+    except OSError as error:
+        is_alone = False if isinstance(error, BlockingIOError) else None
+    yield is_alone
+    with suppress(OSError):
         fcntl.flock(lock, fcntl.LOCK_SH)

@@ -2,9 +2,11 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -14,6 +16,7 @@ from bitpeak._base.errors import InputError
 from workers.broker import broker_settings
 
 _LOG_LEVELS = ("debug", "info", "warning", "error")
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 _NOT_FROM_ENVIRONMENT = ("loopback",)
 
 
@@ -32,6 +35,7 @@ class ServerSettings:
     checkpoint_seconds: float = 5.0
     lease_seconds: float = 15.0
     max_attempts: int = 5
+    prune_older_than: timedelta | None = None
 
     callback_allow: tuple[str, ...] = ()
     callback_tries: int = 7
@@ -86,9 +90,18 @@ def _is_store(path: Path) -> bool:
     return False
 
 
+def parsed_age(source: str, text: str) -> timedelta:
+    if match := re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip()):
+        with suppress(OverflowError):
+            return min(timedelta(**{_UNITS[match[2]]: float(match[1])}), timedelta(weeks=10_000))
+    raise InputError(f"{source} is {text!r}; give a number with s, m (minutes), h, d or w, such as 30d")
+
+
 def _parsed(variable: str, text: str, kind: Any) -> Any:
     if kind is Path:
         return Path(text).expanduser().absolute()
+    if kind == timedelta | None:
+        return parsed_age(variable, text)
     if kind is str:
         return text
     if kind not in (int, float):

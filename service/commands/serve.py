@@ -5,7 +5,7 @@ import click
 from bitpeak._base.errors import InputError
 from service.app import create_app
 from service.server import create_server, is_loopback
-from workers.process import Termination, start_backend, start_worker
+from workers.process import Termination, look_after_store, start_backend, start_worker
 from workers.settings import ServerSettings
 from workers.threads import start_thread
 
@@ -35,6 +35,7 @@ def serve(host: str, port: int) -> None:
         ) from None
     termination = Termination()
     worker = start_worker(backend) if settings.embedded else None
+    look_after_store(backend.database, settings.prune_older_than)
     http = start_thread("http", server.run)
     address = f"[{host}]" if ":" in host else host
     click.echo(f"bitpeak is serving at http://{address}:{server.port} with its data in {backend.database.name}")

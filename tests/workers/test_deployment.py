@@ -50,6 +50,8 @@ def test_settings_are_read_from_the_environment():
         ("SLOTS", "1.5"),
         ("BROKER_URL", "amqp://x"),
         ("LOG_LEVEL", "loud"),
+        ("PRUNE_OLDER_THAN", "30"),
+        ("PRUNE_OLDER_THAN", "6M"),
     ],
 )
 def test_a_wrong_setting_is_named(variable, text):
