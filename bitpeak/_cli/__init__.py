@@ -26,6 +26,7 @@ _FROM_ENTRY_POINTS = {
     "serve": "Run the service: the API, the web page and the workers.",
     "worker": "Run a worker for a service that has a broker.",
     "migrate": "Bring the service's database up to date.",
+    "prune": "Delete old jobs, and give their space back to the disk.",
     "keys": "Create, list and revoke API keys.",
 }
 _SUMMARIES = _OWN | _FROM_ENTRY_POINTS
