@@ -2,6 +2,7 @@ import importlib
 import sys
 import unittest
 import warnings
+from functools import partial
 
 import dimod
 import dimod.testing
@@ -72,10 +73,82 @@ def test_dimods_composites_can_wrap_it():
     assert wrapped.first.energy == dimod.ExactPolySolver().sample_poly(poly).first.energy
 
 
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_a_polynomial_gives_its_lowest_states(vartype):
+    terms = {("a", "b", 3): -2, ("a",): 1, ("b", 3): 0.5, ("a", "b", 3, ("c", 1)): 1.5, ("idle",): 0}
+    poly = dimod.BinaryPolynomial(terms, vartype)
+    lowest = np.sort(dimod.ExactPolySolver().sample_poly(poly).record.energy)[:6].tolist()
+    direct = Sampler().sample_hubo if vartype == "BINARY" else partial(Sampler().sample_hising, {})
+    for samples in (Sampler().sample_poly(poly, num_reads=6), direct(terms, num_reads=6)):
+        assert (samples.vartype.name, samples.record.energy.tolist()) == (vartype, lowest)
+    assert Sampler().sample_hubo({(): 2}).first.energy == 2
+
+
+def constrained(**softness):
+    cqm, (a, b), spin = dimod.ConstrainedQuadraticModel(), dimod.Binaries(["a", ("b", 1)]), dimod.Spin(0)
+    n = dimod.Integer("n", lower_bound=-2, upper_bound=4)
+    cqm.set_objective(-3 * a - 2 * b + 0.5 * n * n - 3 * n + spin * n + 1)
+    cqm.add_constraint(n * a + spin <= 1, label="hard")
+    cqm.add_constraint(a + b == 1, label=("one", 1), **softness)
+    cqm.add_constraint(2 * a + 3 * b <= 1 + 2 * (not softness), label="cap", **softness)
+    return cqm
+
+
+@pytest.mark.parametrize("softness", [{}, {"weight": 0.25}, {"weight": 0.25, "penalty": "quadratic"}])
+def test_a_constrained_model_gives_what_dimods_enumeration_gives(softness):
+    cqm = constrained(**softness)
+    exact = dimod.ExactCQMSolver().sample_cqm(cqm).filter(lambda row: row.is_feasible)
+    samples = Sampler().sample_cqm(cqm, num_reads=3, time_limit=60, initial_states=exact.truncate(2))
+    assert (len(samples), samples.first.energy) == (3, exact.first.energy)
+    assert samples.record.is_feasible.all()
+    assert samples.info["constraint_labels"] == list(cqm.constraints)
+    assert cqm.violations(samples.first.sample)["hard"] <= 0
+
+
+def test_an_infeasible_model_comes_back_marked_so():
+    cqm = constrained()
+    cqm.add_constraint(dimod.Binary("a") >= 2, label="never")
+    samples = Sampler().sample_cqm(cqm)
+    assert (samples.record.is_feasible.tolist(), samples.info["proved_infeasible"]) == ([False], True)
+
+
+def test_a_real_variable_is_reported_where_an_equation_gives_it():
+    cqm, real, bit = dimod.ConstrainedQuadraticModel(), dimod.Real("r"), dimod.Binary("a")
+    cqm.set_objective(bit - 3 * real)
+    with pytest.raises(bitpeak.InputError, match="'r' is continuous"):
+        Sampler().sample_cqm(cqm)
+    cqm.add_constraint(2 * real - bit == 0)
+    assert Sampler().sample_cqm(cqm).first.sample == {"a": 1, "r": 0.5}
+
+
+def test_without_sweeps_the_initial_states_come_back_as_they_are():
+    bqm = model(6)
+    first, second = dict.fromkeys(bqm.variables, 1), dict.fromkeys(bqm.variables, -1)
+
+    def rows(**parameters):
+        return list(Sampler().sample(bqm, num_sweeps=0, **parameters).samples(sorted_by=None))
+
+    assert rows(initial_states=[first, second]) == [first, second]
+    assert rows(initial_state=second) == rows(initial_state=list(second.items())) == [second]
+    assert rows(initial_states=[first, second], num_reads=3, initial_states_generator="tile") == [first, second, first]
+    assert rows(initial_states=second, num_reads=9, seed=0)[0] == second
+    assert rows(num_reads=9, seed=0) == rows(num_reads=9, seed=0) != rows(num_reads=9, seed=1)
+
+
+def test_an_interrupt_function_ends_the_run_with_its_best_so_far(tmp_path):
+    with embedded(tmp_path) as service, bitpeak.Client(service.url) as client:
+        for sampler in (Sampler(), Sampler(client)):
+            samples = sampler.sample(model(60), time_limit=600, interrupt_function=lambda: True)
+            assert (len(samples), samples.info["stop_reason"]) == (1, "interrupted")
+
+
 def test_the_manuals_examples_run_and_a_service_gives_the_same_samples(tmp_path):
     with embedded(tmp_path) as service, bitpeak.Client(service.url) as client:
         assert run_examples("docs/dimod.md", tmp_path, service.url)["samples"].first.energy == -2
         remote = Sampler(client).sample(model(12), num_reads=5, label="from ocean")
+        assert (
+            Sampler(client).sample_cqm(constrained()).first.energy == Sampler().sample_cqm(constrained()).first.energy
+        )
         assert client.job(remote.info["job_id"]).info()["name"] == "from ocean"
     assert list(remote.data()) == list(Sampler().sample(model(12), num_reads=5).data())
 

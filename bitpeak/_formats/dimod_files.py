@@ -3,7 +3,6 @@
 dimod's own readers pass a file's indices to C++ unchecked, and reading these needs no dimod.
 """
 
-import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,19 +14,16 @@ from bitpeak._base import checks
 from bitpeak._base.arrays import Array
 from bitpeak._base.errors import InputError
 from bitpeak._formats.definition import Blueprint, Content, Format
+from bitpeak._formats.dimod_models import Expression, as_row, declare, set_objective
 from bitpeak._formats.drafts import ModelDraft
 from bitpeak._formats.entries import Entries
 from bitpeak._formats.source import Source
-from bitpeak._problems.constraint_matrix import Row
 from bitpeak._problems.labels import checked_names, hashable_label
 
 BQM_MAGIC, _CQM_MAGIC = b"DIMODBQM", b"DIMODCQM"
 VARTYPES = ("BINARY", "SPIN", "INTEGER", "REAL")
 """In the order of their codes."""
 _TYPES = {"float32": "<f4", "float64": "<f8", "int32": "<i4", "int64": "<i8"}
-
-Expression = tuple[list[tuple[int, float]], list[tuple[int, int, float]], float]
-"""Linear terms, products of two variables, and a constant."""
 
 
 class _Stream:
@@ -94,23 +90,6 @@ def read_bqm(source: Source) -> Content:
         return Content(model.matrix, int(np.count_nonzero(weights)), "min", offset + 0.0, names, model.fields)
 
 
-def declare(draft: ModelDraft, name: Hashable, vartype: str, lower: float, upper: float) -> None:
-    column = draft.column(name)
-    draft.lower[column], draft.upper[column] = lower, upper
-    {"BINARY": draft.binaries, "SPIN": draft.spins, "INTEGER": draft.integers, "REAL": set()}[vartype].add(column)
-
-
-def set_objective(draft: ModelDraft, objective: Expression) -> None:
-    draft.linear, draft.pairs, draft.offset = dict(objective[0]), objective[1], objective[2]
-
-
-def as_row(draft: ModelDraft, left: Expression, sense: str, right: float, label: Any) -> Row:
-    weights = dict(left[0]) | {draft.product((u, v)): weight for u, v, weight in left[1]}
-    bound = right - left[2]
-    lower, upper = {"<=": (-math.inf, bound), ">=": (bound, math.inf), "==": (bound, bound)}[sense]
-    return Row(weights, lower, upper, str(label))
-
-
 def _read_cqm(source: Source) -> Blueprint:
     with _checked("CQM"):
         stream, draft = _Stream(source.data, _CQM_MAGIC), ModelDraft()
@@ -134,7 +113,7 @@ def _read_cqm(source: Source) -> Blueprint:
                 raise InputError(f"the constraint {checks.shown(label)} is soft, which files cannot have; {mend}")
             right = float(np.frombuffer(members[f"{folder}rhs"], "<f8")[0])
             left = _expression(members[f"{folder}lhs"], size)
-            draft.rows.append(as_row(draft, left, members[f"{folder}sense"].decode(), right, label))
+            draft.rows.append(as_row(draft, left, members[f"{folder}sense"].decode(), right, str(label)))
         if len(draft.rows) != stream.header["num_constraints"]:
             raise ValueError("a constraint is missing")
     return Blueprint.of(draft.model(), "min", source)
