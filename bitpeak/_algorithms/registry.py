@@ -20,6 +20,10 @@ def _in(module: str) -> Create:
     return lambda task, params: part(module.format(kind=task.problem._searched_as)).create(task, params)
 
 
+def _auto(task: "Task", params: Params) -> "Search":
+    return _in("recovery.search" if task.problem._searched_as == "quadratic" else "{kind}.auto")(task, params)
+
+
 def _exact(task: "Task", params: Params) -> "Search":
     return part("exact.proof").Proof(task, part(f"{task.problem._searched_as}.auto").heuristic)
 
@@ -31,7 +35,7 @@ def _check_chains(problem: "Problem", params: Params) -> None:
 
 # A string names a module that defines an `ALGORITHM`, because its parameters are choices among its own parts.
 ALGORITHMS: dict[str, Algorithm | str] = {
-    "auto": Algorithm(_in("{kind}.auto")),
+    "auto": Algorithm(_auto),
     "smc": "particles.smc",
     "cross_entropy": "particles.cross_entropy",
     "annealing": Algorithm(

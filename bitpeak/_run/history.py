@@ -5,13 +5,14 @@ from typing import Any
 from bitpeak._base.state import Stateful
 
 MOST_ENTRIES = 4000
+_THINNED = ("improvement", "revision", "note")
 
 
 class History(Stateful):
     """Entries with the evaluations, seconds and best value at their moment.
 
     An "improvement" beats all improvements before it. A "revision" is any other change of the best value, which noise
-    or a correction can bring. A "step" has a search's diagnostics.
+    or a correction can bring. A "step" has a search's diagnostics, and a "note" has a sentence for the user.
     """
 
     stored = "entries steps stride"
@@ -31,6 +32,9 @@ class History(Stateful):
         self.entries = [entry for entry in self.entries if sign * entry["value"] <= score]
 
     def step(self, moment: dict[str, Any], diagnostics: dict[str, Any]) -> None:
+        if "note" in diagnostics:
+            self._append({"kind": "note"} | moment | diagnostics)
+            return
         if self.steps % self.stride == 0:
             self._append({"kind": "step", "step": self.steps} | moment | diagnostics)
         self.steps += 1
@@ -39,7 +43,7 @@ class History(Stateful):
         self.entries.append(entry)
         if len(self.entries) <= MOST_ENTRIES:
             return
-        changes = [[entry for entry in self.entries if entry["kind"] == kind] for kind in ("improvement", "revision")]
+        changes = [[entry for entry in self.entries if entry["kind"] == kind] for kind in _THINNED]
         if 2 * sum(map(len, changes)) > len(self.entries):
             dropped = {id(entry) for entries in changes for entry in entries[1:-1:2]}
             self.entries = [entry for entry in self.entries if id(entry) not in dropped]

@@ -179,6 +179,7 @@ class Supply(Stateful):
             threads=settings.threads,
             space=self._space,
             pending=self._pending,
+            leaders=self._ledger.leaders,
             overlaps=plan["overlaps"],
             reports=self._reports,
         )

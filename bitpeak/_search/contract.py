@@ -14,6 +14,7 @@ from bitpeak._base.arrays import Bits, Floats
 from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Problem
 from bitpeak._search.archive import Archive
+from bitpeak._search.leaders import Leaders
 from bitpeak._search.pending import Pending
 from bitpeak._search.space import Space
 
@@ -52,6 +53,8 @@ class Task(Limited):
     space: Space
     pending: Pending | None = None
     """The points that are on their way into the archive. None where that is."""
+    leaders: Leaders | None = None
+    """The run's best points so far. Read them in steps."""
     overlaps: bool = False
     """Evaluators come for points while others are still at work, so a search should `Propose` and not `Ask`."""
     reports: list[dict[str, float | int | str]] = field(default_factory=list)
@@ -97,7 +100,8 @@ class Budget(Limited):
 class Ask:
     """Points whose scores the search needs before its next step. They come through `tell`.
 
-    Any number will do: the run batches them, and neither a known point nor one that breaks a constraint costs anything.
+    On a matrix, only an algorithm that `needs_archive` may ask or propose. Any number of points will do: the run
+    batches them, and neither a known point nor one that breaks a constraint costs anything.
     """
 
     points: Bits
