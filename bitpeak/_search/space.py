@@ -20,7 +20,7 @@ _MOST_COUNTED = 80
 # Where the last unseen points cannot be listed, this many draws in vain mean that there are none to be found.
 _TRIES = 8
 # Multiples of the usual effort of a repair, while no random point has come out feasible.
-_EFFORTS = (1, 16, 256)
+_EFFORTS, _FEWEST_DRAWN = (1, 10, 100), 3
 
 
 class Space:
@@ -74,11 +74,11 @@ class Space:
         if not self.has_rules:
             return self.bits(rng.integers(self.counts, size=(count, len(self.counts))))
         listed, is_complete = self._listing
-        for effort in () if is_complete or not count else _EFFORTS:
-            levels = rng.integers(self.counts, size=(max(4, count // effort), len(self.counts)))
-            points = self._repair.points(rng, levels, levels, effort)
-            if len(points := points[self.allows(points)]):
+        if not is_complete:
+            effort, found = self._first_draw
+            if effort and len(points := self._draw(rng, max(_FEWEST_DRAWN, count // effort), effort)):
                 return np.resize(points, (count, self.size))
+            listed = np.concatenate([listed, found])
         return unpack(listed[rng.integers(len(listed), size=count)] if len(listed) else listed, self.size)
 
     def repaired(self, rng: np.random.Generator, points: Bits, origins: Bits | None = None) -> Bits:
@@ -192,6 +192,19 @@ class Space:
         from bitpeak._search.space_repair import Repair
 
         return Repair(self._problem)
+
+    @cached_property
+    def _first_draw(self) -> tuple[int, Words]:
+        """The least effort at which a repair succeeds, or 0, and its points. No run's generator has a part in it."""
+        for effort in _EFFORTS:
+            if len(points := self._draw(np.random.default_rng(0), 2 * _FEWEST_DRAWN, effort)):
+                return effort, pack(points)
+        return 0, pack(points)
+
+    def _draw(self, rng: np.random.Generator, count: int, effort: int) -> Bits:
+        levels = rng.integers(self.counts, size=(count, len(self.counts)))
+        points = self._repair.points(rng, levels, levels, effort)
+        return points[self.allows(points)]
 
     def _nearest_levels(self, rng: np.random.Generator, points: Bits, origins: Bits | None) -> Indices:
         """A category takes a value whose bit is set, or else any. It prefers to leave that of its origin."""

@@ -6,8 +6,10 @@ from bitpeak._base.arrays import Array, Floats, Indices, Words, unpack
 from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Problem
 
-# Any of these is reached in 0.1 to 0.4 s, which every run on a black box with constraints pays at most once.
-_MOST_POINTS, _MOST_BITS, _MOST_OPERATIONS = 2**17, 2**24, 3 * 10**7
+# Any of these is reached in about a tenth of a second, which a run on a black box with constraints pays once.
+_MOST_POINTS, _MOST_BITS, _MOST_OPERATIONS = 2**17, 2**24, 2 * 10**7
+# A list that is not complete only stands in where repairs fail.
+_KEPT_OF_A_PART = 1024
 # The search adds and subtracts rounded weights, so it lets near misses through, and the exact check drops them.
 _ROUNDING = 1e-11
 
@@ -28,7 +30,8 @@ def listing(problem: Problem) -> tuple[Words, bool]:
     count, is_complete = _search(
         _order(problem, np.diff(columns.indptr) == 0), *entries, room + margin[:, None], np.zeros(size, np.int64), words
     )
-    return words[:count][rows.holds(unpack(words[:count], size))], is_complete
+    words = words[: count : 1 if is_complete else 1 + count // _KEPT_OF_A_PART]
+    return words[rows.holds(unpack(words, size))], is_complete
 
 
 def _order(problem: Problem, is_free: Array) -> Indices:

@@ -1,103 +1,144 @@
-"""Choosing a batch by its expected improvement under a Gaussian process."""
+"""Choosing points by their expected improvement under a Gaussian process."""
 
 import numpy as np
 from scipy.special import ndtr
 
-from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess
-from bitpeak._algorithms.black_box.proposer import Board
+from bitpeak._algorithms.black_box.features import Features
+from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess, correlations
+from bitpeak._algorithms.black_box.proposer import Findings
 from bitpeak._base.arrays import Floats, Indices, Words, pack
 
-_MOST_STEPS = 12
+_MOST_MOVES = 12
 """The radius of the trust region."""
-_GREEDY_FLIPS, _RANDOM_FLIPS, _SWAPS = 24, 8, 8
+_GREEDY_STEPS, _RANDOM_STEPS, _PAIRS = 24, 8, 12
 _POINTS_A_CLIMB = 12
-_BITS_A_STRIDE = 128
+_VARIABLES_A_STRIDE = 128
+_DOUBT = 1.0
+_CAUTION = 2
+_BELIEVE = True
 
 
 class Acquisition:
-    """`validity` is a model of where points have values (1) and where they fail (-1), if any have failed."""
+    """`validity` is a model of where points have values (1) and where they fail (-1), if any have failed.
 
-    def __init__(self, model: GaussianProcess, validity: GaussianProcess | None) -> None:
-        self._model, self._validity = model, validity
-        self._best = model.fitted.max()
-        self._seen: list[tuple[Floats, Floats, Floats, Floats]] = []
+    The points that are `out` count as if they had scored their means, which devalues their like.
+    """
 
-    def batch(self, centre: Floats, count: int, board: Board) -> Words:
-        """Up to `count` new points, from among those met on a few climbs from the centre."""
-        for climb in range(1 + count // _POINTS_A_CLIMB):
-            start = centre.copy()
-            start[board.rng.integers(len(start), size=min(climb, 3))] *= -1
-            self._climb(start, board.rng)
-        signs, means, explained, chances = (np.concatenate(parts) for parts in zip(*self._seen, strict=True))
-        points = pack((signs > 0).view(np.uint8))
-        new = board.archive.unseen(points)
-        return points[new[self._diverse(signs[new], means[new], explained[new], chances[new], count)]]
+    def __init__(
+        self,
+        findings: Findings,
+        features: Features,
+        model: GaussianProcess,
+        validity: GaussianProcess | None,
+        out: Floats,
+    ) -> None:
+        self._findings, self._features, self._model, self._validity = findings, features, model, validity
+        self._best, self._out = model.fitted.max(), out
+        self._seen: list[tuple[Indices, Floats, Floats, Floats, Floats]] = []
+        if len(out):
+            means, self._out_explained = model.predict(out)
+            left = correlations(out, out, model.rates) - self._out_explained @ self._out_explained.T
+            values, vectors = np.linalg.eigh(left)
+            self._out_whitener = vectors / np.sqrt(np.maximum(values, 0) + max(model.noise, 1e-6))
+            if _BELIEVE:
+                self._best = max(self._best, means.max())
 
-    def _climb(self, point: Floats, rng: np.random.Generator) -> None:
+    def batch(self, centre: Indices, count: int) -> Words:
+        """Up to `count` new points, from among those met on a few climbs from the centre's levels."""
+        findings, features = self._findings, self._features
+        self._climb(centre)
+        for climb in range(count // _POINTS_A_CLIMB):
+            steps = findings.rng.integers(len(features.steps), size=(1, min(climb + 1, 3)))
+            self._climb(
+                self._after(
+                    centre, findings.space.levels_after(centre[features.step_variables], features.steps), steps
+                )[0]
+            )
+        levels, *forecast = (np.concatenate(parts) for parts in zip(*self._seen, strict=True))
+        words = pack(findings.space.bits(levels))
+        new = findings.unseen(words)
+        return words[new[self._diverse(*(part[new] for part in forecast), count)]]
+
+    def _climb(self, point: Indices) -> None:
         height = -np.inf
-        for _ in range(_MOST_STEPS):
-            signs = self._neighbours(point, rng)
-            means, explained = self._model.predict(signs)
-            chances = self._chances_of_a_value(signs)
-            self._seen.append((signs, means, explained, chances))
+        for _ in range(_MOST_MOVES):
+            levels = self._neighbours(point)
+            inputs = self._features.of(levels)
+            (means, explained), chances = self._predict(inputs), self._chances_of_a_value(inputs)
+            self._seen.append((levels, inputs, means, explained, chances))
             promise = chances * self._improvement(means, 1 - np.einsum("ij,ij->i", explained, explained))
             if promise.max() <= height:
                 return
-            point, height = signs[promise.argmax()], promise.max()
+            point, height = levels[promise.argmax()], promise.max()
 
-    def _neighbours(self, point: Floats, rng: np.random.Generator) -> Floats:
-        ranked = np.argsort(-self._model.flip_gains(point), kind="stable")
-        return np.concatenate([_flipped(point, bits) for bits in (_flips(ranked, rng), _swaps(ranked, point, rng))])
+    def _predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        means, explained = self._model.predict(inputs)
+        if not len(self._out):
+            return means, explained
+        shared = correlations(inputs, self._out, self._model.rates) - explained @ self._out_explained.T
+        return means, np.hstack([explained, shared @ self._out_whitener])
 
-    def _chances_of_a_value(self, signs: Floats) -> Floats:
+    def _neighbours(self, point: Indices) -> Indices:
+        features, rng = self._features, self._findings.rng
+        here = point[features.step_variables]
+        reached = self._findings.space.levels_after(here, features.steps)
+        gains = features.gains(self._model, point, reached)
+        ranked = np.argsort(np.where(reached == here, np.inf, -gains), kind="stable")
+        singles = np.concatenate([ranked[:_GREEDY_STEPS], rng.permutation(ranked[_GREEDY_STEPS:])[:_RANDOM_STEPS]])
+        along = features.variables // _VARIABLES_A_STRIDE
+        moves = np.empty((len(singles) + _PAIRS, 2 + along), np.int64)
+        moves[: len(singles)] = singles[:, None]
+        # A step up with a step down, both mostly well ranked, crosses the ridges that capacities make.
+        is_up = (reached > here)[ranked]
+        up, down = (side if len(side) else ranked for side in (ranked[is_up], ranked[~is_up]))
+        draws = rng.random((2, _PAIRS)) ** 3
+        moves[len(singles) :] = up[(draws[0] * len(up)).astype(int), None]
+        moves[len(singles) :, 0] = down[(draws[1] * len(down)).astype(int)]
+        if along:  # Among many variables, each step takes some good ones along.
+            shape = len(singles), along
+            is_joined = rng.random(shape) < rng.random((len(singles), 1))
+            moves[: len(singles), 2:] = np.where(
+                is_joined, ranked[rng.integers(8 * along, size=shape)], singles[:, None]
+            )
+        return self._after(point, reached, moves)
+
+    def _after(self, point: Indices, reached: Indices, moves: Indices) -> Indices:
+        """The levels after each row of steps."""
+        space, levels = self._findings.space, np.repeat(point[None], len(moves), axis=0)
+        levels[np.arange(len(moves))[:, None], self._features.step_variables[moves]] = reached[moves]
+        return space.levels(space.moved_to(self._findings.rng, levels, point)) if space.has_rules else levels
+
+    def _chances_of_a_value(self, inputs: Floats) -> Floats:
         if self._validity is None:
-            return np.ones(len(signs))
-        means, explained = self._validity.predict(signs)
+            return np.ones(len(inputs))
+        means, explained = self._validity.predict(inputs)
         variances = self._validity.variance * np.maximum(1 - np.einsum("ij,ij->i", explained, explained), 1e-9)
-        return ndtr(means / np.sqrt(variances)) ** 2  # Squared, since a failure also teaches nothing about scores.
+        return (
+            ndtr(means / np.sqrt(variances)) ** _CAUTION
+        )  # Squared, since a failure also teaches nothing about scores.
 
     def _improvement(self, means: Floats, unexplained: Floats) -> Floats:
-        deviations = np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12))
-        z = np.maximum((means - self._best) / deviations, -30)
-        return deviations * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+        deviations = _DOUBT * np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12))
+        z = (means - self._best) / deviations
+        # Far below the best the formula underflows, and there the nearest miss wins.
+        tail = np.maximum(z, -20)
+        return deviations * (tail * ndtr(tail) + np.exp(-tail * tail / 2) / np.sqrt(2 * np.pi)) / (1 + tail - z) ** 4
 
-    def _diverse(self, signs: Floats, means: Floats, explained: Floats, chances: Floats, count: int) -> list[int]:
-        """Pick one by one, each time as if the earlier picks had scored their means, which devalues their like."""
+    def _diverse(self, inputs: Floats, means: Floats, explained: Floats, chances: Floats, count: int) -> list[int]:
+        """Pick one by one, each time as if the earlier picks were out."""
         unexplained = 1 - np.einsum("ij,ij->i", explained, explained)
         chosen: list[int] = []
-        factors = np.zeros((count, len(signs)))
-        for place in range(min(count, len(signs))):
+        factors = np.zeros((count, len(inputs)))
+        for place in range(min(count, len(inputs))):
             promise = chances * self._improvement(means, unexplained)
             promise[chosen] = -np.inf
             chosen.append(pick := int(promise.argmax()))
-            self._best = max(self._best, means[pick])
-            shared = (
-                self._model.correlations(signs[pick], signs) - explained @ explained[pick] - factors[:, pick] @ factors
-            )
-            factors[place] = shared / np.sqrt(max(unexplained[pick], 0) + self._model.noise)
+            if place + 1 == count:
+                break
+            if _BELIEVE:
+                self._best = max(self._best, means[pick])
+            shared = np.exp(-np.square(inputs - inputs[pick]) @ self._model.rates)
+            shared -= explained @ explained[pick] + factors[:, pick] @ factors
+            factors[place] = shared / np.sqrt(max(unexplained[pick], 0) + max(self._model.noise, 1e-6))
             unexplained = unexplained - factors[place] ** 2
         return chosen
-
-
-def _flips(ranked: Indices, rng: np.random.Generator) -> Indices:
-    """A row for each of the best bits and for a few others. With many bits, each takes some good ones along."""
-    others = rng.permutation(ranked[_GREEDY_FLIPS:])[:_RANDOM_FLIPS]
-    bits = np.concatenate([ranked[:_GREEDY_FLIPS], others])[:, None]
-    if not (along := len(ranked) // _BITS_A_STRIDE):
-        return bits
-    companions = ranked[rng.integers(8 * along, size=(len(bits), along))]
-    return np.hstack([bits, np.where(rng.random(companions.shape) < rng.random(bits.shape), companions, bits)])
-
-
-def _swaps(ranked: Indices, point: Floats, rng: np.random.Generator) -> Indices:
-    """Pairs of a one and a zero, mostly well ranked. They cross the ridges that capacities make."""
-    sides = ranked[point[ranked] > 0], ranked[point[ranked] < 0]
-    if not all(len(side) for side in sides):
-        return np.empty((0, 2), np.int64)
-    return np.column_stack([side[(rng.random(_SWAPS) ** 3 * len(side)).astype(int)] for side in sides])
-
-
-def _flipped(point: Floats, bits: Indices) -> Floats:
-    signs = np.repeat(point[None], len(bits), axis=0)
-    signs[np.arange(len(bits))[:, None], bits] = -point[bits]
-    return signs

@@ -2,82 +2,116 @@
 
 import numpy as np
 
-from bitpeak._base.arrays import Indices, Words
+from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._base.arrays import Floats, Indices, Words, pack
 from bitpeak._base.state import Stateful
-from bitpeak._search.archive import Archive
 
-_MOST_SINGLE_FLIPS = 1024
+# Single flips are queued this many at a time. Steps that need a repair are made only when they are wanted.
+_FLIPS_AT_ONCE = 1024
+# A gain that so many later ones have overtaken is too old to count on.
+_MOST_GAINERS = 16
 
 
 class Ascent(Stateful):
-    """Takes the best move of each batch unless it loses: accepting ties crosses plateaus.
+    """Goes to the best point that it has tried unless that loses: accepting ties crosses plateaus.
 
-    A move is a packed mask of the bits to flip. The other moves that gained are tried again, first all together.
+    A move is a packed mask of the bits to flip. The other moves that gained are tried again, first all together,
+    which keeps the ascent quick where scores come in batches or late.
     """
 
-    stored = "point score queue trying untested_bits has_gained"
+    stored = "point score queue gainers out origins untested has_gained"
 
-    def __init__(self, archive: Archive, size: int) -> None:
-        self._archive = archive
-        self.point: Words = np.zeros((size + 63) // 64, np.uint64)
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.point: Words = np.zeros(findings.archive.words.shape[1], np.uint64)
         self.score = -np.inf
         self.queue: Words = self.point[None][:0]
-        self.trying: Words = self.queue
-        self.untested_bits: Indices = np.empty(0, np.int64)
+        self.gainers: Words = self.queue
+        """Moves that gained from an earlier point, and have neither been made nor lost since."""
+        self.out: Words = self.queue
+        self.origins: Words = self.queue
+        """The point from which each one that is out was made."""
+        self.untested: Indices = np.empty(0, np.int64)
+        """The steps that are left of a pass."""
         self.has_gained = False
 
     def start(self, point: Words) -> None:
-        """Move to a point, which is scored first unless it is known."""
-        (row,) = self._archive.find(point[None])
-        self.point, self.score = point, float(self._archive.scores[row]) if row >= 0 else -np.inf
-        if row < 0:
-            self.queue = np.zeros_like(point[None])
+        """Go to a point, which is tried first unless it is known."""
+        self._go_to(point, float(self._findings.scores_of(point[None])[0]))
+        if self.score == -np.inf:
+            self.queue, self.gainers = np.zeros_like(point[None]), self.gainers[:0]
 
-    def begin_pass(self, rng: np.random.Generator, size: int) -> None:
-        """Queue every single flip, in a random order."""
-        self.untested_bits, self.has_gained = rng.permutation(size), False
+    def begin_pass(self) -> None:
+        """Queue every single step, in a random order."""
+        findings = self._findings
+        self.untested, self.has_gained = findings.rng.permutation(len(findings.space.step_variables)), False
 
     def add(self, moves: Words) -> None:
         self.queue = np.concatenate([self.queue, moves])
 
     def take(self, count: int) -> Words:
-        """Up to `count` points to score next. None means that no move is left."""
-        self.settle()
-        while True:
-            rows = self._archive.find(self.point ^ self.queue)
-            is_open = rows < 0
-            is_open[~is_open] = self._archive.scores[rows[~is_open]] > self.score
-            self.queue = self.queue.compress(is_open, axis=0)
-            if len(self.queue) >= count or not len(self.untested_bits):
-                break
-            self.add(_single_flips(self.untested_bits[:_MOST_SINGLE_FLIPS], len(self.point)))
-            self.untested_bits = self.untested_bits[_MOST_SINGLE_FLIPS:]
-        self.trying, self.queue = self.queue[:count], self.queue[count:]
-        return self.point ^ self.trying
-
-    def put_back(self) -> None:
-        """Undo the last `take`."""
-        self.queue, self.trying = np.concatenate([self.trying, self.queue]), self.trying[:0]
+        """Up to `count` new points. Fewer mean that no move is left, though some may be out."""
+        findings, first = self._findings, len(self.out)
+        while (missing := first + count - len(self.out)) > 0 and (len(self.queue) or len(self.untested)):
+            if len(self.queue) < missing and len(self.untested):
+                self._queue_steps(_FLIPS_AT_ONCE if findings.space.is_plain else 2 * missing)
+            tried = self._after(self.queue if findings.space.is_plain else self.queue[: 2 * missing])
+            scores = findings.scores_of(tried)
+            if scores.max() > self.score:
+                self._go_to(tried[scores.argmax()], float(scores.max()))
+                self.has_gained = True
+                continue
+            new = findings.unseen(np.concatenate([self.out[first:], tried]))[count - missing : count] - count + missing
+            self.queue = self.queue[new[-1] + 1 if len(new) == missing else len(tried) :]
+            self.out = np.concatenate([self.out, tried[new]])
+            self.origins = np.concatenate([self.origins, np.repeat(self.point[None], len(new), axis=0)])
+        return self.out[first:]
 
     def settle(self) -> None:
-        """Act on the scores of the points that were last taken."""
-        moves, self.trying = self.trying, self.trying[:0]
-        if not len(moves):
+        """Act on the scores that have come."""
+        if not (has_arrived := self._findings.have_arrived(self.out)).any():
             return
-        scores = self._archive.scores[self._archive.find(self.point ^ moves)]
-        order = np.argsort(-scores, kind="stable")
-        winner, best, gainers = moves[order[0]], float(scores[order[0]]), int((scores > self.score).sum())
-        if best < self.score:
-            return
-        if gainers > 1 and self.score > -np.inf:
-            others = moves[order[1:gainers]]
-            halves = len(others) >> np.arange(len(others).bit_length() - 1)
-            self.queue = np.concatenate([np.bitwise_or.accumulate(others)[halves - 1], others, self.queue])
-        self.has_gained |= best > self.score
-        self.point, self.score, self.queue = self.point ^ winner, best, self.queue & ~winner
+        tried, origins = self.out[has_arrived], self.origins[has_arrived]
+        self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
+        scores, before = self._findings.scores_of(tried), self._findings.scores_of(origins)
+        if len(self.gainers):
+            lost = (tried ^ origins)[scores < before]
+            self.gainers = self.gainers[(self.gainers[:, None] != lost).any(axis=2).all(axis=1)]
+        if scores.max() >= self.score or (scores > before).any():
+            self._take_gains(tried, origins, scores, before)
 
+    def _take_gains(self, tried: Words, origins: Words, scores: Floats, before: Floats) -> None:
+        order, left = np.argsort(-scores, kind="stable"), self.point
+        winner, order = order[0], order[(scores > before)[order] & (before[order] > -np.inf)]
+        moves, goals = (tried ^ origins)[order], tried[order]
+        if scores[winner] > self.score or (scores[winner] == self.score and (origins[winner] == left).all()):
+            self.has_gained |= bool(scores[winner] > self.score)
+            self._go_to(tried[winner], float(scores[winner]))
+            # What was gained while the winner was out is lost by going there.
+            moves, goals = np.vstack([left ^ origins[winner], moves]), np.vstack([left, goals])
+        moves &= goals ^ self.point
+        if len(moves := moves[moves.any(axis=1)]):
+            self.gainers = np.concatenate([self.gainers, moves])[-max(len(moves), _MOST_GAINERS) :]
+            halves = len(self.gainers) >> np.arange(min(len(moves), len(self.gainers).bit_length() - 1))
+            self.queue = np.concatenate([np.bitwise_or.accumulate(self.gainers)[halves - 1], moves, self.queue])
 
-def _single_flips(bits: Indices, words: int) -> Words:
-    moves = np.zeros((len(bits), words), np.uint64)
-    moves[np.arange(len(bits)), bits // 64] = np.uint64(1) << (bits % 64).astype(np.uint64)
-    return moves
+    def _go_to(self, point: Words, score: float) -> None:
+        left = ~(point ^ self.point)
+        self.point, self.score, self.queue, self.gainers = point, score, self.queue & left, self.gainers & left
+        self.gainers = self.gainers[self.gainers.any(axis=1)]
+
+    def _after(self, moves: Words) -> Words:
+        findings = self._findings
+        if findings.space.is_plain:
+            return self.point ^ moves
+        points, origin = findings.points(self.point ^ moves), findings.points(self.point[None])
+        return pack(findings.space.repaired(findings.rng, points, origin))
+
+    def _queue_steps(self, count: int) -> None:
+        findings, steps, self.untested = self._findings, self.untested[:count], self.untested[count:]
+        if findings.space.is_plain:
+            moves = np.zeros((len(steps), len(self.point)), np.uint64)
+            moves[np.arange(len(steps)), steps // 64] = np.uint64(1) << (steps % 64).astype(np.uint64)
+            return self.add(moves)
+        points = np.repeat(findings.points(self.point[None]), len(steps), axis=0)
+        return self.add(self.point ^ pack(findings.space.stepped(findings.rng, points, np.arange(len(steps)), steps)))

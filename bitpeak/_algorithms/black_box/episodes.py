@@ -1,11 +1,11 @@
-"""The compiled part of the walker. In an episode a lane kicks the home point, climbs, and may become the new home."""
+"""The iterated search, compiled. An episode kicks the home point, climbs, and may become the new home."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.memory import Memory, copy, forecast, in_units, inner, remember, value_of
+from bitpeak._algorithms.black_box.slopes import Slopes, copy, forecast, in_units, inner, remember, value_of
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 from bitpeak._search.point_table import slot_of
@@ -36,7 +36,9 @@ class Home(NamedTuple):
     which puts off a flip that gains less than this share of what another one promises."""
 
 
-class Lanes(NamedTuple):
+class Episodes(NamedTuple):
+    """Those that are under way, each in its own row, or *lane*."""
+
     points: Words
     scores: Floats
     bits: Indices
@@ -50,9 +52,9 @@ class Lanes(NamedTuple):
     chance: Array
 
 
-def idle_lanes(count: int, size: int) -> Lanes:
+def idle_episodes(count: int, size: int) -> Episodes:
     words = (size + 63) // 64
-    return Lanes(
+    return Episodes(
         points=np.zeros((count, words), np.uint64),
         scores=np.full(count, -np.inf),
         bits=np.full(count, IDLE),
@@ -66,18 +68,18 @@ def idle_lanes(count: int, size: int) -> Lanes:
 
 
 @kernel(_nrt=False)
-def advance(memory: Memory, known: Known, home: Home, lanes: Lanes, seeds: Words) -> None:
-    """Take one lane for each seed as far as known scores allow. Those that are not idle then want a new point."""
-    for lane in range(len(seeds)):
-        seed = seeds[lane : lane + 1]
+def advance(slopes: Slopes, known: Known, home: Home, episodes: Episodes, lanes: Indices, seeds: Words) -> None:
+    """Take these lanes as far as known scores allow. Those that are not idle then want a new point."""
+    for place in range(len(lanes)):
+        lane, seed = lanes[place], seeds[place : place + 1]
         for _ in range(_MOST_EPISODES):
-            if lanes.bits[lane] == IDLE:
-                _leave(home, lanes, lane)
-                _kick(memory.links, lanes.points[lane], lanes.held[lane], lanes.chance[lane], seed)
-            _climb(memory, known, home, lanes, lane, seed)
-            if lanes.bits[lane] != IDLE:
+            if episodes.bits[lane] == IDLE:
+                _leave(home, episodes, lane)
+                _kick(slopes.links, episodes.points[lane], episodes.held[lane], episodes.chance[lane], seed)
+            _climb(slopes, known, home, episodes, lane, seed)
+            if episodes.bits[lane] != IDLE:
                 break
-            _conclude(home, lanes, lane, seed)
+            _conclude(home, episodes, lane, seed)
 
 
 @inner
@@ -103,10 +105,10 @@ def _score(known: Known, point: Words, bit: int) -> float:
 
 
 @inner
-def _leave(home: Home, lanes: Lanes, lane: int) -> None:
-    copy(home.point, lanes.points[lane])
-    copy(home.point, lanes.origins[lane])
-    lanes.origin_scores[lane], lanes.bits[lane] = home.tally[SCORE], STARTING
+def _leave(home: Home, episodes: Episodes, lane: int) -> None:
+    copy(home.point, episodes.points[lane])
+    copy(home.point, episodes.origins[lane])
+    episodes.origin_scores[lane], episodes.bits[lane] = home.tally[SCORE], STARTING
 
 
 @inner
@@ -134,37 +136,42 @@ def _kick(links: Array, point: Words, held: Bits, weights: Array, seed: Words) -
 
 
 @inner
-def _climb(memory: Memory, known: Known, home: Home, lanes: Lanes, lane: int, seed: Words) -> None:
+def _climb(slopes: Slopes, known: Known, home: Home, episodes: Episodes, lane: int, seed: Words) -> None:
     """Try flips in the order of their urgency and keep those that lose nothing, until a score is missing."""
-    point = lanes.points[lane]
-    while lanes.bits[lane] != IDLE:
-        bit = lanes.bits[lane]
+    point = episodes.points[lane]
+    while episodes.bits[lane] != IDLE:
+        bit = episodes.bits[lane]
         score = _score(known, point, bit)
         if math.isnan(score):
-            copy(point, lanes.wanted[lane])
-            _flip(lanes.wanted[lane], bit)
+            copy(point, episodes.wanted[lane])
+            _flip(episodes.wanted[lane], bit)
             return
-        if bit == STARTING or _tried(memory, lanes, lane, score, home.tally[GREED]):
-            lanes.scores[lane] = score
+        if bit == STARTING or _tried(slopes, episodes, lane, score, home.tally[GREED]):
+            episodes.scores[lane] = score
             if score > home.tally[SCORE]:
                 home.tally[SCORE] = score
                 copy(point, home.point)
-            for other in range(lanes.held.shape[1]):
-                _assess(memory, known, lanes, lane, other)
-        least_hope = _LEAST_HOPE_AT_A_PEAK if lanes.scores[lane] > home.tally[PEAK] else _LEAST_HOPE
-        lanes.bits[lane] = _next_flip(memory, known, lanes, lane, least_hope, seed)
+            for other in range(episodes.held.shape[1]):
+                _assess(slopes, known, episodes, lane, other)
+        least_hope = _LEAST_HOPE_AT_A_PEAK if episodes.scores[lane] > home.tally[PEAK] else _LEAST_HOPE
+        episodes.bits[lane] = _next_flip(slopes, known, episodes, lane, least_hope, seed)
 
 
 @inner
-def _tried(memory: Memory, lanes: Lanes, lane: int, score: float, greed: float) -> bool:
+def _tried(slopes: Slopes, episodes: Episodes, lane: int, score: float, greed: float) -> bool:
     """Learn from the score of the lane's flip. Returns whether the flip was made."""
-    point, bit, urgency, chance = lanes.points[lane], lanes.bits[lane], lanes.urgency[lane], lanes.chance[lane]
+    point, bit, urgency, chance = (
+        episodes.points[lane],
+        episodes.bits[lane],
+        episodes.urgency[lane],
+        episodes.chance[lane],
+    )
     was_sure = chance[bit] == _SURE
     urgency[bit], chance[bit] = -np.inf, 0.0
-    if score == lanes.scores[lane] == -np.inf:
+    if score == episodes.scores[lane] == -np.inf:
         return False
-    remember(memory, point, bit, score - lanes.scores[lane])
-    gain = in_units(score - lanes.scores[lane], memory.unit[0])
+    remember(slopes, point, bit, score - episodes.scores[lane])
+    gain = in_units(score - episodes.scores[lane], slopes.unit[0])
     if gain < 0:
         return False
     if greed > 0 and not was_sure:
@@ -174,37 +181,37 @@ def _tried(memory: Memory, lanes: Lanes, lane: int, score: float, greed: float) 
                 return False
     _flip(point, bit)
     if gain == 0:
-        lanes.held[lane, bit] = _TIED
+        episodes.held[lane, bit] = _TIED
     return True
 
 
 @inner
-def _assess(memory: Memory, known: Known, lanes: Lanes, lane: int, bit: int) -> None:
-    before, after, unit = lanes.scores[lane], _score(known, lanes.points[lane], bit), memory.unit[0]
+def _assess(slopes: Slopes, known: Known, episodes: Episodes, lane: int, bit: int) -> None:
+    before, after, unit = episodes.scores[lane], _score(known, episodes.points[lane], bit), slopes.unit[0]
     if math.isnan(after):
-        urgency, chance = forecast(memory, lanes.points[lane], bit)
+        urgency, chance = forecast(slopes, episodes.points[lane], bit)
     elif after >= before and after > -np.inf:
         urgency, chance = in_units(after - before, unit), _SURE
     else:
         urgency, chance = -np.inf, 0.0
-    lanes.urgency[lane, bit], lanes.chance[lane, bit] = urgency, chance
+    episodes.urgency[lane, bit], episodes.chance[lane, bit] = urgency, chance
 
 
 @inner
-def _next_flip(memory: Memory, known: Known, lanes: Lanes, lane: int, least_hope: float, seed: Words) -> int:
+def _next_flip(slopes: Slopes, known: Known, episodes: Episodes, lane: int, least_hope: float, seed: Words) -> int:
     """The most urgent flip, or IDLE once there is too little hope even with the kicked bits released."""
-    held, urgency = lanes.held[lane], lanes.urgency[lane]
+    held, urgency = episodes.held[lane], episodes.urgency[lane]
     while True:
         chosen, most, equals, hope, is_holding = np.int64(IDLE), -np.inf, 0, 0.0, False
         for bit in range(len(held)):
             is_holding |= held[bit] == _KICKED
             if held[bit] == _FREE and urgency[bit] > -np.inf:
-                hope += lanes.chance[lane, bit]
+                hope += episodes.chance[lane, bit]
                 if urgency[bit] >= most:
                     most, equals = urgency[bit], equals + 1 if urgency[bit] == most else 1
                     chosen = bit if _uniform(seed) * equals < 1 else chosen  # type: ignore[assignment]
         if most >= 0 or hope > least_hope:
-            _assess(memory, known, lanes, lane, chosen)  # type: ignore[arg-type]
+            _assess(slopes, known, episodes, lane, chosen)  # type: ignore[arg-type]
             if urgency[chosen] >= most - 0.1 * abs(most):  # Otherwise another lane has learned better meanwhile.
                 return chosen  # type: ignore[return-value]
         elif is_holding:
@@ -215,10 +222,10 @@ def _next_flip(memory: Memory, known: Known, lanes: Lanes, lane: int, least_hope
 
 
 @inner
-def _conclude(home: Home, lanes: Lanes, lane: int, seed: Words) -> None:
+def _conclude(home: Home, episodes: Episodes, lane: int, seed: Words) -> None:
     """Accept the lane's point as the home by the Metropolis rule."""
-    tally, point, score = home.tally, lanes.points[lane], lanes.scores[lane]
-    loss = lanes.origin_scores[lane] - score
+    tally, point, score = home.tally, episodes.points[lane], episodes.scores[lane]
+    loss = episodes.origin_scores[lane] - score
     if 0 < loss < np.inf:
         tally[LOSS] = loss if tally[LOSS] == 0 else tally[LOSS] * (1.03 if loss > tally[LOSS] else 0.91)
     tally[STALE] = 0 if score > tally[PEAK] else tally[STALE] + 1
@@ -228,6 +235,6 @@ def _conclude(home: Home, lanes: Lanes, lane: int, seed: Words) -> None:
         copy(point, home.point)
     elif loss < 0:  # Another lane moved the home meanwhile. What gained from the old one may gain from the new.
         for word in range(len(point)):
-            point[word] ^= lanes.origins[lane, word] ^ home.point[word]
-        copy(home.point, lanes.origins[lane])
-        lanes.origin_scores[lane], lanes.bits[lane] = tally[SCORE], STARTING
+            point[word] ^= episodes.origins[lane, word] ^ home.point[word]
+        copy(home.point, episodes.origins[lane])
+        episodes.origin_scores[lane], episodes.bits[lane] = tally[SCORE], STARTING

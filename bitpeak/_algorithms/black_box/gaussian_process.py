@@ -1,59 +1,78 @@
-"""A Gaussian process on bits, whose kernel is exp(-weighted Hamming distance)."""
+"""A Gaussian process whose kernel is exp(-weighted squared distance): on bits and categories, the heat kernel."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bitpeak._base.arrays import Floats
+from bitpeak._base.arrays import Floats, Indices
 from bitpeak._base.state import Stateful
 
-# All four are logarithms. The priors are normal around zero, that of the total rate with a spread of 1.
+# All of these are logarithms. The priors are normal around zero.
 _RELEVANCE_SPREAD = 0.7
+_RATE_SPREAD = 1.0
 _HIGHEST_TOTAL_RATE = np.log(8)
-_LEAST_NOISE = np.log(1e-5)
+_LEAST_NOISE = np.log(1e-8)
 _LONGEST_STEP = 0.3
 
 
-class GaussianProcess:
-    """The posterior given `targets` at points written as signs (-1 or 1).
+def correlations(first: Floats, second: Floats, rates: Floats) -> Floats:
+    weighted = first * rates
+    exponents = (2 * weighted) @ second.T
+    exponents -= np.einsum("ij,ij->i", weighted, first)[:, None]
+    exponents -= np.square(second) @ rates
+    return np.exp(exponents, out=exponents)
 
-    `rates` has each bit's weight in the distance, and `noise` is relative to the signal's variance. The constant mean
-    and that variance take their most likely values.
+
+class GaussianProcess:
+    """A process that is observed at rows of `inputs`. `fit` gives it the targets there.
+
+    `rates` has each column's weight in the distance, and `noise` is relative to the signal's variance. The constant
+    mean and that variance take their most likely values.
     """
 
-    def __init__(self, signs: Floats, targets: Floats, rates: Floats, noise: float) -> None:
-        self._signs, self._rates, self.noise = signs, rates, noise
-        self._kernel = self.correlations(signs, signs)
-        factor, _ = lapack.dpotrf(self._kernel + noise * np.eye(len(signs)), lower=True, overwrite_a=True)
+    def __init__(self, inputs: Floats, rates: Floats, noise: float) -> None:
+        self.inputs, self.rates, self.noise = inputs, rates, noise
+        self._kernel, failure = correlations(inputs, inputs, rates), 1
+        while failure:
+            matrix = self._kernel.copy()
+            matrix.flat[:: len(matrix) + 1] += self.noise
+            factor, failure = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+            self.noise *= 100 if failure else 1
         self._whitener, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
-        ones, whitened = self._whitener.sum(axis=1), self._whitener @ targets
-        self._mean = ones @ whitened / (ones @ ones)
-        residuals = whitened - self._mean * ones
-        self.variance = max(residuals @ residuals / len(targets), 1e-12)
-        self._weights = residuals @ self._whitener
-        self.fitted = targets - self.noise * self._weights
+        self._ones = self._whitener.sum(axis=1)
+        self._scaled, self._lengths = (2 * inputs * rates).T.copy(), np.square(inputs) @ rates
 
-    def correlations(self, first: Floats, second: Floats) -> Floats:
-        return np.exp((first * (self._rates / 2)) @ second.T - self._rates.sum() / 2)
+    def fit(self, targets: Floats) -> float:
+        """Returns the log-likelihood, up to a term that is the same for all targets."""
+        whitened = self._whitener @ targets
+        self.mean = self._ones @ whitened / (self._ones @ self._ones)
+        residuals = whitened - self.mean * self._ones
+        self.variance = max(residuals @ residuals / len(targets), 1e-12)
+        self.weights = residuals @ self._whitener
+        self.fitted = targets - self.noise * self.weights
+        return -len(targets) / 2 * np.log(self.variance)
 
     def slopes(self) -> tuple[Floats, float]:
         """The log-likelihood's derivatives by the logarithm of each rate, and by that of the noise."""
         lower, _ = lapack.dlauum(self._whitener, lower=True)
-        surprise = np.outer(self._weights / self.variance, self._weights) - lower - lower.T
-        surprise[np.diag_indices(len(lower))] += lower.diagonal()
+        surprise = np.outer(self.weights / self.variance, self.weights) - lower - lower.T
+        surprise.flat[:: len(lower) + 1] += lower.diagonal()
         by_noise = self.noise * surprise.trace() / 2
         surprise *= self._kernel
-        agreement = ((surprise @ self._signs) * self._signs).sum(axis=0)
-        return self._rates * (agreement - surprise.sum()) / 4, by_noise
+        together = np.einsum("ij,ij->j", surprise @ self.inputs, self.inputs)
+        return self.rates * (together - surprise.sum(axis=0) @ np.square(self.inputs)), by_noise
 
-    def predict(self, signs: Floats) -> tuple[Floats, Floats]:
-        """The means at some points, and a matrix whose rows' products are the correlation that the data explain."""
-        correlations = self.correlations(signs, self._signs)
-        return self._mean + correlations @ self._weights, blas.dtrmm(1.0, self._whitener, correlations.T, lower=True).T
+    def correlations_with(self, inputs: Floats) -> Floats:
+        exponents = inputs @ self._scaled
+        exponents -= self._lengths
+        exponents -= (np.square(inputs) @ self.rates)[:, None]
+        return np.exp(exponents, out=exponents)
 
-    def flip_gains(self, point: Floats) -> Floats:
-        """How the mean changes when each bit of a point is flipped."""
-        terms = self.correlations(point, self._signs) * self._weights
-        return (np.cosh(self._rates) - 1) * terms.sum() - np.sinh(self._rates) * point * (terms @ self._signs)
+    def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """The means at some inputs, and a matrix whose rows' products are the correlation that the data explain."""
+        cross = self.correlations_with(inputs)
+        return self.mean + cross @ self.weights, blas.dtrmm(
+            1.0, self._whitener, cross.T, lower=True, overwrite_b=True
+        ).T
 
 
 class Hyperparameters(Stateful):
@@ -61,20 +80,22 @@ class Hyperparameters(Stateful):
 
     stored = "total_rate relevance noise"
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, variables: int) -> None:
         self.total_rate = 0.0
-        self.relevance = np.zeros(size)
+        self.relevance = np.zeros(variables)
         self.noise = np.log(1e-3)
 
-    def values(self) -> tuple[Floats, float]:
-        return np.exp(self.total_rate + self.relevance) / len(self.relevance), np.exp(self.noise)
+    def values(self, owners: Indices, variables: int) -> tuple[Floats, float]:
+        """For columns that belong to these variables, of which this many are in the model."""
+        return np.exp(self.total_rate + self.relevance[owners]) / variables, np.exp(self.noise)
 
-    def learn(self, model: GaussianProcess) -> None:
+    def learn(self, model: GaussianProcess, owners: Indices) -> None:
         by_rate, by_noise = model.slopes()
-        self.total_rate = min(
-            self.total_rate + float(_step(0.1 * (by_rate.sum() - self.total_rate))), _HIGHEST_TOTAL_RATE
-        )
-        self.relevance = self.relevance + _step(0.15 * (by_rate - self.relevance / _RELEVANCE_SPREAD**2))
+        rise = _step(0.1 * (by_rate.sum() - self.total_rate / _RATE_SPREAD**2))
+        self.total_rate = min(self.total_rate + float(rise), _HIGHEST_TOTAL_RATE)
+        by_relevance = np.bincount(owners, by_rate, len(self.relevance))
+        rate = min(0.15, 0.5 * _RELEVANCE_SPREAD**2)
+        self.relevance = self.relevance + _step(rate * (by_relevance - self.relevance / _RELEVANCE_SPREAD**2))
         self.noise = min(max(self.noise + _step(0.1 * by_noise), _LEAST_NOISE), 0.0)
 
 

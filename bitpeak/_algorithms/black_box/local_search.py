@@ -4,84 +4,69 @@ import math
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.forecast import expected_evaluations, widest_ask
 from bitpeak._algorithms.black_box.neighbourhood import Neighbourhood
+from bitpeak._algorithms.black_box.walks import NARROWEST, WIDEST, PointWalks
+from bitpeak._algorithms.black_box.workload import expected_evaluations
 from bitpeak._algorithms.definition import Params
-from bitpeak._base.arrays import Bits, Floats, Indices, pack, random_points
-from bitpeak._search.contract import Ask, Budget, Search, Step, Task
-
-_NARROWEST, _WIDEST = 8, 1024
+from bitpeak._base.arrays import Bits, Floats, Indices
+from bitpeak._search.contract import Budget, Task
 
 
-class Climbers(Search):
-    """Each step scores a chunk of every climber's neighbourhood, and each moves to the best of its chunk if that helps.
+class NeighbourhoodSearch(PointWalks):
+    """Each walk tries a chunk of its neighbourhood, and moves to the best of it if that helps.
 
-    A chunk holds all the single flips unless the batch or the budget is too small, which makes this steepest ascent.
-    A climber that has tried its whole neighbourhood in vain starts again.
+    A chunk holds all the single steps unless the batch or the budget is too small, which makes this steepest ascent.
+    A walk that has tried its whole neighbourhood in vain starts again. Later walks fill what the earlier ones leave.
     """
 
-    stored_as = "black_box.local_search"
-    stored = "rng order points scores origins tried starts_used asked"
+    stored_as = "black_box.neighbourhood_search"
+    stored = "order offsets tried starts_used"
 
     def __init__(self, task: Task, params: Params) -> None:
-        self._task = task
-        self._size = task.problem.size
-        self._neighbourhood = Neighbourhood(self._size, params.get("k", 1))
-        self.rng = task.rng
-        self.order: Indices = task.rng.permutation(self._size)
-        self.points: Bits = np.empty((0, self._size), np.uint8)
-        self.scores: Floats = np.empty(0)
-        self.origins: Indices = np.empty(0, np.int64)
-        self.tried: Indices = np.empty(0, np.int64)
+        super().__init__(task)
+        self._neighbourhood = Neighbourhood(self._steps, params.get("k", 1))
+        self.order: Indices = task.rng.permutation(self._steps)
+        self.offsets: Indices = np.empty(0, np.int64)
+        """Where in the order each walk began to try."""
+        self.tried: Indices = self.offsets
         self.starts_used = 0
-        self.asked: Bits = self.points
 
-    def step(self, budget: Budget) -> Step:
-        width = self._width(budget)
-        if (missing := math.ceil(width / self._size) - len(self.points)) > 0:
-            self._add(missing)
-        if len(stuck := np.flatnonzero((self.tried >= self._neighbourhood.moves) | (self.scores == -np.inf))):
-            self._restart(stuck)
-        chunk = max(1, width // len(self.points))
-        # The last chunk wraps round to the first moves, which the cache serves for free.
-        numbers = (self.tried[:, None] + np.arange(chunk)).ravel() % self._neighbourhood.moves
-        moves, places = self._neighbourhood.flips(numbers)
-        self.asked = np.repeat(self.points, chunk, axis=0)
-        self.asked[moves, self.order[(self.origins[moves // chunk] + places) % self._size]] ^= 1
-        return Ask(self.asked)
+    def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
+        count, moves = self._count(budget, self._width(budget)), self._neighbourhood.moves
+        is_waiting = np.bincount(self.walks, minlength=len(self.points)) > 0
+        is_stuck = ~is_waiting & ((self.tried >= moves) | ((self.tried > 0) & self._have_failed()))
+        if is_stuck.any():
+            self.points[is_stuck], self.tried[is_stuck] = self._next_starts(int(is_stuck.sum())), 0
+        if (missing := count - np.minimum(moves - self.tried, self._steps).sum()) > 0:
+            starts = self._next_starts(math.ceil(missing / self._steps))
+            self.points = np.concatenate([self.points, starts])
+            self.offsets, self.tried = np.pad(self.offsets, (0, len(starts))), np.pad(self.tried, (0, len(starts)))
+        if not len(self.points):
+            return self.walks, self.points
+        chunks = np.diff(np.minimum(np.minimum(moves - self.tried, self._steps).cumsum(), count), prepend=0)
+        walks = np.repeat(np.arange(len(chunks)), chunks)
+        rows, places = self._neighbourhood.flips(self.tried[walks] + np.arange(count) - walks.searchsorted(walks))
+        self.tried = self.tried + chunks
+        steps = self.order[(self.offsets[walks[rows]] + places) % self._steps]
+        return walks, self._space.stepped(self.findings.rng, self.points[walks], rows, steps)
 
-    def tell(self, scores: Floats) -> None:
-        chunk = len(scores) // len(self.points)
-        choices = np.arange(len(self.points)) * chunk + scores.reshape(-1, chunk).argmax(axis=1)
-        self.tried += chunk
-        movers = np.flatnonzero(scores[choices] > self.scores)
-        self.points[movers], self.scores[movers] = self.asked[choices[movers]], scores[choices[movers]]
-        # Going on from here gives every variable its turn where a chunk holds only some.
-        self.origins[movers] = (self.origins[movers] + self.tried[movers]) % self._size
+    def _margins(self, gains: Floats) -> Floats:
+        return np.where(gains > 0, gains, -1.0)
+
+    def _note(self, movers: Indices) -> None:
+        # Going on from here gives every step its turn where a chunk holds only some.
+        self.offsets[movers] = (self.offsets[movers] + self.tried[movers]) % self._steps
         self.tried[movers] = 0
 
     def _width(self, budget: Budget) -> int:
-        # A climb takes about size / 2 moves. The budget should last for one at least, and for several a climber.
-        affordable = max(_NARROWEST, expected_evaluations(budget) // self._size)
-        climbers = max(1, min(affordable // 2, _WIDEST) // self._size)
-        default = max(min(affordable, climbers * self._size), budget.free_points)
-        return min(self._task.width or default, widest_ask(self._size))
+        # A climb takes about half as many moves as there are steps. The budget should last for one, or several a walk.
+        affordable = max(NARROWEST, expected_evaluations(budget) // self._steps)
+        walks = max(1, min(affordable // 2, WIDEST) // self._steps)
+        return max(min(affordable, walks * self._steps), budget.free_points)
 
-    def _add(self, count: int) -> None:
-        """New climbers have no score, so they are started like those that are stuck."""
-        self.points = np.pad(self.points, ((0, count), (0, 0)))
-        self.scores = np.pad(self.scores, (0, count), constant_values=-np.inf)
-        self.origins, self.tried = np.pad(self.origins, (0, count)), np.pad(self.tried, (0, count))
-
-    def _restart(self, climbers: Indices) -> None:
-        """From the user's points first, then at random. A random start is not scored: its best neighbour is."""
-        self.points[climbers] = random_points(self.rng, len(climbers), self._size)
-        self.scores[climbers], self.tried[climbers] = -np.inf, 0
-        if len(given := self._task.initial[self.starts_used : self.starts_used + len(climbers)]):
-            archive, first = self._task.archive, climbers[: len(given)]
-            assert archive is not None
-            self.points[first], self.scores[first] = given, archive.scores[archive.find(pack(given))]
-            self.starts_used += len(given)
+    def _next_starts(self, count: int) -> Bits:
+        self.starts_used += count
+        return self._starts(self.starts_used - count, count)
 
 
-create = Climbers
+create = NeighbourhoodSearch

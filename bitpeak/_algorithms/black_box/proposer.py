@@ -4,39 +4,37 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bitpeak._base.arrays import Words, pack
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, unpack
 from bitpeak._base.state import Stateful
 from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Task
+from bitpeak._search.pending import Pending
+from bitpeak._search.space import Space
 
 
-class Board(Stateful):
-    """What all proposers share: the random generator, the archive, and the best point in it."""
+class Findings(Stateful):
+    """A search's view of its run: the points that are known or out, and the best of them."""
 
     stored = "rng rows_read best_row"
 
     def __init__(self, task: Task) -> None:
-        assert task.archive is not None
-        self._task, self._archive = task, task.archive
+        assert task.archive is not None and task.pending is not None
+        self._space, self._archive, self._pending = task.space, task.archive, task.pending
         self.rng = task.rng
         self.rows_read = 0
         self.best_row = -1
 
     @property
-    def task(self) -> Task:
-        return self._task
+    def space(self) -> Space:
+        return self._space
 
     @property
     def archive(self) -> Archive:
         return self._archive
 
     @property
-    def size(self) -> int:
-        return self._task.problem.size
-
-    @property
-    def width(self) -> int:
-        return self._task.width or 1
+    def pending(self) -> Pending:
+        return self._pending
 
     @property
     def best_score(self) -> float:
@@ -46,9 +44,20 @@ class Board(Stateful):
     def best_words(self) -> Words:
         return self._archive.words[self.best_row].copy()
 
-    def shaken_best(self, count: int, share: float) -> Words:
-        """Copies of the best point, each with about this share of its bits flipped."""
-        return self.best_words ^ pack((self.rng.random((count, self.size)) < share).view(np.uint8))
+    def points(self, words: Words) -> Bits:
+        return unpack(words, self._space.size)
+
+    def unseen(self, words: Words) -> Indices:
+        return self._pending.unseen(words)
+
+    def have_arrived(self, words: Words) -> Array:
+        """Which of some proposed points are no longer out."""
+        return ~self._pending.contains(words)
+
+    def scores_of(self, words: Words) -> Floats:
+        """Minus infinity for a point that has none."""
+        rows = self._archive.find(words)
+        return np.where(rows < 0, -np.inf, self._archive.scores[rows] if len(self._archive) else 0.0)
 
     def refresh(self) -> None:
         scores = self._archive.scores
@@ -64,5 +73,8 @@ class Proposer(Stateful, ABC):
     """One way of choosing points. It is asked only once some point has a value, and reads scores from the archive."""
 
     @abstractmethod
-    def propose(self, count: int) -> Words:
-        """At most `count` packed points, perhaps none. All of them are in the archive before the next call."""
+    def propose(self, count: int, breadth: int) -> Words:
+        """At most `count` packed points, perhaps none: feasible, and neither known nor out.
+
+        Earlier ones may still be out. `breadth` is how many points are evaluated side by side.
+        """

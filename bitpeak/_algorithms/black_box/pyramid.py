@@ -4,13 +4,14 @@ import numpy as np
 
 from bitpeak._algorithms.black_box.ascent import Ascent
 from bitpeak._algorithms.black_box.linkage_tree import linked_groups
-from bitpeak._algorithms.black_box.proposer import Board, Proposer
-from bitpeak._base.arrays import Words, pack, random_points, unpack
+from bitpeak._algorithms.black_box.proposer import Findings, Proposer
+from bitpeak._base.arrays import Words, pack
+from bitpeak._base.state import State
 
-_POINTS_A_LANE = 32
-_MOST_LANES = 32
-_MOST_MEMBERS = 512
-_BITS_A_STEP = 2048
+# The more trials an ascent has out at once, the more of them are stale when they come back.
+_POINTS_AN_ASCENT, _MOST_ASCENTS = 32, 64
+# These two bound the work of a step: each stage builds a tree over the bits, from the members of a level.
+_MOST_MEMBERS, _BITS_A_STEP = 512, 2048
 _IDLE, _CLIMBING = -2, -1
 
 
@@ -21,57 +22,66 @@ class Pyramid(Proposer):
     Now and then the best point of the run goes up the levels too, so that it gathers what the others found.
     """
 
-    stored = "lanes stages levels starts next_start_from_best"
+    stored = "ascents stages levels starts next_start_from_best"
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
-        lanes = min(_MOST_LANES, -(-max(board.width, 4 * _POINTS_A_LANE) // _POINTS_A_LANE))
-        self.lanes = [Ascent(board.archive, board.size) for _ in range(lanes)]
-        self.stages = [_IDLE] * lanes
-        """For each lane, the level that it mixes with, unless it is idle or climbing."""
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.ascents: list[Ascent] = []
+        """Each works when those before it have enough out, or wait for their last scores."""
+        self.stages: list[int] = []
+        """For each ascent, the level that it mixes with, unless it is idle or climbing."""
         self.levels: list[Words] = []
         self.starts = 0
         self.next_start_from_best = 0
 
-    def propose(self, count: int) -> Words:
-        parts, lanes = [], min(len(self.lanes), -(-count // _POINTS_A_LANE))
-        for number, lane in enumerate(self.lanes[:lanes]):
-            wanted = count // (lanes - number)
-            points = lane.take(wanted)
-            for _ in range(min(8, 1 + _BITS_A_STEP // lanes // self._board.size)):
-                if len(points):
-                    break
-                self.stages[number] = self._next_stage(lane, self.stages[number])
-                points = lane.take(wanted)
-            parts.append(points)
-            count -= len(points)
+    def restore(self, state: State) -> None:
+        self.ascents = [Ascent(self._findings) for _ in state["ascents"]]
+        super().restore(state)
+
+    def propose(self, count: int, breadth: int) -> Words:
+        findings, parts = self._findings, [self._findings.archive.words[:0]]
+        stages_left = 1 + _BITS_A_STEP // findings.space.size
+        for number in range(_MOST_ASCENTS):
+            if not count or (not stages_left and number == len(self.ascents)):
+                break
+            if number == len(self.ascents):
+                self.ascents.append(Ascent(findings))
+                self.stages.append(_IDLE)
+            ascent = self.ascents[number]
+            ascent.settle()
+            wanted = min(count, _POINTS_AN_ASCENT - len(ascent.out))
+            words = ascent.take(wanted)
+            while not len(ascent.out) and stages_left:
+                self.stages[number], stages_left = self._next_stage(ascent, self.stages[number]), stages_left - 1
+                words = ascent.take(wanted)
+            parts.append(words)
+            count -= len(words)
         return np.concatenate(parts)
 
-    def _next_stage(self, lane: Ascent, stage: int) -> int:
-        board = self._board
+    def _next_stage(self, ascent: Ascent, stage: int) -> int:
         if stage == _IDLE:
-            self._start(lane)
+            self._start(ascent)
             return _CLIMBING
-        if stage == _CLIMBING and lane.has_gained:
-            lane.begin_pass(board.rng, board.size)
+        if stage == _CLIMBING and ascent.has_gained:
+            ascent.begin_pass()
             return _CLIMBING
-        if (stage == _CLIMBING or lane.has_gained) and lane.score > -np.inf:
-            self._join(stage + 1, lane.point)
+        if (stage == _CLIMBING or ascent.has_gained) and ascent.score > -np.inf:
+            self._join(stage + 1, ascent.point)
         if stage + 1 == len(self.levels):
             return _IDLE
-        lane.has_gained = False
-        lane.add(self._donations(self.levels[stage + 1], lane.point))
+        ascent.has_gained = False
+        ascent.add(self._donations(self.levels[stage + 1], ascent.point))
         return stage + 1
 
-    def _start(self, lane: Ascent) -> None:
-        board = self._board
+    def _start(self, ascent: Ascent) -> None:
+        findings, start = self._findings, self._findings.best_words
         if self.starts == self.next_start_from_best:
             self.next_start_from_best += 3 + self.starts // 4
-            lane.start(board.best_words)
-        else:
-            lane.start(pack(random_points(board.rng, 1, board.size))[0])
+        elif len(drawn := findings.space.random(findings.rng, 1)):
+            start = pack(drawn)[0]
         self.starts += 1
-        lane.begin_pass(board.rng, board.size)
+        ascent.start(start)
+        ascent.begin_pass()
 
     def _join(self, level: int, point: Words) -> None:
         if any((members == point).all(axis=1).any() for members in self.levels):
@@ -83,11 +93,10 @@ class Pyramid(Proposer):
 
     def _donations(self, members: Words, point: Words) -> Words:
         """For each linked group, the move that copies it from a random member that differs there."""
-        rng, size = self._board.rng, self._board.size
-        differences = unpack(np.concatenate([members, point[None]]) ^ point, size)
+        rng, differences = self._findings.rng, self._findings.points(np.concatenate([members, point[None]]) ^ point)
         bits, groups = linked_groups(differences, rng)
         differs = groups.astype(np.float32) @ differences[:, bits].T.astype(np.float32) > 0
         donors = (differs * rng.random(differs.shape)).argmax(axis=1)
-        moves = np.zeros((len(groups), size), np.uint8)
+        moves = np.zeros((len(groups), differences.shape[1]), np.uint8)
         moves[:, bits] = groups & differences[donors][:, bits]
         return pack(moves)

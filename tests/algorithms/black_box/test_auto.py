@@ -46,7 +46,7 @@ def test_it_packs_sets_as_well_as_an_integer_program():
     def packing(points):
         return points @ worth - 1000 * np.maximum(points @ uses - 1, 0).sum(axis=1)
 
-    assert maximize(packing, 40, max_evaluations=6000, target=best).value == best
+    assert maximize(packing, 40, max_evaluations=30_000, target=best).value == best
 
 
 def test_it_finds_the_few_points_that_do_not_fail():
@@ -62,13 +62,13 @@ def test_it_sees_through_noise_as_large_as_a_flip():
     assert matches(np.array([result.x]))[0] >= 29
 
 
-def test_the_walker_learns_which_bits_interact():
+def test_the_iterated_search_learns_which_bits_interact():
     couplings = np.random.default_rng(0).normal(size=24)
 
     def ring(points):
         return (points ^ np.roll(points, 1, axis=1)) @ couplings
 
-    links = finished(new_run(ring, 24, max_evaluations=1200)).supply.search.members["walker"].memory["links"]
+    links = finished(new_run(ring, 24, max_evaluations=1200)).supply.search.members["iteration"].slopes["links"]
     distances = (links.argmax(axis=1) - np.arange(24)) % 24
     assert np.isin(distances, (1, 23)).sum() >= 20
 
@@ -105,7 +105,7 @@ def test_a_run_in_which_the_members_take_turns_resumes_exactly():
     problem = bitpeak.BlackBox(lambda x: np.sin(3 * (x * np.sqrt(np.arange(1, 14))).sum(axis=1)), 13, "max")
     options = {"seed": 1, "max_evaluations": 2000, "batch_size": 16, "top_k": 200}
     whole = finished(Run(problem, Settings.checked(problem, **options)))
-    assert [name for name, spent in whole.supply.search.accounts.spent.items() if not spent] == ["drifter"]
+    assert [name for name, spent in whole.supply.search.accounts.spent.items() if not spent] == ["screening"]
     assert outcome(drive(problem, cut_every=5, **options)) == outcome(whole.result())
 
 

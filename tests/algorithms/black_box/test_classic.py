@@ -66,18 +66,19 @@ def test_a_large_budget_gets_large_batches_unasked(algorithm):
 
 def test_local_search_asks_for_whole_neighbourhoods_and_takes_the_steepest_step():
     box = bitpeak.BlackBox(Recorder(lambda x: x @ np.arange(1, 13)), 12, "max")
-    bitpeak.solve(box, "local_search", seed=0, max_evaluations=24, batch_size=12, initial=[0] * 12)
-    _, first, second = box.function.batches
-    assert sorted(first.tolist()) == sorted(np.eye(12).tolist())
-    assert second[:, 11].all()
+    bitpeak.solve(box, "local_search", seed=0, max_evaluations=26, batch_size=13, initial=[0] * 12)
+    first, second = box.function.batches
+    assert sorted(first[1:].tolist()) == sorted(np.eye(12).tolist())
+    assert ((second[:, :11].sum(axis=1) == 1) & (second[:, 11] == 1)).sum() == 11
 
 
 def test_k_opt_search_scores_every_point_within_k_flips_of_a_local_optimum_first():
     start = np.zeros(14, np.uint8)
     box = bitpeak.BlackBox(Recorder(lambda x: x.sum(axis=1)), 14, "min")
     neighbours = within_flips(start, 3)
-    bitpeak.solve(box, "local_search", {"k": 3}, seed=0, max_evaluations=1 + len(neighbours), initial=start)
-    assert set(box.function.points[1:]) == {point.tobytes() for point in neighbours}
+    bitpeak.solve(box, "local_search", {"k": 3}, seed=0, max_evaluations=2 + len(neighbours), initial=start)
+    # The last batch also starts the next walk.
+    assert set(box.function.points) > {point.tobytes() for point in neighbours}
 
 
 def test_a_huge_neighbourhood_is_asked_for_in_chunks():

@@ -4,17 +4,25 @@ from scipy.spatial.distance import pdist
 from scipy.stats import multivariate_normal
 
 import bitpeak
+from bitpeak._algorithms.black_box.features import Features
 from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess
+from bitpeak._search.space import Space
 from tests.algorithms.black_box.objectives import hidden_point, matches, maximize
 from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
 
 RNG = np.random.default_rng(0)
-SIGNS, TARGETS = RNG.choice([-1.0, 1.0], (25, 9)), RNG.normal(size=25)
+INPUTS, TARGETS = RNG.random((25, 9)), RNG.normal(size=25)
 RATES, NOISE = RNG.uniform(0.05, 0.4, 9), 0.05
 
 
 def kernel(first, second, rates=RATES):
-    return np.exp(-((first[:, None] != second) @ rates))
+    return np.exp(-((first[:, None] - second) ** 2 @ rates))
+
+
+def fitted(inputs=INPUTS, rates=RATES):
+    model = GaussianProcess(inputs, rates, NOISE)
+    model.fit(TARGETS)
+    return model
 
 
 def most_likely_mean(covariance):
@@ -23,29 +31,36 @@ def most_likely_mean(covariance):
 
 
 def log_likelihood(rates, noise):
-    covariance = kernel(SIGNS, SIGNS, rates) + noise * np.eye(len(SIGNS))
+    covariance = kernel(INPUTS, INPUTS, rates) + noise * np.eye(len(INPUTS))
     residuals = TARGETS - most_likely_mean(covariance)
-    variance = residuals @ np.linalg.solve(covariance, residuals) / len(SIGNS)
+    variance = residuals @ np.linalg.solve(covariance, residuals) / len(INPUTS)
     return multivariate_normal(cov=variance * covariance).logpdf(residuals)
 
 
 def test_predictions_agree_with_the_textbook_formulas():
-    points = np.random.default_rng(1).choice([-1.0, 1.0], (6, 9))
-    covariance, cross = kernel(SIGNS, SIGNS) + NOISE * np.eye(len(SIGNS)), kernel(points, SIGNS)
+    points = np.random.default_rng(1).random((6, 9))
+    covariance, cross = kernel(INPUTS, INPUTS) + NOISE * np.eye(len(INPUTS)), kernel(points, INPUTS)
     mean = most_likely_mean(covariance)
-    means, explained = GaussianProcess(SIGNS, TARGETS, RATES, NOISE).predict(points)
+    means, explained = fitted().predict(points)
     assert means == pytest.approx(mean + cross @ np.linalg.solve(covariance, TARGETS - mean))
     assert explained @ explained.T == pytest.approx(cross @ np.linalg.solve(covariance, cross.T))
 
 
-def test_flip_gains_are_differences_of_predictions():
-    model, point = GaussianProcess(SIGNS, TARGETS, RATES, NOISE), SIGNS[0]
-    neighbours = point * (1 - 2 * np.eye(len(point)))
-    assert model.flip_gains(point) == pytest.approx(model.predict(neighbours)[0] - model.predict(point[None])[0])
+def test_the_gains_of_steps_are_differences_of_predictions():
+    options = {"flag": [0, 1], "kind": list("abcd"), "idle": list("xyz"), "number": range(20), "other": [0, 1]}
+    space, rng = Space(bitpeak.Choices(len, options, "max")), np.random.default_rng(2)
+    features = Features(space, np.array([True, True, False, True, True]))
+    levels = space.levels(space.random(rng, len(TARGETS)))
+    model = fitted(features.of(levels), np.array([0.3, 0.2, 0, 0.5, 0.1, 0])[features.owners])
+    reached = space.levels_after(levels[0, features.step_variables], features.steps)
+    moved = np.repeat(levels[:1], len(reached), axis=0)
+    moved[np.arange(len(reached)), features.step_variables] = reached
+    differences = model.predict(features.of(moved))[0] - model.predict(features.of(levels[:1]))[0]
+    assert features.gains(model, levels[0], reached) == pytest.approx(differences)
 
 
 def test_the_slopes_of_the_likelihood_agree_with_finite_differences():
-    by_rate, by_noise = GaussianProcess(SIGNS, TARGETS, RATES, NOISE).slopes()
+    by_rate, by_noise = fitted().slopes()
     step, here = 1e-6, log_likelihood(RATES, NOISE)
     moved = [log_likelihood(RATES * np.exp(step * unit), NOISE) for unit in np.eye(len(RATES))]
     assert by_rate == pytest.approx((np.array(moved) - here) / step, abs=1e-4)

@@ -28,19 +28,19 @@ inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 """For kernels that only other kernels call, and that allocate nothing."""
 
 
-class Memory(NamedTuple):
+class Slopes(NamedTuple):
     contexts: Words
-    slopes: Floats
+    values: Floats
     counts: Indices
     links: Array
     unit: Floats
     """One number: a running median of the size of a gain. Links are in its square, so any scale will do."""
 
 
-def empty_memory(size: int, contexts: int) -> Memory:
-    return Memory(
+def no_slopes(size: int, contexts: int) -> Slopes:
+    return Slopes(
         contexts=np.zeros((size, contexts, (size + 63) // 64), np.uint64),
-        slopes=np.zeros((size, contexts)),
+        values=np.zeros((size, contexts)),
         counts=np.zeros(size, np.int64),
         links=(1 - np.eye(size, size + 1, dtype=np.float32)) * (_LINKS_OF_A_BIT / size),
         unit=np.zeros(1),
@@ -74,48 +74,48 @@ def in_units(gain: float, unit: float) -> float:
 
 
 @inner
-def forecast(memory: Memory, point: Words, bit: int) -> tuple[float, float]:
+def forecast(slopes: Slopes, point: Words, bit: int) -> tuple[float, float]:
     """How urgent it is to try a flip, and the chance that it gains.
 
     Flips that were never tried come first. Those that should gain follow, with that gain in units as their urgency.
     """
-    slot, variance = _nearest(memory, point, bit)
+    slot, variance = _nearest(slopes, point, bit)
     if slot < 0:
         return _NEVER_TRIED, 0.5
-    gain = in_units(memory.slopes[bit, slot], memory.unit[0]) * (1 - 2 * value_of(point, bit))
+    gain = in_units(slopes.values[bit, slot], slopes.unit[0]) * (1 - 2 * value_of(point, bit))
     deviation = math.sqrt(variance + _WEAKEST_LINK)
     chance = 1 / (1 + math.exp(-1.7 * gain / deviation))  # Close to a normal distribution, with longer tails.
     return gain if gain >= 0 else -1 / (deviation * chance + 1e-30), chance
 
 
 @inner
-def remember(memory: Memory, point: Words, bit: int, gain: float) -> None:
-    slope, unit = gain * (1 - 2 * value_of(point, bit)), memory.unit[0]
-    slot, variance = _nearest(memory, point, bit)
-    error = np.inf if slot < 0 else abs(in_units(slope, unit) - in_units(memory.slopes[bit, slot], unit))
+def remember(slopes: Slopes, point: Words, bit: int, gain: float) -> None:
+    slope, unit = gain * (1 - 2 * value_of(point, bit)), slopes.unit[0]
+    slot, variance = _nearest(slopes, point, bit)
+    error = np.inf if slot < 0 else abs(in_units(slope, unit) - in_units(slopes.values[bit, slot], unit))
     if slot >= 0 and variance > 0:
         factor = _DECAY_IF_UNCHANGED if error < _TOLERANCE else 1 + _LEARNING_RATE * (error * error / variance - 1)
-        _scale_links(memory.links, point, memory.contexts[bit, slot], bit, factor)
+        _scale_links(slopes.links, point, slopes.contexts[bit, slot], bit, factor)
     if error >= _TOLERANCE:  # An unchanged slope takes the old one's place, so that the memory stays varied.
-        slot = memory.counts[bit] % memory.slopes.shape[1]
-        memory.counts[bit] += 1
-    copy(point, memory.contexts[bit, slot])
-    memory.slopes[bit, slot] = slope
+        slot = slopes.counts[bit] % slopes.values.shape[1]
+        slopes.counts[bit] += 1
+    copy(point, slopes.contexts[bit, slot])
+    slopes.values[bit, slot] = slope
     if 0 < abs(gain) < np.inf:
-        memory.unit[0] = min(unit * _UNIT_STEP, abs(gain)) if abs(gain) > unit else unit / _UNIT_STEP
+        slopes.unit[0] = min(unit * _UNIT_STEP, abs(gain)) if abs(gain) > unit else unit / _UNIT_STEP
 
 
 @inner
-def _nearest(memory: Memory, point: Words, bit: int) -> tuple[int, float]:
+def _nearest(slopes: Slopes, point: Words, bit: int) -> tuple[int, float]:
     """The slot of the bit's nearest context, or -1, and the sum of the links to the bits that differ there."""
     nearest, least = -1, np.inf
-    for slot in range(min(memory.counts[bit], memory.slopes.shape[1])):
-        context = memory.contexts[bit, slot]
-        distance = np.float64(memory.links[bit, -1] * _count_difference(point, context, bit))
+    for slot in range(min(slopes.counts[bit], slopes.values.shape[1])):
+        context = slopes.contexts[bit, slot]
+        distance = np.float64(slopes.links[bit, -1] * _count_difference(point, context, bit))
         for word in range(len(point)):
             differing = context[word] ^ point[word]
             while differing and distance < least:
-                distance += memory.links[bit, 64 * word + np.int64(trailing_zeros(differing))]
+                distance += slopes.links[bit, 64 * word + np.int64(trailing_zeros(differing))]
                 differing &= differing - np.uint64(1)
         if distance < least:
             nearest, least = slot, distance

@@ -1,0 +1,98 @@
+"""What annealing and local search share: points that each try moves, and need not wait for their scores."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.workload import most_points_a_step
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack
+from bitpeak._search.contract import Budget, Propose, Search, Step, Task, Wait
+
+NARROWEST, WIDEST = 8, 1024
+"""Unless the user says otherwise, a step has between this many points: fewer cost as much, and more save nothing."""
+
+
+class PointWalks(Search):
+    """A trial is judged against the point that it was made from. If the walk has moved on since, it makes the same
+    change where it is now, and that point is evaluated too.
+    """
+
+    stored = "findings points out origins walks"
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._space, self._steps = task, task.space, len(task.space.step_variables)
+        self.findings = Findings(task)
+        self.points: Bits = np.empty((0, task.problem.size), np.uint8)
+        self.out: Words = pack(self.points)
+        self.origins: Words = self.out
+        self.walks: Indices = np.empty(0, np.int64)
+        """The walk of each trial that is out."""
+
+    @abstractmethod
+    def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
+        """The next trials: their walks, and their points."""
+
+    @abstractmethod
+    def _margins(self, gains: Floats) -> Floats:
+        """By how much each trial passes. It does so from zero upwards."""
+
+    def _note(self, movers: Indices) -> None:
+        """These walks have just moved."""
+
+    def step(self, budget: Budget) -> Step:
+        findings = self.findings
+        self._settle()
+        walks, trials = self._trials(budget)
+        if not len(walks):
+            return Wait()
+        words = pack(self.points)
+        self.out, self.origins = np.concatenate([self.out, pack(trials)]), np.concatenate([self.origins, words[walks]])
+        self.walks = np.concatenate([self.walks, walks])
+        active = np.flatnonzero(np.bincount(walks))
+        return Propose(np.concatenate([self.points[active[findings.unseen(words[active])]], trials]))
+
+    def _count(self, budget: Budget, default: int) -> int:
+        """The trials of this step, where the search would choose `default` for one evaluator."""
+        if self._task.overlaps:
+            default = max(budget.wanted, budget.free_points, default // NARROWEST)
+        elif self._task.width:
+            default = budget.wanted
+        return min(default, most_points_a_step(self._space.size))
+
+    def _starts(self, first: int, count: int) -> Bits:
+        """The user's points from this one on, then random ones. There are fewer only if none can be found."""
+        given = self._task.initial[first : first + count]
+        given = self._space.repaired(self.findings.rng, given)
+        given = given[self._space.allows(given)]
+        starts = np.concatenate([given, self._space.random(self.findings.rng, count - len(given))])
+        known = starts if len(starts) else self.points
+        return np.resize(known, (count, self._space.size)) if len(known) else known
+
+    def _have_failed(self) -> Array:
+        rows = self.findings.archive.find(pack(self.points))
+        return (rows >= 0) & (self.findings.scores_of(pack(self.points)) == -np.inf)
+
+    def _settle(self) -> None:
+        findings = self.findings
+        has_arrived = findings.have_arrived(self.out) & findings.have_arrived(self.origins)
+        if not has_arrived.any():
+            return
+        trials, origins, walks = self.out[has_arrived], self.origins[has_arrived], self.walks[has_arrived]
+        self.out, self.origins, self.walks = (part[~has_arrived] for part in (self.out, self.origins, self.walks))
+        scores, before = findings.scores_of(trials), findings.scores_of(origins)
+        with np.errstate(over="ignore", invalid="ignore"):
+            # From one failed point to another is a neutral move.
+            margins = self._margins(np.where(scores == before, 0.0, scores - before))
+        passed = np.flatnonzero((margins >= 0) & ((trials != origins).any(axis=1)))
+        passed = passed[np.lexsort((-scores[passed], -margins[passed]))]
+        movers, places = np.unique(walks[passed], return_index=True)
+        trials, origins, here = trials[passed[places]], origins[passed[places]], pack(self.points[movers])
+        is_stale = (origins != here).any(axis=1)
+        # A way out of a failed point says nothing about any other.
+        changes = np.where((is_stale & (before[passed[places]] == -np.inf))[:, None], 0, trials ^ origins)
+        moved = findings.points(here & ~changes | trials & changes)
+        if is_stale.any():
+            moved[is_stale] = self._space.repaired(findings.rng, moved[is_stale], self.points[movers[is_stale]])
+        self.points[movers] = moved
+        self._note(movers)
