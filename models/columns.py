@@ -62,3 +62,16 @@ class Position(FunctionElement[int]):
 def _position(element: Position, compiler: Any, **options: Any) -> str:
     name = "instr" if compiler.dialect.name == "sqlite" else "strpos"
     return f"{name}({compiler.process(element.clauses, **options)})"
+
+
+class IsListed(FunctionElement[bool]):
+    """Whether its first argument is in its second, a JSON list. The list is read once, not for each row."""
+
+    inherit_cache = True
+
+
+@compiles(IsListed)
+def _is_listed(element: IsListed, compiler: Any, **options: Any) -> str:
+    item, items = (compiler.process(clause, **options) for clause in element.clauses)
+    rows = f"json_each({items})" if compiler.dialect.name == "sqlite" else f"json_array_elements_text({items}::json)"
+    return f"({item} IN (SELECT value FROM {rows}))"

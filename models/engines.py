@@ -108,6 +108,7 @@ def _sqlite_engine(url: URL) -> Engine:
     def prepare(connection: sqlite3.Connection, _: object) -> None:
         _use_write_ahead_log(connection)
         connection.executescript("PRAGMA foreign_keys=ON; PRAGMA journal_size_limit=67108864")
+        connection.execute("SELECT json('[]')").close()  # Before 3.38 a build may lack this. Fail now, not in a job.
 
     return engine
 

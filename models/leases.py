@@ -1,5 +1,6 @@
 """What workers do to jobs. A worker claims a lease, keeps it alive, and proves it in every write."""
 
+import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from sqlalchemy import Double, Integer, Text, bindparam, case, func, or_, select
 from sqlalchemy.orm import Session
 
 from models import counters
-from models.columns import NOW, Position, utc_now
+from models.columns import NOW, IsListed, Position, utc_now
 from models.database import change
 from models.jobs import THE_JOB, locked_job, settle
 from models.prepared import Link, Prepared, Values, literals
@@ -16,15 +17,15 @@ from models.tables import REMOTE_TYPES, Job, StoredProblem
 
 _TURN = Job.due_at + Job.handicap
 # Lists are bound as one text, so that the statement is the same for any length.
-_OWNER = "<" + Job.owner + ">"
-_ORDER = Position(bindparam("owners", type_=Text), _OWNER), _TURN
+_ORDER = Position(bindparam("owners", type_=Text), '"' + Job.owner + '"'), _TURN
 _LEASE_END = NOW + bindparam("lease_seconds", type_=Double)
 _LOST_LEASES = Job.attempts + case((Job.worker.is_not(None), 1), else_=0)
 _IS_WANTED = (
     Job.due_at <= NOW - bindparam("overdue", type_=Double),
-    ~bindparam("held", type_=Text).contains(Job.id),
+    ~IsListed(Job.id, bindparam("held", type_=Text)),
     or_(
-        Position(bindparam("no_remote_for", type_=Text), _OWNER) == 0,
+        Job.handicap > 0,  # No remote job has one, and this spares most rows the look at their problem.
+        ~IsListed(Job.owner, bindparam("no_remote_for", type_=Text)),
         Job.problem.has(StoredProblem.type.not_in(literals(REMOTE_TYPES))),
     ),
     bindparam("attempts_below", type_=Integer) > _LOST_LEASES,
@@ -74,8 +75,9 @@ class Eligibility:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        lists = ("held", "owners", "no_remote_for")
-        return vars(self) | {name: "".join(f"<{item}>" for item in getattr(self, name)) for name in lists}
+        return vars(self) | {
+            name: json.dumps(list(getattr(self, name))) for name in ("held", "owners", "no_remote_for")
+        }
 
 
 def claim(session: Session, worker: str, seconds: float, eligibility: Eligibility) -> Job | None:

@@ -120,7 +120,7 @@ class _ErrorTask(ErrorTask):
 
 class _Request(HTTPRequestParser):
     error: Any
-    _is_admitted = False
+    _is_submitted = _is_admitted = False
 
     @property
     def _awaits_admission(self) -> bool:
@@ -140,7 +140,7 @@ class _Request(HTTPRequestParser):
 class _Channel(HTTPChannel):
     error_task_class = _ErrorTask
     parser_class = _Request
-    _is_sending = _is_screening = False
+    _is_sending = False
     _drain_until = 0.0
 
     def readable(self) -> bool:
@@ -151,8 +151,8 @@ class _Channel(HTTPChannel):
                 with suppress(OSError):
                     self.socket.shutdown(socket.SHUT_WR)
         elif (request := self.request) is not None and request._awaits_admission:
-            if not (self.requests or self._is_screening or self.will_close or self.close_when_flushed):
-                self._is_screening = True
+            if not (self.requests or request._is_submitted or self.will_close or self.close_when_flushed):
+                request._is_submitted = True
                 self.server.task_dispatcher.submit(self._screen, request)
             return False
         elif any(request.error for request in self.requests):
@@ -177,7 +177,7 @@ class _Channel(HTTPChannel):
         except Exception:
             self.will_close = True
         finally:
-            request._is_admitted, self._is_screening = True, False
+            request._is_admitted = True
             self.server.pull_trigger()
 
     def write_soon(self, data: Any) -> int:

@@ -75,7 +75,7 @@ def test_keys_go_in_the_order_of_their_turns_and_one_over_its_share_gets_no_remo
     )
     assert [next_job(owners=["", "a"]), next_job(owners=["a", ""])] == [other, first]
     assert [next_job(owners=["", "a"], no_remote_for=["", "a"]) for _ in range(2)] == [second, None]
-    assert next_job(no_remote_for=["a"]) == remote
+    assert [next_job(held=[first, remote]), next_job(held=[first], no_remote_for=["a"])] == [None, remote]
 
 
 def test_resuming_takes_totals_and_refuses_what_is_already_spent(database):
