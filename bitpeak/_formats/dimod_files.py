@@ -97,6 +97,7 @@ def _read_cqm(source: Source) -> Blueprint:
             raise InputError(f"the CQM file has version {stream.version}, not 2; load and save it with dimod 0.12.18")
         members, size = source.members, stream.header["num_variables"]
         source.check_size(size := checks.integer("num_variables", size, 1))
+        source.check_length(sum(map(len, members.values())))
         kinds = np.frombuffer(members["varinfo"], "u1,<f8,<f8", size, offset=8).tolist()
         labels = (
             _labels(orjson.loads(members["variable_labels.json"]), size)

@@ -141,6 +141,7 @@ def _label(given: Any, names: Sequence[Hashable] | None) -> Hashable:
 
 
 def _read(source: Source) -> Blueprint:
+    source.check_length(len(source.text))
     try:
         document = json.loads(source.text.decode(errors="replace"))  # Unlike orjson, it keeps long integers exact.
     except json.JSONDecodeError as error:

@@ -61,13 +61,17 @@ class _Parser:
         sections |= {"binaries": lambda: self._names(self.draft.binaries)}
         sections |= {"integers": lambda: self._names(self.draft.integers)}
         for heading in _HEADING.finditer(self._text, self._position):
-            if heading[1] and heading[0].strip() in self.draft.columns:  # A variable may be called bin or end.
+            # A variable may be called bin or end. It is then indented, or its case is not that of the headings.
+            word = heading[0].strip()
+            if word in self.draft.columns and (heading[1] or word.islower() != opening[1].islower()):
                 continue
             self._end = heading.start()
             section()
             if heading.lastgroup == "end":
                 return opening[1].lower()
             section, self._position, self._heading = sections[str(heading.lastgroup)], heading.end(), heading
+        if opening[0].endswith(":") and ";" in self._text:
+            raise line_error(1, "this is the LP format of lp_solve, not that of CPLEX; write the model as MPS")
         raise self._error("the file ends without End; it is truncated, or add that line", len(self._text.rstrip()))
 
     def _objective(self) -> None:
@@ -186,6 +190,7 @@ def _without_comments(text: bytes) -> str:
 
 
 def _read(source: Source) -> Blueprint:
+    source.check_length(len(source.text))
     parser = _Parser(_without_comments(source.text))
     sense = parser.read()
     return Blueprint.of(parser.draft.model(), sense, source)

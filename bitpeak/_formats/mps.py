@@ -185,6 +185,7 @@ class _Sections:
 
 
 def _read(source: Source) -> Blueprint:
+    source.check_length(len(source.text))
     text, faults = plain_signs(source.text), []
     for is_fixed in (False, True):  # The layouts agree unless a name has a space in it.
         sections = _Sections()

@@ -26,6 +26,7 @@ _WORD = re.compile(r"\S.{0,40}")
 
 
 def _read(source: Source) -> Blueprint:
+    source.check_length(len(source.text))
     text = _COMMENT.sub(b"", plain_signs(source.text)).decode(errors="replace").rstrip()
     if soft := re.search(r"(?m)^[ \t]*+(?:soft:|\[)", text):
         raise line_error(_line(text, soft.start()), "WBO's soft constraints are not supported; use an objective")
@@ -97,7 +98,10 @@ def _line(text: str, position: int) -> int:
 
 
 def _is_marked(source: Source) -> bool:
-    return bool(_HEADER.search(source.head) or (b"x" in source.head and _MARK.match(_COMMENT.sub(b"", source.head))))
+    if _HEADER.search(source.head):
+        return True
+    # The files of lp_solve look alike, but their variables are not bits.
+    return source.ending != ".lp" and b"x" in source.head and bool(_MARK.match(_COMMENT.sub(b"", source.head)))
 
 
 FORMAT = Format("pseudo-Boolean OPB", _read, _is_marked, endings=(".opb", ".pb", ".wbo"))

@@ -36,12 +36,18 @@ def read(source: Source) -> tuple[Entries, bool, Sequence[Hashable] | None]:
     )
     body = text.split(b"\n", line)[-1] if line <= text.count(b"\n") else b""
     is_plain = not body.translate(None, b"0123456789+-.eE \t\n" + delimiter.encode()) and b"\t\t" not in body
-    if is_plain and columns in (None, [0, 1], [0, 1, 2]) and not re.search(rb"[,;][ \t]*+[,;\n]", body):
+    if (
+        is_plain
+        and body.strip()
+        and columns in (None, [0, 1], [0, 1, 2])
+        and not re.search(rb"[,;][ \t]*+[,;\n]", body)
+    ):
         numbers = NumberLines(body, line + 1)
         width = len(columns) if columns else min(max(numbers.next_width, 2), 3)
         block = numbers.take(max(numbers.left, 1), "u v w"[: 2 * width])
         entries, labels = coo.labelled_entries(block if columns else _without_counts(block))
         return entries, width == 3, labels
+    source.check_length(len(source.text))
     return _named_pairs(body, line, delimiter, columns)
 
 
@@ -69,6 +75,8 @@ def _named_pairs(
     rows = [(line + above, cells if columns else [cell for cell in cells if cell]) for line, cells in listed]
     while rows and sum(map(bool, rows[-1][1])) == 1 and " " in "".join(rows[-1][1]):  # A note below the table.
         rows.pop()
+    if columns and rows and spelling.TOTAL.fullmatch(rows[-1][1][0]) and not any(rows[-1][1][1:2]):
+        rows.pop()
     while not columns and len(rows) > 1 and len(rows[0][1]) not in (2, 3) and len(rows[0][1]) != len(rows[1][1]):
         above = rows.pop(0)[0]  # A title.
     if not rows:
@@ -91,7 +99,7 @@ def _named_pairs(
         values = np.column_stack([np.array(ends, float).reshape(-1, 2), weights])
         entries, labels = coo.labelled_entries(NumberBlock(values, lines))
         return entries, len(columns) == 3, labels
-    if not has_header and all(map(_WHOLE.fullmatch, ends[2:])) and len(rows) > 1:
+    if not has_header and len(rows) > 1 and (all(map(_WHOLE.fullmatch, ends[2:])) or ends[1].lower() == "weight"):
         raise line_error(rows[0][0], "this line may be a header or a pair; name the columns source, target and weight")
     places: dict[Hashable, int] = {}
     positions: Array = np.array([places.setdefault(end, len(places)) for end in ends], np.int32)

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -43,6 +43,11 @@ class PointColumns:
     @cached_property
     def options(self) -> list[OptionCells]:
         return list(map(OptionCells, self.encoding.values)) if self.encoding else []
+
+    def words(self) -> Iterator[str]:
+        yield from self.names
+        for values in self.encoding.values if self.encoding else ():
+            yield from (value for value in values if isinstance(value, str)) if isinstance(values, tuple) else ()
 
     def header(self, *further: str) -> bytes:
         return _line([*map(as_text_cell, self.names), *further])

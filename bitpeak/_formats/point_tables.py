@@ -33,7 +33,7 @@ def read_table(
     data: bytes, columns: PointColumns, extras: Collection[str] = (), max_bytes: int | None = None
 ) -> PointTable:
     """From CSV or a workbook. Of the other columns, those named in `extras` are kept, if the table has them."""
-    source = Source(data, max_bytes=max_bytes)
+    source = Source(data, max_bytes=max_bytes, known_words=columns.words())
     layout = layout_of(source.text, columns, extras)
     taken = {*layout.variables, layout.value}
     kept = {cell.lower(): k for k, cell in enumerate(layout.header) if cell.lower() in extras and k not in taken}
@@ -65,11 +65,10 @@ def _rows(text: bytes, layout: TableLayout, columns: PointColumns) -> Iterator[t
     named, note = max(needed, *(k + 1 for k, cell in enumerate(layout.header) if cell), 0), None
     for line, row in cells_by_line(b"\n" * layout.line + below, layout.delimiter):
         first = next(filter(None, row))
-        is_known = any(option.level(first, False) is not None for option in columns.options)
-        if row == layout.header or (first[0] == "#" and first[1:2] in " " and not is_known):
+        is_comment = first[0] == "#" and first[1:2] in " "
+        if row == layout.header or (is_comment and not _is_an_option(first, columns)):
             continue
-        is_prose = len(row) < needed or not row[layout.value] or layout.delimiter == " "
-        if not is_known and bit_of(first) is None and is_prose and _is_note(row, layout):
+        if bit_of(first) is None and _is_note(row, layout) and not _is_an_option(first, columns):
             note = note or (line, first)
             continue
         if note:
@@ -81,10 +80,18 @@ def _rows(text: bytes, layout: TableLayout, columns: PointColumns) -> Iterator[t
         yield line, row
 
 
+def _is_an_option(cell: str, columns: PointColumns) -> bool:
+    return any(option.level(cell, False) is not None for option in columns.options)
+
+
 def _is_note(row: list[str], layout: TableLayout) -> bool:
+    """A line of prose, or of totals."""
     filled = [cell for cell in row if cell]
-    has_words = bool(re.search(r"[^\W\d]{2}", filled[0])) and not any(bit_of(cell) is not None for cell in filled)
-    return has_words and (layout.delimiter == " " or len(filled) == 1 or all(" " in cell for cell in filled))
+    if spelling.TOTAL.fullmatch(filled[0]) and row.index(filled[0]) in layout.variables:
+        return True
+    if layout.delimiter != " " and (any(row[layout.value :][:1]) or not all(" " in cell for cell in filled[1:])):
+        return False
+    return bool(re.search(r"[^\W\d]{2}", filled[0])) and all(bit_of(cell) is None for cell in filled)
 
 
 def _bits(line: int, cells: list[str], columns: PointColumns) -> list[int]:

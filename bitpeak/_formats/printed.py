@@ -54,6 +54,7 @@ def _is_label(label: Any) -> bool:
 
 
 def _read(source: Source) -> Content | Blueprint:
+    source.check_length(len(source.text))
     text = _NUMPY_SCALAR.sub(rb"\1", plain_signs(source.text))
     if not (opening := OPENING.match(text)):
         raise _unexpected(text, 0, "a dictionary such as {(0, 1): 2.5}, or rows such as [[1, 2], [0, 3]]")

@@ -3,7 +3,9 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import islice
 from pathlib import PurePath
 
 import numpy as np
@@ -24,6 +26,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 874, 932, 936, 949, 950, 850)]
+_WORDS_TRIED = 50
+_STRAY = re.compile("[\udc80-\udcff]+")
+_FENCE = re.compile(rb"(?m)^```\w*+[ \t]*+$")
 _PLAIN_BLANKS = (
     dict.fromkeys("\x85\u2028\u2029", "\n")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -40,7 +46,10 @@ class Source:
         max_bytes: int | None = None,
         max_variables: int | None = None,
         problem: str | None = None,
+        known_words: Iterable[str] = (),
     ) -> None:
+        """`known_words` are likely to stand in the file, which shows the code page of one that is not Unicode."""
+        self._known_words = known_words
         self.max_bytes = max_bytes or max(_DEFAULT_MAX_BYTES, len(data))
         self.data = compression.unpacked(bytes(data), self.max_bytes)
         self.index, self.problem = index, problem
@@ -61,6 +70,7 @@ class Source:
     def sheets(self) -> list[bytes]:
         if workbooks.MAIN_PART not in self.members:
             raise InputError("the file is a zip archive, but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
+        self.check_length(sum(map(len, self.members.values())))
         return workbooks.sheets(self.members, self.max_bytes)
 
     def _sheet_position(self) -> int:
@@ -75,10 +85,12 @@ class Source:
         """The file as UTF-8 in which every line but perhaps the last ends with one line feed."""
         text = self.sheets[self._sheet_position()] if self.is_archive else self.data
         if not text.isascii() or b"\0" in text:
-            text = plain_text(_decoded(text)).encode()
+            text = plain_text(_decoded(text, self._known_words)).encode()
         if b"\r" in text:
             text = _with_line_feeds(text)
         text = text.rstrip(b"\x1a\0")  # DOS marks a file's end, and some transfers pad it.
+        if text.startswith(b"```"):  # Copied from Markdown.
+            text = _FENCE.sub(b"", text)
         if not text or text.isspace():
             raise InputError("the file is empty; give one that holds a problem")
         if (position := text.find(b"\0")) >= 0:
@@ -98,6 +110,11 @@ class Source:
             raise TooManyVariablesError(
                 f"the file has {size:,} {what}, above the limit of {limit:,}; give a smaller one"
             )
+
+    def check_length(self, length: int) -> None:
+        """For what is read into Python's objects, which take many times the memory of their text."""
+        if length > (limit := max(self.max_bytes // 8, 2**24)):
+            raise TooLargeError.of_bytes(limit)
 
     def check_entries(self, count: float) -> None:
         """For entries that the file does not list, but that follow from it."""
@@ -125,7 +142,7 @@ def _with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, known_words: Iterable[str]) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if not encoding and (unmarked := re.match(rb"(?:[^\0]\0){2}|(\0[^\0]){2}", data)):
         encoding = "utf-16-be" if unmarked[1] else "utf-16-le"
@@ -135,5 +152,18 @@ def _decoded(data: bytes) -> str:
         if encoding:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise line_error(line, f"the {encoding.upper()} text is cut or damaged here; save it again") from None
+    words, head = {word for word in known_words if not word.isascii()}, data[:_HEAD_BYTES]
+    heads = {page: head.decode(page, "replace") for page in _CODE_PAGES} if words else {}
+    found = {page: sum(word in text for word in islice(sorted(words), _WORDS_TRIED)) for page, text in heads.items()}
+    if any(found.values()):
+        return data.decode(max(found, key=found.__getitem__), "replace")
+    # A stray byte must not spell all other names anew, since a name that comes twice would then be two.
+    strays = len(data) - len((kept := data.decode(errors="ignore")).encode())
+    if strays <= len(kept) - len(kept.encode("ascii", "ignore")):
+        return _STRAY.sub(lambda stray: _as_western(stray[0]), data.decode(errors="surrogateescape"))
     # Code pages agree on digits and signs, so a wrong one can change the spelling of a name but never a number.
-    return data.decode("cp1252", "replace")
+    return data.decode(_CODE_PAGES[0], "replace")
+
+
+def _as_western(strays: str) -> str:
+    return strays.encode(errors="surrogateescape").decode(_CODE_PAGES[0], "replace")

@@ -14,6 +14,13 @@ _MINUS_SIGNS = [sign.encode() for sign in "\u2212\u2013\u2010\u2011"]
 # For each mark: where it cannot separate thousands, as in 0,125 or 2,5 or 1234,567, and a number in which it does.
 _DECIMAL = rb"\%s(?:(?![0-9]{3}(?![0-9eE]))|(?<=[0-9]{4}.)|(?<![0-9].)|(?<=(?<![0-9])0.))"
 _IN_THOUSANDS = rb"(?<![^\s;])[-+]?[1-9][0-9]{0,2}(?:\%s[0-9]{3})++(?:\%s[0-9]*+)?+(?![^\s;])"
+TOTAL = re.compile(
+    r"(?:(?:grand|row|col(?:umn)?)[ _]?)?(?:totals?|sums?)(?: g[eé]n[eé]ral| result)?:?|all|totale|totaal|totalt|summe|"
+    r"somme|suma|soma|somma|summa|razem|gesamt(?:summe|ergebnis)?|insgesamt|итого|всего|合計|合计|总计|\u03c3|∑",
+    re.IGNORECASE,
+)
+_TRAILING_MINUS = re.compile(rb"(?<![^\s\0])([0-9][0-9.,]*+)-(?![^\s\0])")
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}
 _NUMERAL = re.compile(rb"[-+]?+[.,]?+[0-9][0-9.,]*+(?:[eEdD][-+]?+[0-9]++)?+")
 _BETWEEN_THOUSANDS = re.compile("(?<=[0-9])(?: |'|\u2019)(?=[0-9]{3}(?![0-9]))".encode())
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(_DECIMAL % b","), re.compile(_DECIMAL % b".")
@@ -36,7 +43,13 @@ def without_brackets(text: bytes) -> bytes:
 def without_spacing(text: bytes) -> bytes:
     """Cells with plain signs, and without the spaces or apostrophes that stand between thousands."""
     text = plain_signs(without_brackets(text))
-    return _BETWEEN_THOUSANDS.sub(b"", text) if b" " in text or b"'" in text or not text.isascii() else text
+    if not text.isascii():
+        text = text.decode(errors="replace").translate(_FULL_WIDTH).encode()
+    if b" " in text or b"'" in text or not text.isascii():
+        text = _BETWEEN_THOUSANDS.sub(b"", text)
+    if text.endswith(b"-") or b"-\0" in text or b"-\n" in text:
+        text = _TRAILING_MINUS.sub(rb"-\1", text)
+    return text
 
 
 def is_number(cell: str) -> bool:

@@ -10,6 +10,7 @@ from bitpeak._base.errors import InputError
 from bitpeak._formats.errors import TooLargeError
 
 MAIN_PART = "xl/workbook.xml"
+_MOST_SHEETS = 200  # Any number of them may name the same member, which would be parsed each time.
 _MOST_ROWS = 2**20  # A sheet has no more, but a row may claim any number.
 
 
@@ -20,6 +21,8 @@ def sheets(members: dict[str, bytes], max_bytes: int) -> list[bytes]:
     except ImportError:
         mend = 'install bitpeak with its extra "xlsx", or save the sheet as CSV'
         raise InputError(f"the file is a workbook, which needs openpyxl; {mend}") from None
+    if members[MAIN_PART].count(b"sheetId") > _MOST_SHEETS:
+        raise InputError(f"the workbook has more than {_MOST_SHEETS} sheets; save the one that is meant on its own")
     # The members were unpacked within bounds. openpyxl gets them as they now are, so that it unpacks nothing.
     with zipfile.ZipFile(stored := io.BytesIO(), "w") as archive:
         for name, content in members.items():

@@ -196,6 +196,7 @@ MPS = "ROWS\n N c\nCOLUMNS\n x c 1\n{}\nENDATA\n"
         ("lp", LP.format("bounds\n 2 x <= 1"), "line 6: expected a bound"),
         ("lp", LP.format("bin\n x, y"), "line 6: expected names"),
         ("lp", "min\n x\nst\n x >= 1\nbin\n x\n", "line 6: .*truncated"),
+        ("lp", "max: 3 x1 + 2 x2;\nx1 + x2 <= 4;", "lp_solve"),
         ("mps", MPS.format("BOUNDS\n SC b x 4"), "line 6: semi-continuous"),
         ("mps", MPS.format("SOS\n S1 SOS s 1"), "line 6: the section SOS"),
         ("mps", MPS.format(" x d 1"), "line 5: the row 'd' is unknown"),

@@ -123,6 +123,14 @@ def test_a_table_of_a_larger_problem_is_refused():
         read_table(b"x0,x1,x2,value\n1,0,0,5\n", PointColumns(2))
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "page"), [("цвет", "синий", "cp1251"), ("色", "青", "cp932"), ("a", "łąka", "cp1250")]
+)
+def test_the_problems_own_words_show_the_code_page(name, value, page):
+    table = read_table(f"{name};value\n{value};1\nTotal;1\n".encode(page), with_options(**{name: ["other", value]}))
+    assert table.points.tolist() == [[1]]
+
+
 def test_an_empty_value_is_told_from_a_failed_one():
     assert read_table(b"x0,value\n0,\n1,nan\n", PointColumns(1)).is_blank.tolist() == [True, False]
 

@@ -1,6 +1,7 @@
 """A square matrix or a table of its entries, the way spreadsheets, pandas, R and `numpy.savetxt` write it."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,7 @@ from bitpeak._base.errors import InputError
 from bitpeak._formats import biqmac, orlib, pair_lists, scanner, spelling
 from bitpeak._formats.csv import cells, totals
 from bitpeak._formats.csv.cells import GAP, CellRow
-from bitpeak._formats.csv.layout import MatrixTable, table_of
+from bitpeak._formats.csv.layout import MatrixTable, table_of, without_text_columns
 from bitpeak._formats.definition import Content, Format
 from bitpeak._formats.errors import line_error
 from bitpeak._formats.pair_headers import header_of
@@ -56,7 +57,7 @@ def _square(source: Source) -> Content:
     for has_marked_names in (False, True) if cells.MARKED_NAME.search(source.head) else (False,):
         # Tabs may separate cells or only align them, so where two delimiters do equally well each gets its turn.
         for delimiter in cells.likeliest_delimiters(source.text, has_marked_names):
-            read = partial(_below_any_size, source=source, delimiter=delimiter)
+            read = partial(_tidied, source=source, delimiter=delimiter)
             try:
                 rows = cells.split(source.text, delimiter, has_marked_names)
                 content = totals.without_totals(rows, read, delimiter == b";") or read(rows)
@@ -68,10 +69,14 @@ def _square(source: Source) -> Content:
     raise errors[0]
 
 
-def _below_any_size(rows: list[CellRow], source: Source, delimiter: bytes) -> Content:
+def _tidied(rows: list[CellRow], source: Source, delimiter: bytes) -> Content:
+    """The matrix, also where columns of text stand beside it or its size stands above it."""
     try:
         return _content(rows, source, delimiter)
     except InputError as error:
+        if rearranged := without_text_columns(rows):
+            with suppress(InputError):
+                return _content(rearranged, source, delimiter)
         first = next((row for row in rows if not row.is_comment and row.last.isdecimal()), None)
         if not first or not (size := _SIZE.fullmatch(first.text.replace(GAP, b" ").strip())):
             raise
@@ -159,7 +164,7 @@ def _missing(row: CellRow, start: int) -> InputError:
 
 
 def _fits(source: Source) -> bool:
-    has_numbers = re.search(rb"(?m)[0-9][.\"; \t,|]*+$", source.head)
+    has_numbers = re.search(rb"(?m)[0-9](?:[.\"; \t,|]*+$|[;,|\t] *+-?[0-9])", source.head)
     return bool(has_numbers) and not biqmac.fits(source) and not orlib.FORMAT.fits(source)
 
 

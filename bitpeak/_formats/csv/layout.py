@@ -14,6 +14,7 @@ from bitpeak._formats.errors import line_error
 from bitpeak._formats.spelling import is_number
 
 _MISSING_VALUES = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity")
+_MOST_REARRANGED = 1000  # Each cell becomes a string, and larger tables are not annotated by hand.
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,25 @@ def table_of(rows: list[CellRow], by_blanks: bool) -> MatrixTable:
     if {row.width for row in body} == {body[0].width} != {len(body)}:
         return MatrixTable(body, None)  # That it is not square is the fault to report.
     return _named(body, names, labels, header.line if header else body[0].line)
+
+
+def without_text_columns(rows: list[CellRow]) -> list[CellRow] | None:
+    """Columns of remarks are dropped, and one with the rows' names is moved to the front. None if there are none."""
+    body = [row for row in rows if not row.is_comment and any(map(is_number, row.cells))]
+    header = next((row for row in reversed(rows) if len(body) > 1 and row.line < body[0].line and row.width > 1), None)
+    if not header or len(body) > _MOST_REARRANGED or max(row.width for row in body) > header.width:
+        return None
+    table = [row.cells + [""] * (header.width - row.width) for row in (header, *body)]
+    columns, front, kept = list(zip(*table, strict=True)), [], []
+    for column in columns:
+        if any(map(is_number, column[1:])) or not any(map(_is_word, column[1:])):
+            kept.append(column)
+        elif not front and (not any(map(any, kept)) or set(column[1:]) <= set(table[0])):
+            front.append(column)
+    if (chosen := front + kept) == columns:
+        return None
+    lines = zip((header, *body), zip(*chosen, strict=True), strict=True)
+    return [CellRow(row.line, "\0".join(cells).rstrip("\0").encode()) for row, cells in lines]
 
 
 def _parted(rows: list[CellRow]) -> tuple[list[CellRow], list[CellRow]]:

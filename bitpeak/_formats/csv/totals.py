@@ -1,6 +1,5 @@
 """A row and a column of totals, which spreadsheets and pivot tables put beside a matrix."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,11 +13,6 @@ from bitpeak._formats import spelling
 from bitpeak._formats.csv.cells import GAP, CellRow
 from bitpeak._formats.definition import Content
 
-_TOTAL = re.compile(
-    r"(?:(?:grand|row|col(?:umn)?)[ _]?)?(?:totals?|sums?)(?: g[eé]n[eé]ral| result)?:?|all|totale|totaal|totalt|summe|"
-    r"somme|suma|soma|somma|summa|razem|gesamt(?:summe|ergebnis)?|insgesamt|итого|всего|合計|合计|总计|\u03c3|∑",
-    re.IGNORECASE,
-)
 # Totals may be of numbers with more digits than the file shows.
 _ROUNDING = 0.01
 _MOST_NOTES = 100
@@ -27,8 +21,8 @@ _MOST_NOTES = 100
 def without_totals(rows: list[CellRow], read: Callable[[list[CellRow]], Content], semicolons: bool) -> Content | None:
     """The matrix, if a last row or column is named as totals and adds up. Else it is a variable of that name."""
     numbered = [row for row in rows[-_MOST_NOTES:] if not row.is_comment and spelling.is_number(row.last)]
-    header = next((row for row in rows[:_MOST_NOTES] if row.width > 1 and _TOTAL.fullmatch(row.last)), None)
-    if not numbered or not (header or _TOTAL.fullmatch(numbered[-1].outdented(numbered[-1].indent).first)):
+    header = next((row for row in rows[:_MOST_NOTES] if row.width > 1 and spelling.TOTAL.fullmatch(row.last)), None)
+    if not numbered or not (header or spelling.TOTAL.fullmatch(numbered[-1].outdented(numbered[-1].indent).first)):
         return None
     bottom = numbered[-1]
     for has_row, has_column in ((True, True), (True, False), (False, True)):
@@ -38,7 +32,7 @@ def without_totals(rows: list[CellRow], read: Callable[[list[CellRow]], Content]
             cut = {line: cell for line, cell in cut.items() if line > header.line}
         shorter = [_without_last(row) if row.line in cut or (has_column and row is header) else row for row in kept]
         with suppress(InputError):
-            matrix = (content := read(shorter)).matrix
+            matrix = (content := read([row for row in shorter if row.text])).matrix
             below = [cell for cell in bottom.cells if spelling.is_number(cell)] * has_row
             below = below[len(below) - len(matrix) - (has_column and len(below) > len(matrix)) :][: len(matrix)]
             sides = (spelling.numbers_of(cells, semicolons) for cells in (dict(enumerate(below, 1)), cut))
@@ -51,7 +45,7 @@ def refuse_other_totals(content: Content) -> None:
     """Totals that do not come last, or whose name is not known as that of totals."""
     matrix, names = content.matrix, content.variables or ()
     for k, name in enumerate(names if len(names) > 2 else ()):
-        is_named = bool(_TOTAL.fullmatch(str(name)))
+        is_named = bool(spelling.TOTAL.fullmatch(str(name)))
         # The square of a sum such as x + 2y + 3z has the look of totals too, but its rows are multiples of each other.
         with np.errstate(all="ignore"):
             is_suspect = k == len(names) - 1 and matrix[0, 0] * matrix[1, 1] != matrix[0, 1] * matrix[1, 0]
