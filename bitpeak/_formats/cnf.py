@@ -43,7 +43,7 @@ def _read(source: Source, is_weighted: bool) -> Blueprint:
         cause = f"this line announces {counts[1]:.0f} clauses, but the file has {len(weights)}"
         raise line_error(line, f"{cause}; it is truncated, or the count is wrong")
     is_hard = weights >= (counts[2] if program and len(counts) > 2 else _HARD)
-    source.check_entries(4 * np.count_nonzero(~is_hard[owners]))  # The literals of soft clauses become objects.
+    source.check_entries(4 * int((~is_hard[owners]).sum()))  # The literals of soft clauses become objects.
     return Blueprint.of(_model(size, weights, is_hard, owners, signed), "min", source)
 
 

@@ -13,8 +13,8 @@ from bitpeak._formats import documents, npy
 from bitpeak._formats.definition import Blueprint, Content, Format
 from bitpeak._formats.source import Source
 
-_PARTS = {"csr": ("indices", "indptr"), "csc": ("indices", "indptr"), "bsr": ("indices", "indptr")}
-_PARTS |= {"coo": ("row", "col"), "dia": ("offsets",)}
+_PARTS: dict[str, tuple[str, ...]] = {"coo": ("row", "col"), "dia": ("offsets",)}
+_PARTS |= dict.fromkeys(("csr", "csc", "bsr"), ("indices", "indptr"))
 
 
 def _read(source: Source) -> Content | Blueprint:

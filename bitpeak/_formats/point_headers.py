@@ -118,7 +118,7 @@ def _by_number(header: list[str], places: list[int], count: int) -> list[int] | 
     for position in places:
         if numbered := _NUMBERED.fullmatch(header[position].lower()):
             stems[numbered[1], numbered[3]].append((int(numbered[2]), position))
-    largest = sorted(max(stems.values(), key=len, default=[]))
+    largest = max(map(sorted, [[], *stems.values()]), key=len)
     if [number for number, _ in largest] in (list(range(count)), list(range(1, count + 1))):
         return [position for _, position in largest]
     is_shuffled = any(group != sorted(dict(group).items()) for group in stems.values())

@@ -64,7 +64,7 @@ def _read(source: Source) -> Content | Blueprint:
         np.concatenate([lower, -more]),
         np.concatenate([upper, more]),
         np.pad(linear, (0, len(more))),
-        ConstraintMatrix.of(matrix, *sides, row_names),
+        ConstraintMatrix.of(matrix, sides[0], sides[1], row_names),
         quadratic,
         offset,
         np.flatnonzero(kinds == 0).tolist(),

@@ -98,7 +98,7 @@ class Translation:
         if self._limits:
             self._limits.check_size(int(widths.sum()))
         self._ranges = lower, upper + 1, steps
-        self._encoding = None
+        self._encoding: Encoding | None = None
         if ((lower == 0) & (upper == 1)).all():  # Millions of plain bits need no encoding, and would wait for one.
             weights, constants = sparse.eye_array(len(lower), format="csr"), np.zeros(len(lower))
         else:
@@ -134,8 +134,8 @@ class Translation:
                 entries += [(column, bit, factor) for bit, factor in weights.items()]
         if self._encoding:
             self._weights.resize(len(model.names), self._encoding.size)
-        columns, places, factors = np.array(entries, np.float64).reshape(-1, 3).T
-        self._weights += sparse.csr_array((factors, (columns.astype(int), places.astype(int))), self._weights.shape)
+        columns, places, steps = np.array(entries, np.float64).reshape(-1, 3).T
+        self._weights += sparse.csr_array((steps, (columns.astype(int), places.astype(int))), self._weights.shape)
         return terms
 
     def _hold_continuous(self) -> ConstraintMatrix:

@@ -51,11 +51,12 @@ def without_text_columns(rows: list[CellRow]) -> list[CellRow] | None:
     if not header or len(body) > _MOST_REARRANGED or max(row.width for row in body) > header.width:
         return None
     table = [row.cells + [""] * (header.width - row.width) for row in (header, *body)]
-    columns, front, kept = list(zip(*table, strict=True)), [], []
+    columns = [column for column in zip(*table, strict=True) if any(column)]
+    front, kept = list[tuple[str, ...]](), list[tuple[str, ...]]()
     for column in columns:
         if any(map(is_number, column[1:])) or not any(map(_is_word, column[1:])):
             kept.append(column)
-        elif not front and (not any(map(any, kept)) or set(column[1:]) <= set(table[0])):
+        elif not front and (not kept or set(column[1:]) <= set(table[0])):
             front.append(column)
     if (chosen := front + kept) == columns:
         return None
