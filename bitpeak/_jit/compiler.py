@@ -1,5 +1,6 @@
 """The one way to compile a kernel, and a clock that stands still while the compiler works."""
 
+import gc
 import hashlib
 import logging
 import sys
@@ -17,6 +18,12 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _log = logging.getLogger("bitpeak")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+try:
+    _internals: Any = import_module("bitpeak._jit.numba_internals")
+    _OPTIONS["pipeline_class"] = _internals.Pipeline
+except (ImportError, AttributeError):
+    _internals = None
 
 
 @overload
@@ -27,12 +34,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile on first use and cache on disk. Kernels release the GIL, so they never stall the API."""
 
     def compiled(function: Function) -> Function:
-        dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        dispatcher = numba.njit(**{"nogil": True, **_OPTIONS, **options})(function)
         with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
-            try:
-                internals = import_module("bitpeak._jit.numba_internals")
-                internals.attach_cache(dispatcher, partial(_digest, function.__module__))
-            except (ImportError, AttributeError, TypeError):
+            if _internals:
+                _internals.attach_cache(dispatcher, partial(_digest, function.__module__))
+            else:
                 # numba's own cache names its files after the function, and looks only at the function's own source.
                 function.__qualname__ += f"_{_digest(function.__module__)[:16]}"
                 dispatcher.enable_caching()
@@ -43,8 +49,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
 def subkernel(function: Function) -> Function:
     """A part of kernels that allocates nothing. It is compiled into them, quickly, and Python cannot call it."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function))
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @cache
@@ -97,17 +102,27 @@ class _Timer(event.Listener):
             _compiler.seconds += time.perf_counter() - _compiler.since
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Compiling(event.Listener):
+    """Says so once, and pauses the garbage collector, which would add a tenth. numba lets one thread in at a time."""
+
+    is_announced = was_collecting = False
+    depth = 0
 
     def on_start(self, started: event.Event) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("bitpeak."):
-            self.announced = True
-            _log.warning("Compiling kernels. This happens once per installation and is not charged to time limits.")
+        if self.depth or started.data["dispatcher"].py_func.__module__.startswith("bitpeak."):
+            if not self.is_announced:
+                self.is_announced = True
+                _log.warning("Compiling kernels. This happens once per installation and is not charged to time limits.")
+            if not self.depth:
+                self.was_collecting = gc.isenabled()
+                gc.disable()
+            self.depth += 1
 
     def on_end(self, _: event.Event) -> None:
-        pass
+        if self.depth == 1 and self.was_collecting:
+            gc.enable()
+        self.depth = max(0, self.depth - 1)
 
 
 event.register("numba:compiler_lock", _Timer())
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())

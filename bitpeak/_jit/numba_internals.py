@@ -1,6 +1,6 @@
-"""All use of numba's private parts: a cache that loads quickly, and that several processes can fill at once.
+"""All use of numba's private parts: quicker compiling, and a cache that loads quickly and that processes can share.
 
-`compiler` falls back on numba's public cache if this module cannot be imported, or if `attach_cache` fails.
+Importing this fails if numba no longer has one of them. `compiler` then falls back on numba's public ways.
 """
 
 import hashlib
@@ -10,23 +10,42 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.dispatcher import Dispatcher
 from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 
-_RELIED_ON = (
+for _owner, _names in (
     (FunctionCache, "_impl_class _index_key load_overload"),
     (IndexDataCacheFile, "_load_data _save_data"),
     (CompileResultCacheImpl, "reduce filename_base"),
+    (JITCodeLibrary, "_optimize_functions enable_object_caching"),
+    (Dispatcher, "_compilation_chain_init_hook"),
     (Environment, "consts"),
     (rtsys, "initialize"),
-)
+):
+    for _name in _names.split():
+        getattr(_owner, _name)
+
+
+class Pipeline(Compiler):
+    """Leaves out numba's passes over single functions, which the pass over the whole kernel repeats."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, types: Any, result: Any, flags: Any, names: Any) -> None:
+        if not flags.nrt:  # Where references are counted, those passes prune the counting.
+            library = _KernelCode(target.codegen(), "kernel")
+            library.enable_object_caching()
+        super().__init__(typing, target, library, types, result, flags, names)
+
+
+class _KernelCode(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
 
 def attach_cache(dispatcher: Any, digest: Callable[[], str]) -> None:
-    """Cache a kernel for as long as `digest` stays the same. Raises AttributeError if numba has changed."""
-    for owner, names in (*_RELIED_ON, (dispatcher, "_cache _compilation_chain_init_hook")):
-        for name in names.split():
-            getattr(owner, name)
+    """Cache a kernel for as long as `digest` stays the same."""
     # This searches every installed package for numba's extensions, off the compiler's clock. Compiling does it too.
     dispatcher._compilation_chain_init_hook = lambda: None
     dispatcher._cache = _KernelCache(dispatcher.py_func, digest)

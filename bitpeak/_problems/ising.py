@@ -61,7 +61,8 @@ class Ising(Algebraic):
         if len(self._fields) != self.size:
             raise InputError(f"h has {len(self._fields)} fields for the {self.size} rows of J; give one field a row")
         largest_field = float(np.abs(self._fields).max())
-        self._check_range("h or J", 16 * (matrices.magnitude(self._couplings) + largest_field * self.size))
+        self._largest = matrices.largest(self._couplings)
+        self._check_range("h or J", 16 * (self._largest * self._couplings.size + largest_field * self.size))
         self._is_constant = not largest_field and matrices.cancels(self._couplings)
         self._constrain(constraints)
 
@@ -77,7 +78,10 @@ class Ising(Algebraic):
         return {"h": self._fields, "J": self._couplings}
 
     def _values(self, points: Bits) -> Floats:
-        linear = evaluation.linear_form(self._fields, points, -1)
+        if self.size <= evaluation.TINY_SIZE:
+            linear = evaluation.tiny_form(lambda some: 2.0 * some - 1, self._fields, points)
+        else:
+            linear = evaluation.linear_form(self._fields, points, -1)
         return matrices.quadratic_form(self._couplings, points, low=-1) + linear + self.offset
 
     def _as_qubo(self) -> Qubo:

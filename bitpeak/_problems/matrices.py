@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._base import checks
-from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._base.arrays import Array, Bits, Floats, pack
 from bitpeak._base.errors import InputError
 from bitpeak._problems import evaluation
 from bitpeak._problems.labels import Labels
@@ -16,7 +16,6 @@ from bitpeak._problems.labels import Labels
 # Dense: C order, in the narrowest of int8, int16, int32 and float64 that loses nothing.
 # Sparse: float64 weights and int32 indices, sorted, with no repeats and no zeros.
 Matrix: TypeAlias = Array | sparse.csr_array
-_CELLS_AT_ONCE = 2**17
 
 
 def square(field: str, given: Any) -> Matrix:
@@ -57,13 +56,17 @@ def from_pairs(field: str, terms: Mapping[Any, Any], labels: Labels) -> sparse.c
 
 def quadratic_form(matrix: Matrix, points: Bits, low: int) -> Floats:
     """v'Mv for each point, where v is 1 at a set bit and `low` elsewhere."""
+    if points.shape[1] <= evaluation.TINY_SIZE:
+        cells, vectors = (
+            matrix if isinstance(matrix, np.ndarray) else matrix.toarray(),
+            low + (1 - low) * points.astype(np.int8),
+        )
+        return evaluation.tiny_form(lambda some: some[:, :, None] * some[:, None, :], cells, vectors)
     if not isinstance(matrix, np.ndarray):
         return evaluation.sparse_form(matrix.indptr, matrix.indices, matrix.data, points, low)
-    values = np.empty(len(points))
-    stride = max(1, _CELLS_AT_ONCE // len(matrix))
-    for start in range(0, len(points), stride):
-        vectors = low + (1.0 - low) * points[start : start + stride]
-        values[start : start + stride] = evaluation.dense_form(matrix, vectors)
+    # A lane adds a 64th of a row, so 32 bits hold the sums of 16-bit entries for any matrix that fits in memory.
+    values, like = np.zeros(len(points)), np.empty(0, np.int32 if matrix.itemsize < 4 else np.float64)
+    evaluation.dense_form(matrix, pack(points), low, like, values)
     return values
 
 
@@ -71,10 +74,15 @@ def entry_count(matrix: Matrix) -> int:
     return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)
 
 
+def largest(matrix: Matrix) -> float:
+    """The largest absolute value of an entry."""
+    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    return max(float(entries.max(initial=0)), -float(entries.min(initial=0)))
+
+
 def magnitude(matrix: Matrix) -> float:
     """An upper bound on the sum of the entries' absolute values."""
-    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
-    return max(float(entries.max(initial=0)), -float(entries.min(initial=0))) * entries.size
+    return largest(matrix) * matrix.size
 
 
 def cancels(matrix: Matrix) -> bool:

@@ -79,7 +79,12 @@ class Polynomial(Algebraic):
         return {"starts": self._starts, "members": self._members, "weights": self._weights}
 
     def _values(self, points: Bits) -> Floats:
+        if self.size <= evaluation.TINY_SIZE:
+            return evaluation.tiny_form(self._products, self._weights, points) + self.offset
         return evaluation.polynomial_form(self._starts, self._members, self._weights, points) + self.offset
+
+    def _products(self, points: Bits) -> Array:
+        return np.logical_and.reduceat(points[:, self._members], self._starts[:-1], axis=1)
 
 
 def _checked_terms(terms: Any) -> list[tuple[Any, float]]:

@@ -46,7 +46,8 @@ class Qubo(Algebraic):
         else:
             self._matrix = matrices.square("matrix", matrix)
         super().__init__(self._matrix.shape[0], sense, offset, variables)
-        self._check_range("matrix", matrices.magnitude(self._matrix))
+        self._largest = matrices.largest(self._matrix)
+        self._check_range("matrix", self._largest * self._matrix.size)
         self._is_constant = matrices.cancels(self._matrix)
         self._constrain(constraints)
 

@@ -5,6 +5,9 @@ import numpy as np
 from bitpeak._base.arrays import Indices, Words
 from bitpeak._jit.compiler import kernel
 
+# For so few a dict takes microseconds too, and a run that keeps the usual ten solutions then compiles no table.
+_FEW_KEYS = 32
+
 
 @kernel(inline="always")
 def slot_of(slots: Indices, words: Words, key: Words) -> int:
@@ -53,8 +56,11 @@ def empty_slots(capacity: int) -> Indices:
 
 def first_of_each(keys: Words) -> Indices:
     """The position at which each distinct key first appears, in order."""
-    if len(keys) < 2:
-        return np.arange(len(keys))
+    if len(keys) <= _FEW_KEYS:
+        firsts: dict[bytes, int] = {}
+        for position, key in enumerate(keys):
+            firsts.setdefault(key.tobytes(), position)
+        return np.fromiter(firsts.values(), np.int64, len(firsts))
     rows = np.empty(len(keys), np.int64)
     count = insert(empty_slots(len(keys)), np.empty_like(keys), 0, keys, rows)
     # Rows are handed out in order, so the highest row so far rises by one at each new key.

@@ -2,6 +2,7 @@
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.proof import SURELY_ENUMERABLE, Proof
+from bitpeak._algorithms.exhaustion import Exhaustion, is_exhaustible
 from bitpeak._algorithms.polynomial.annealing import GeometricChain
 from bitpeak._algorithms.polynomial.tabu import PolynomialTabu
 from bitpeak._algorithms.polynomial.walks import PolynomialWalk, Rotation, SharedTerms, rotations
@@ -9,6 +10,8 @@ from bitpeak._search.contract import Search, Task
 
 
 def create(task: Task, params: Params) -> Search:
+    if is_exhaustible(task):
+        return Exhaustion(task)
     return Proof(task, heuristic) if task.problem.size <= SURELY_ENUMERABLE else heuristic(task)
 
 
