@@ -58,7 +58,9 @@ class Island(Search):
         return 1 / _SECONDS_A_UNIT
 
     def step(self, budget: Budget) -> Step:
-        return self.prepare(budget) or self.work_on(budget, math.inf) or Found()
+        while not (step := self.prepare(budget) or self.work_on(budget, math.inf)):
+            pass
+        return step
 
 
 def on_threads(task: Task, make: Callable[[Task], Island]) -> Search:
@@ -80,7 +82,7 @@ class _Stint:
 
 def _with_backlog(state: State) -> State:
     """Version 0.2 kept a shortlist on a matrix, and on a polynomial one list of all threads' walks."""
-    if "shortlist" in state:
+    if state.keys() == {"members", "shortlist"}:
         return {"members": state["members"], "backlog": state["shortlist"]["leaders"]}
     return {"members": state, "backlog": None} if "walkers" in state else state
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.enumeration import Enumeration
+from bitpeak._algorithms.exhaustion import Exhaustion, is_exhaustible
 from bitpeak._algorithms.islands import on_threads
 from bitpeak._algorithms.quadratic import temperatures
+from bitpeak._algorithms.quadratic.bifurcation import BifurcatingChain
 from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.search import LAST_SHARE, MatrixSearch
@@ -49,6 +51,7 @@ class MatrixPortfolio(MatrixSearch):
     def __init__(self, task: Task) -> None:
         super().__init__(task, presolves=True)
         self._methods: dict[tuple[bool, bool], dict[str, Method]] = {}
+        self.chain: BifurcatingChain = BifurcatingChain()
         self.core = Core()
         self.shares = Shares()
         self.method = "survey"
@@ -105,7 +108,7 @@ class MatrixPortfolio(MatrixSearch):
         if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
             self.method = "initial"
             self._begin_descent(self._fresh_point())
-        elif self.freezing is None and self.method != "tabu":
+        elif self.freezing is None and self.method not in ("tabu", "bifurcation"):
             self.method = "survey"
             self._begin_descent()
         elif (
@@ -119,7 +122,7 @@ class MatrixPortfolio(MatrixSearch):
         else:
             self.deadline = max(LAST_SHARE, budget.share) if self.takes_the_rest else None
             is_first = self.method not in self.shares.spent
-            self.is_fresh = self.method in ("population", "anneal") or (
+            self.is_fresh = self.method in ("population", "anneal", "bifurcation") or (
                 self.method == "tabu" and (is_first or self.rng.random() < _FRESH_TABU_SHARE)
             )
             getattr(self, f"_begin_{self.method}")(self.freezing)
@@ -135,7 +138,7 @@ class MatrixPortfolio(MatrixSearch):
             self.shares.record(
                 self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
             )
-        if self.method in ("survey", "anneal") and self.busy == "chains" and len(self.elites.scores) > 1:
+        if self.method in ("survey", "anneal", "bifurcation") and self.busy != "lanes" and len(self.elites.scores) > 1:
             self.is_funnel = self.elites.mean_distance(self._model.size) < _FUNNEL_DISTANCE
 
     @property
@@ -167,8 +170,12 @@ class MatrixPortfolio(MatrixSearch):
         self.lanes.evolve(self._tables, words, self.length, schedule, mates, is_separable=self.is_separable)
 
     def _begin_anneal(self, freezing: float) -> None:
-        schedule = temperatures.wide_cooling(freezing, self._model.spread)
+        # Which valley an anneal ends in is decided early, at a heat that differs between problems.
+        schedule = temperatures.wide_cooling(freezing, self._model.spread, self.rng.uniform(1.6, 2.8))
         self.chain.anneal(self._tables, self._fresh_point(), self.length, schedule)
+
+    def _begin_bifurcation(self, _: float | None) -> None:
+        self.chain.bifurcate(self._tables, self.rng, self.length, temperatures.springs(self._model.tilt))
 
     def _begin_core(self, freezing: float) -> None:
         size, points = self._model.size, self.elites.points(self._model.size)
@@ -200,6 +207,8 @@ def heuristic(task: Task) -> Search:
 
 
 def create(task: Task, params: Params) -> Search:
+    if is_exhaustible(task):
+        return Exhaustion(task)
     points = 2 ** min(task.problem.size, _LARGEST_ENUMERATED + 1)
     if task.max_evaluations is not None:
         affordable: float = task.max_evaluations - len(task.initial)

@@ -94,7 +94,7 @@ class Chain(Walk):
 
     def move_size(self, tables: ChainTables) -> int:
         size = tables.couplings.size
-        return min(size, {"tabu": WINDOW * LANES, "descend": size}.get(self.after_loading, LANES))
+        return min(size, {"tabu": WINDOW * LANES, "descend": size, "bifurcate": size}.get(self.after_loading, LANES))
 
     def main_work(self, tables: ChainTables, work: float) -> float:
         return max(0.0, work - tables.couplings.size * self.work_per_evaluation(tables))
@@ -134,24 +134,24 @@ class Chain(Walk):
                 self.scores[BEST] = self.scores[CURRENT]
 
     def _cool(self, tables: ChainTables, allowance: Allowance) -> None:
-        quota = _quota(allowance, self.remaining)
+        quota = quota_of(allowance, self.remaining)
         work, evaluations, _ = self._sweep(tables, self._temperatures(quota.work), quota)
         self._spend(tables, allowance, work, evaluations)
 
     def _steer(self, tables: ChainTables, allowance: Allowance) -> None:
-        quota = _quota(allowance, self._work_until(self.progress + 1 / _CORRECTIONS))
+        quota = quota_of(allowance, self._work_until(self.progress + 1 / _CORRECTIONS))
         work, evaluations, flips = self._sweep(tables, np.array([self.temperature]), quota)
         self._spend(tables, allowance, work, evaluations)
         self.temperature = steered(self.temperature, flips, evaluations, self.progress, self.schedule[1, 0])
 
     def _tabu(self, tables: ChainTables, allowance: Allowance) -> None:
         memory = tabu_kernels.TabuList(self.barred, self.variables, self.counters)
-        tactics, quota = Tactics(*self.tactics), _quota(allowance, self.remaining)
+        tactics, quota = Tactics(*self.tactics), quota_of(allowance, self.remaining)
         self._spend(tables, allowance, *tabu_kernels.tabu(tables.couplings, self._state, memory, tactics, quota))
 
     def _descend(self, tables: ChainTables, allowance: Allowance) -> None:
         trail = descent_kernels.Trail(self.counters, self.variables, self.trial_losses, self.barred)
-        work, evaluations = descent_kernels.descend(tables.couplings, self._state, trail, _quota(allowance, math.inf))
+        work, evaluations = descent_kernels.descend(tables.couplings, self._state, trail, quota_of(allowance, math.inf))
         allowance.spend(work, evaluations)
         self._record(work)
         if self.progress >= 1 and self.scores[BEST] > -math.inf:
@@ -160,7 +160,9 @@ class Chain(Walk):
     def _settle(self, tables: ChainTables, allowance: Allowance) -> None:
         """Sweep without noise, until a whole sweep has gained nothing."""
         size, before = tables.couplings.size, self.scores[BEST]
-        quota = Quota(math.ceil(allowance.work), min(allowance.evaluations, size), allowance.random(), allowance.lock)
+        # A quiet sweep costs far less than a call, so there are several at once unless evaluations are scarce.
+        most = min(allowance.evaluations, size * (4 if allowance.evaluations > 100 * size else 1))
+        quota = Quota(math.ceil(allowance.work), most, allowance.random(), allowance.lock)
         work, evaluations, _ = self._sweep(tables, np.zeros(1), quota)
         allowance.spend(work, evaluations)
         self.settling += evaluations
@@ -183,7 +185,7 @@ class Chain(Walk):
             self._return_to_best(tables, "settle")
 
 
-def _quota(allowance: Allowance, most_work: float) -> Quota:
+def quota_of(allowance: Allowance, most_work: float) -> Quota:
     return Quota(
         max(1, math.ceil(min(allowance.work, most_work))), allowance.evaluations, allowance.random(), allowance.lock
     )

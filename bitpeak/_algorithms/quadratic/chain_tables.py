@@ -8,18 +8,36 @@ import numpy as np
 from bitpeak._algorithms.quadratic.form import CACHED_SIZE, ENTRIES_AT_ONCE, Building, pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.model import Model
-from bitpeak._algorithms.quadratic.precision import Precision
+from bitpeak._algorithms.quadratic.precision import CHAIN_TYPES, Precision
 from bitpeak._base.arrays import Array
 from bitpeak._jit.compiler import kernel
-from bitpeak._jit.vectors import LANES, TILE, add, aligned_zeros, load_tile, padded, store_tile, transposed
+from bitpeak._jit.vectors import (
+    LANES,
+    TILE,
+    add,
+    aligned_zeros,
+    as_doubles,
+    convert,
+    load,
+    load_tile,
+    multiply_add,
+    padded,
+    prefetch,
+    repeat,
+    store,
+    store_tile,
+    subtract,
+    transposed,
+)
 
-_TYPES = ((np.int16, np.int16), (np.int16, np.int32), (np.int32, np.int32))
 # Adding a whole row beats adding its entries one by one from about this share of entries.
 _DENSE_SHARE = 0.04
 # A core's second-level cache. Rows beyond it come at about 20 bytes a nanosecond.
 _CACHED_BYTES = 2**21
 # Transposing this many rows at once uses whole cache lines of the columns.
 _BAND = 32
+# Adding this to a double and taking it away again rounds it to a whole number.
+_ROUNDER = 1.5 * 2**52
 
 
 class Couplings(NamedTuple):
@@ -42,15 +60,19 @@ class ChainTables:
     precision: Precision
 
 
+def row_work(size: int, coupling_bytes: int, field_bytes: int) -> int:
+    """The work of adding a whole row to the fields."""
+    row_bytes = padded(size) * coupling_bytes
+    return int(40 + padded(size) * field_bytes / 40 + (row_bytes / 20 if row_bytes * size > _CACHED_BYTES else 0))
+
+
 def dense_flip_work(size: int, precision: Precision) -> int:
-    row_bytes = padded(size) * np.dtype(precision.couplings).itemsize
-    field_bytes = padded(size) * np.dtype(precision.fields).itemsize
-    return int(40 + field_bytes / 40 + (row_bytes / 20 if row_bytes * size > _CACHED_BYTES else 0))
+    return row_work(size, np.dtype(precision.couplings).itemsize, np.dtype(precision.fields).itemsize)
 
 
 def flip_work(model: Model) -> int:
     if has_whole_rows(model):
-        return dense_flip_work(model.size, model.range.precision(*_TYPES))
+        return dense_flip_work(model.size, model.range.precision(*CHAIN_TYPES))
     return int(40 + model.degree * (1.5 if model.size < CACHED_SIZE else 6))
 
 
@@ -64,14 +86,15 @@ def has_whole_rows(model: Model) -> bool:
 
 
 def chain_tables(model: Model) -> Building[ChainTables]:
-    precision, size, rows = model.range.precision(*_TYPES), model.size, model.rows
+    precision, size, rows = model.range.precision(*CHAIN_TYPES), model.size, model.rows
     dense = aligned_zeros((padded(size) if has_whole_rows(model) else 0, padded(size)), precision.couplings)
     starts, columns, weights = np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0, precision.couplings)
     if rows is None:
         scale = model.form.factor / precision.unit
-        for piece in pieces(len(dense), _BAND * (1 + 2 * ENTRIES_AT_ONCE // (_BAND * size))):
-            _copy_rows(model.form.matrix, piece.start, min(size, piece.stop), scale, not precision.is_float, dense)
-            _add_transpose(dense, piece.start, piece.stop)
+        for piece in pieces(len(dense), _BAND * (1 + 6 * ENTRIES_AT_ONCE // (_BAND * size))):
+            _symmetrize(
+                model.form.matrix, piece.start, piece.stop, scale, 0.0 if precision.is_float else _ROUNDER, dense
+            )
             yield
     elif len(dense):
         for piece in row_pieces(rows.starts):
@@ -114,20 +137,22 @@ def _soften_penalties(dense: Array, starts: Array, weights: Array, linear: Array
 
 
 @kernel(_nrt=False)
-def _copy_rows(matrix: Array, first: int, last: int, scale: float, rounds: bool, dense: Array) -> None:
-    for i in range(first, last):
-        for j in range(len(matrix)):
-            weight = matrix[i, j] * scale if j != i else 0.0
-            dense[i, j] = np.rint(weight) if rounds else weight
-
-
-@kernel(_nrt=False)
-def _add_transpose(dense: Array, first: int, last: int) -> None:
-    """Turn M into M + M' in these rows up to the diagonal, and in their mirror image."""
-    stride = len(dense)
+def _symmetrize(matrix: Array, first: int, last: int, scale: float, rounder: float, dense: Array) -> None:
+    """Copy bands of rows of M, and turn each into M + M' up to the diagonal, and in its mirror image."""
+    size, stride = len(matrix), len(dense)
     for band in range(first, last, _BAND):
+        for i in range(band, band + _BAND if band + _BAND < size else size):
+            for j in range(0, size - LANES + 1, LANES):
+                row = as_doubles(load(matrix, i * size + j))
+                row = subtract(multiply_add(row, repeat(scale, row), repeat(rounder, row)), repeat(rounder, row))
+                store(dense, i * stride + j, convert(row, dense))
+            for j in range(size - size % LANES, size):
+                dense[i, j] = matrix[i, j] * scale + rounder - rounder
+            dense[i, i] = 0
         for left in range(0, band + _BAND, TILE):
-            for top in range(max(band, left), band + _BAND, TILE):
+            for ahead in range(left + 2 * TILE, left + 3 * TILE if left + TILE < band else 0):
+                prefetch(dense, ahead * stride + band)
+            for top in range(band if band > left else left, band + _BAND, TILE):
                 below, above = top * stride + left, left * stride + top
                 total = add(load_tile(dense, below, stride), transposed(load_tile(dense, above, stride)))
                 store_tile(dense, below, stride, total)

@@ -46,7 +46,7 @@ def row_pieces(starts: Array) -> Iterator[slice]:
 def matrix_pieces(matrix: Any) -> Iterator[slice]:
     """Runs of rows of a problem's own matrix, dense or sparse."""
     if isinstance(matrix, np.ndarray):
-        return pieces(len(matrix), 1 + 4 * ENTRIES_AT_ONCE // len(matrix))
+        return pieces(len(matrix), 1 + 8 * ENTRIES_AT_ONCE // len(matrix))
     return row_pieces(matrix.indptr)
 
 
@@ -60,6 +60,8 @@ class Form:
     matrix: Any
     factor: float
     linear: Floats
+    largest: float
+    """No entry of the matrix is larger."""
 
     @property
     def size(self) -> int:
@@ -84,19 +86,19 @@ def pass_work(problem: Algebraic) -> float:
     """The work of one pass over the problem's coefficients. Memory bounds it on doubles, and the cache on a graph."""
     matrix = matrix_of(problem)
     is_full = problem._cost > problem.size**2
-    entry_work = max(0.3, 0.1 * matrix.dtype.itemsize) if is_full else 2.0 if problem.size < CACHED_SIZE else 6.0
+    entry_work = (0.1 + 0.07 * matrix.dtype.itemsize) if is_full else 2.0 if problem.size < CACHED_SIZE else 6.0
     return 2 * problem.size + problem._cost * entry_work
 
 
-def form_of(problem: Problem) -> Building[Form]:
+def form_of(problem: Any) -> Building[Form]:
     matrix, linear = matrix_of(problem), np.zeros(problem.size)
     if (fields := problem._parts().get("h")) is None:
         if isinstance(matrix, np.ndarray):
-            return Form(matrix, problem._sign, problem._sign * matrix.diagonal())
+            return Form(matrix, problem._sign, problem._sign * matrix.diagonal(), problem._largest)
         for piece in row_pieces(matrix.indptr):
             _copy_diagonal(matrix.indptr, matrix.indices, matrix.data, piece.start, piece.stop, problem._sign, linear)
             yield
-        return Form(matrix, problem._sign, linear)
+        return Form(matrix, problem._sign, linear, problem._largest)
     ones = np.ones(problem.size, np.uint8)
     for piece in matrix_pieces(matrix):
         _add_coupled(matrix, piece, ones, linear)
@@ -105,7 +107,7 @@ def form_of(problem: Problem) -> Building[Form]:
         # From s = 2x - 1.
         linear[piece] = problem._sign * 2 * (fields[piece] - linear[piece])
         yield
-    return Form(matrix, 4 * problem._sign, linear)
+    return Form(matrix, 4 * problem._sign, linear, problem._largest)
 
 
 def _add_coupled(matrix: Any, rows: slice, point: Bits, sums: Floats) -> None:

@@ -10,13 +10,12 @@ from bitpeak._algorithms.quadratic.form import CACHED_SIZE, Building, pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.noise import heat_of
-from bitpeak._algorithms.quadratic.precision import Precision
+from bitpeak._algorithms.quadratic.precision import LANE_TYPES, Precision
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk, difference
 from bitpeak._base.arrays import Bits, Floats, Indices, Words
 from bitpeak._jit.spin_lock import new_lock
 from bitpeak._jit.vectors import LANES
 
-_TYPES = ((np.int8, np.int8), (np.int16, np.int16), (np.int32, np.int32))
 _LANE_MASKS = np.uint64(1) << np.arange(LANES, dtype=np.uint64)
 # After cooling, few flips are left to make, and grafting mends the rest.
 _SETTLING_SWEEPS = 3
@@ -41,7 +40,7 @@ class LaneTables:
 
 
 def sweep_work(model: Model) -> float:
-    width = np.dtype(model.range.precision(*_TYPES).fields).itemsize
+    width = np.dtype(model.range.precision(*LANE_TYPES).fields).itemsize
     misses = 0.0 if model.size < CACHED_SIZE else 2.0
     # Nanoseconds for a variable and for each of its couplings, by the bytes of a lane.
     return model.size * (5 + 2 * width + model.degree * (0.9 + 0.5 * width + misses))
@@ -49,12 +48,12 @@ def sweep_work(model: Model) -> float:
 
 def lanes_suit(model: Model) -> bool:
     """Lanes read every coupling in each sweep, where a chain reads only those of the variables that flip."""
-    return model.degree < LANES
+    return model.rows is not None and model.degree < LANES
 
 
 def lane_tables(model: Model) -> Building[LaneTables]:
     rows = model.rows or (yield from graph_of(model.form, sorts=False)).rows
-    precision = model.range.precision(*_TYPES)
+    precision = model.range.precision(*LANE_TYPES)
     weights = rows.weights if precision.is_float else np.empty(len(rows.weights), precision.couplings)
     for piece in () if precision.is_float else pieces(len(weights)):
         weights[piece] = precision.scaled(rows.weights[piece], precision.couplings)

@@ -1,6 +1,7 @@
 """What the walks search: the problem's dense matrix as it is, or its graph, perhaps with variables removed."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from bitpeak._algorithms.quadratic import precision
 from bitpeak._algorithms.quadratic.form import Building, Form, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
-from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic
 
@@ -17,6 +18,8 @@ from bitpeak._problems.base import Algebraic
 _DENSE_SHARE = 0.15
 # The figures that these rows give only steer temperatures and shares, so a quarter's error does no harm.
 _SAMPLED_ROWS = 16
+# Beyond this size a pass takes a millisecond or more, and only the smallest of weights add up within 16 bits.
+_LARGEST_MEASURED = 1024
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,8 @@ class Model:
     reduction: Reduction | None
     """None for a dense matrix."""
     range: precision.Range
-    row_norm: float
-    """The Euclidean length of a typical row of couplings."""
-    spread: float
-    """Of the variables' strongest couplings, the upper decile over the median. Heavy tails make this large."""
+    strengths: tuple[Floats, Floats] | None
+    """For each row of a graph, its Euclidean length and its strongest coupling."""
     constant: float
     """The problem's score at the model's point of zeros, where the model's own score is zero."""
 
@@ -50,15 +51,49 @@ class Model:
         return self.range.fits(np.int32, np.int32)
 
     @cached_property
+    def row_norm(self) -> float:
+        """The Euclidean length of a typical row of couplings."""
+        if self.strengths:
+            return _quantile(self.strengths[0], 0.5)
+        scale = float(np.abs(self._sampled_rows).max()) or 1.0  # The squares could overflow or vanish.
+        return scale * _quantile(np.linalg.norm(self._sampled_rows / scale, axis=1), 0.5)
+
+    @cached_property
+    def spread(self) -> float:
+        """Of the variables' strongest couplings, the upper decile over the median. Heavy tails make this large."""
+        if self.strengths:
+            strongest = self.strengths[1]
+        else:
+            chosen = np.arange(0, self.size, 1 + self.size // (4 * _SAMPLED_ROWS))
+            rows = np.abs(self.form.matrix[chosen].astype(np.float64))
+            rows[np.arange(len(chosen)), chosen] = 0
+            strongest = rows.max(axis=1)
+        return _quantile(strongest, 0.9) / _quantile(strongest, 0.5)
+
+    @cached_property
     def tilt(self) -> float:
         """The field on a typical spin, against the pull of its neighbours. It is 0 for a cut, and near 1 at random."""
+        linear = (self.rows or self.form).linear[:: 1 + self.size // _SAMPLED_ROWS]
+        return float(np.abs(2 * linear + self._sampled_rows.sum(axis=1)).mean()) / self.row_norm
+
+    @cached_property
+    def coherence(self) -> float:
+        """How alike rows are, as their mean squared cosine over that of unrelated rows. Low rank makes this large."""
+        rows = self._sampled_rows / self.row_norm
+        return float(np.square(np.triu(rows @ rows.T, 1)).sum()) * self.size / math.comb(len(rows), 2)
+
+    @cached_property
+    def _sampled_rows(self) -> Floats:
+        """Whole rows of couplings, so only for a model that is small or dense."""
         chosen = np.arange(0, self.size, 1 + self.size // _SAMPLED_ROWS)
         if self.rows is None:
-            linear, sums = self.form.linear, self.form.factor * _couplings_of(self.form.matrix, chosen).sum(axis=1)
-        else:
-            starts, _, weights, linear = self.rows
-            sums = np.array([weights[starts[i] : starts[i + 1]].sum() for i in chosen])
-        return float(np.abs(2 * linear[chosen] + sums).mean()) / self.row_norm
+            rows = self.form.factor * (self.form.matrix[chosen].astype(np.float64) + self.form.matrix[:, chosen].T)
+            rows[np.arange(len(chosen)), chosen] = 0
+            return rows
+        (starts, columns, weights, _), rows = self.rows, np.zeros((len(chosen), self.size))
+        for row, i in zip(rows, chosen, strict=True):
+            row[columns[starts[i] : starts[i + 1]]] = weights[starts[i] : starts[i + 1]]
+        return rows
 
     def expand(self, point: Bits) -> Bits:
         return point if self.reduction is None else self.reduction.expand(point)
@@ -69,17 +104,15 @@ class Model:
 
 def model_of(problem: Algebraic, form: Form, *, presolves: bool) -> Building[Model]:
     if form.is_dense and (sample := form.matrix[:: 1 + form.size // 64]).size * _DENSE_SHARE < np.count_nonzero(sample):
-        reduction, origin = None, np.zeros(form.size, np.uint8)
-        extent, norms, strongest = yield from _measure_dense(form)
+        reduction, strengths, origin = None, None, np.zeros(form.size, np.uint8)
+        extent = yield from _measure_dense(form)
     else:
         graph = yield from graph_of(form)
         reduction = (yield from reduce(graph)) if presolves else Reduction(graph, graph)
         origin = reduction.origin()
-        extent, norms, strongest = yield from _measure_rows(reduction.graph.rows)
+        extent, strengths = yield from _measure_rows(reduction.graph.rows)
     yield
-    spread = _quantile(strongest, 0.9) / _quantile(strongest, 0.5)
-    constant = problem._sign * float(problem._values(origin[None])[0])
-    return Model(form, reduction, extent, _quantile(norms, 0.5), spread, constant)
+    return Model(form, reduction, extent, strengths, problem._sign * float(problem._values(origin[None])[0]))
 
 
 def _quantile(sizes: Floats, share: float) -> float:
@@ -89,46 +122,46 @@ def _quantile(sizes: Floats, share: float) -> float:
     return float(sizes[int(share * len(sizes))]) if len(sizes) else 1.0
 
 
-def _measure_dense(form: Form) -> Building[tuple[precision.Range, Floats, Floats]]:
-    matrix, factor = form.matrix, abs(form.factor)
-    sums, strongest = np.zeros(form.size), np.zeros(form.size)
-    for piece in matrix_pieces(matrix):
-        _add_strengths(matrix, piece.start, piece.stop, sums, strongest)
+def _measure_dense(form: Form) -> Building[precision.Range]:
+    """The largest entry bounds the fields too. A pass for closer bounds is made only if it may narrow the numbers."""
+    factor, linear = abs(form.factor), np.abs(form.linear)
+    coupling = 2 * factor * form.largest
+    loose = coupling, coupling * form.size + float(linear.max())
+    extent = yield from precision.measure(form.matrix.ravel(), factor, form.linear, loose)
+    types = extent.precision(*precision.CHAIN_TYPES)
+    if types.fields is np.int16 or (types.couplings is np.int16 and (not extent.unit or form.size > _LARGEST_MEASURED)):
+        return extent
+    if not extent.unit and form.size <= precision.LARGEST_UNROUNDED_SIZE:
+        return extent
+    sums, largest = np.zeros(form.size), 0.0
+    for piece in matrix_pieces(form.matrix):
+        largest = max(largest, _add_strengths(form.matrix, piece.start, piece.stop, sums))
         yield
-    scale = float(strongest.max()) or 1.0
-    largest = 2 * factor * scale, float((factor * sums + np.abs(form.linear)).max())
-    extent = yield from precision.measure(matrix.ravel(), factor, form.linear, largest)
-    rows = _couplings_of(matrix, np.arange(0, form.size, 1 + form.size // _SAMPLED_ROWS))
-    return extent, factor * scale * np.sqrt(np.square(rows / scale).sum(axis=1)), strongest
+    return replace(extent, largest_coupling=2 * factor * largest, largest_field=float((factor * sums + linear).max()))
 
 
-def _couplings_of(matrix: Array, chosen: Indices) -> Floats:
-    """Some rows of M + M', without the diagonal."""
-    rows = matrix[chosen].astype(np.float64) + matrix[:, chosen].T
-    rows[np.arange(len(chosen)), chosen] = 0
-    return rows
-
-
-def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, Floats, Floats]]:
+def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, tuple[Floats, Floats]]]:
     norms, strongest, largest_field = np.zeros(len(rows.linear)), np.zeros(len(rows.linear)), 0.0
     for piece in row_pieces(rows.starts):
         largest_field = max(largest_field, _survey_rows(rows, piece.start, piece.stop, norms, strongest))
         yield
     largest = float(strongest.max(initial=0)), largest_field
-    return (yield from precision.measure(rows.weights, 1.0, rows.linear, largest)), norms, strongest
+    return (yield from precision.measure(rows.weights, 1.0, rows.linear, largest)), (norms, strongest)
 
 
-@kernel(fastmath=True)
-def _add_strengths(matrix: Array, first: int, last: int, sums: Floats, strongest: Floats) -> None:
-    """Add the size of each coupling to the sums of its row and its column, and note each column's largest."""
+@kernel(_nrt=False, fastmath=True)
+def _add_strengths(matrix: Array, first: int, last: int, sums: Floats) -> float:
+    """Add the size of each coupling to the sums of its row and its column, and return the largest."""
+    largest = 0.0
     for i in range(first, last):
         total = 0.0
         for j in range(len(sums)):
             strength = abs(np.float64(matrix[i, j])) if j != i else 0.0
             total += strength
             sums[j] += strength
-            strongest[j] = max(strongest[j], strength)
+            largest = strength if strength > largest else largest
         sums[i] += total
+    return largest
 
 
 @kernel

@@ -21,7 +21,11 @@ _SAMPLE = 64
 # Rounding must keep different coefficients apart, and move a typical one by about a thousandth at most.
 _UNITS_IN_A_GAP, _UNITS_IN_A_TYPICAL_COUPLING = 8, 400
 # Up to here even doubles fit the cache, and a search finds the very optimum, which rounding might hide.
-_LARGEST_UNROUNDED_SIZE = 256
+LARGEST_UNROUNDED_SIZE = 256
+# The types of couplings and of fields that each walk has kernels for, besides doubles.
+CHAIN_TYPES = ((np.int16, np.int16), (np.int16, np.int32), (np.int32, np.int32))
+LANE_TYPES = ((np.int8, np.int8), (np.int16, np.int16), (np.int32, np.int32))
+_LARGEST = {np.int8: 2**7 - 1, np.int16: 2**15 - 1, np.int32: 2**31 - 1}
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Precision:
     @cached_property
     def ceiling(self) -> float:
         """No field and no noise is larger. One more marks a variable that must not flip."""
-        return 1e305 if self.is_float else float(np.iinfo(self.fields).max - 1)
+        return 1e305 if self.is_float else float(_LARGEST[self.fields] - 1)
 
     @property
     def barrier(self) -> float:
@@ -65,7 +69,7 @@ class Range:
         for couplings, fields in choices:
             if self.unit and self.fits(couplings, fields):
                 return Precision(self.unit, couplings, fields)
-        for couplings, fields in choices if self.size > _LARGEST_UNROUNDED_SIZE else ():
+        for couplings, fields in choices if self.size > LARGEST_UNROUNDED_SIZE else ():
             # Each coupling of a field may be rounded up by half a unit.
             finest = self._finest_unit(couplings, fields, self.size if fields is np.int32 else self.size**0.5)
             if 0 < finest <= min(self.gap / _UNITS_IN_A_GAP, self.typical / _UNITS_IN_A_TYPICAL_COUPLING):
@@ -77,16 +81,17 @@ class Range:
         return self.unit is not None and self._finest_unit(couplings, fields, 0) <= self.unit
 
     def _finest_unit(self, couplings: Any, fields: Any, spare: float) -> float:
-        room = np.iinfo(fields).max - 1 - spare
+        room = _LARGEST[fields] - 1 - spare
         return (
-            max(self.largest_coupling / (np.iinfo(couplings).max - 1), self.largest_field / room)
-            if room > 0
-            else math.inf
+            max(self.largest_coupling / (_LARGEST[couplings] - 1), self.largest_field / room) if room > 0 else math.inf
         )
 
 
 def measure(weights: Array, factor: float, linear: Floats, largest: tuple[float, float]) -> Building[Range]:
     """The range of the couplings `factor` times `weights`, given the `largest` coupling and field."""
+    is_small = len(linear) <= LARGEST_UNROUNDED_SIZE
+    if is_small and weights.dtype.kind == "i" and largest[1] < _LARGEST[np.int16] - 1 and not (linear % 1).any():
+        return Range(len(linear), *largest, 1.0, 0.0, 0.0)
     couplings, diagonal = abs(factor) * _sample(weights), _sample(linear)
     unit = _common_unit(np.concatenate([couplings, diagonal]))
     for values, scale in ((linear, 1.0), (weights, abs(factor))):
@@ -96,6 +101,8 @@ def measure(weights: Array, factor: float, linear: Floats, largest: tuple[float,
             if unit and not _are_whole(values[piece], scale / unit):
                 unit = _common_unit(np.append(np.abs(values[piece] * scale), unit))
             yield
+    if is_small:
+        return Range(len(linear), *largest, unit, 0.0, 0.0)
     typical = float(np.sort(couplings)[len(couplings) // 2]) if len(couplings) else 0.0
     return Range(len(linear), *largest, unit, min(_gap(couplings), _gap(diagonal) * _SAMPLE), typical)
 

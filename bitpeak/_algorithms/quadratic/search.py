@@ -29,7 +29,9 @@ LAST_SHARE, _ENDING_SHARE = 0.96, 0.93
 # The shortlist is filled once early, too, in case the process stalls just when the end is near.
 _WORK_BEFORE_FILLING = 10_000_000
 # The first result of a walk takes at least as long as this many passes over the coefficients.
-_PASSES_OF_SET_UP = 12
+_PASSES_OF_SET_UP = 8
+# For each kind of walk its tables, after those that they are made from.
+_TABLES = {"lanes": ["lanes"], "chains": ["chains"], "cores": ["chains"], "bifurcations": ["chains", "coarse"]}
 
 
 def _listing_in_shortlist(state: State) -> State:
@@ -50,6 +52,8 @@ class MatrixSearch(Island):
         assert isinstance(task.problem, Algebraic)
         self._task = task
         self._pass_work = pass_work(task.problem)
+        self._is_small = self._pass_work < CALL_WORK
+        """Then set-up and a first piece of search take one step, which has a point to show."""
         self.rng = task.rng
         self.set_up = SetUp(task.problem, presolves=presolves)
         self.chain = Chain()
@@ -89,7 +93,7 @@ class MatrixSearch(Island):
             # Not even a greedy pass fits, and the memory for one would take longer than the limit to get.
             return Found(None if has_point else np.zeros((1, size), np.uint8))
         is_late = budget.share > 0.5 or budget.seconds_left * 1e9 < _PASSES_OF_SET_UP * self._pass_work
-        if budget.timed and not has_point and (is_late or self._pass_work < CALL_WORK):
+        if budget.timed and not has_point and is_late and not self._is_small:
             return Found(set_up["greedy"][None], size) if set_up.build(["form", "greedy"]) else Found()
         return None if set_up.build(set_up.needed) else Found()
 
@@ -100,8 +104,8 @@ class MatrixSearch(Island):
             return found
         if self.busy is None:
             kind = self._choose_walk(budget)
-            if (tables := "lanes" if kind == "lanes" else "chains") not in self.set_up.needed:
-                self.set_up.needed.append(tables)
+            if missing := [name for name in _TABLES[kind] if name not in self.set_up.needed]:
+                self.set_up.needed += missing
                 return None
             self.busy = kind
             self._begin_episode(budget)
@@ -117,7 +121,7 @@ class MatrixSearch(Island):
 
     @property
     def _tables(self) -> Any:
-        return self.set_up["lanes" if self.busy == "lanes" else "chains"]
+        return self.set_up[_TABLES[self.busy or "chains"][-1]]
 
     @property
     def _step_work(self) -> float:
@@ -163,7 +167,7 @@ class MatrixSearch(Island):
         score = max(own_score, self.elites.best)
         is_new, is_cheap = score > shortlist.model_score, shortlist.is_cheap(self.work)
         reaches = is_new and score + model.constant >= budget.target_score - 1e-6 * abs(score)
-        is_first = not len(shortlist.leaders.scores) and (is_over or is_last)
+        is_first = not len(shortlist.leaders.scores) and (is_over or is_last or (self._is_small and budget.timed))
         if not (reaches or is_first or is_last or (is_cheap and (is_new or is_over))):
             return Found(None, spent)
         if is_new and score > own_score:

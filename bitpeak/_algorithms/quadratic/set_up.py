@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from bitpeak._algorithms.quadratic.bifurcation import bifurcation_tables
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.form import Building, form_of
 from bitpeak._algorithms.quadratic.greedy import greedy_point
@@ -49,6 +50,7 @@ class SetUp(Stateful):
             "greedy": lambda: greedy_point(tables["form"]),
             "model": lambda: model_of(problem, tables["form"], presolves=presolves),
             "chains": lambda: chain_tables(tables["model"]),
+            "coarse": lambda: bifurcation_tables(tables["model"], tables["chains"]),
             "lanes": lambda: lane_tables(tables["model"]),
         }
         self._pieces_at_once = max(1, min(_MOST_PIECES_AT_ONCE, _COST_AT_ONCE // problem._cost))

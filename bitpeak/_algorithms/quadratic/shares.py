@@ -6,8 +6,9 @@ their method's work so far, so the answer is good whenever the run ends.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from bitpeak._algorithms.quadratic.bifurcation import bifurcation_suits, coarse_flip_work, work_per_evaluation
 from bitpeak._algorithms.quadratic.chain_tables import flip_work, has_whole_rows, move_work
 from bitpeak._algorithms.quadratic.lanes import lanes_suit, sweep_work
 from bitpeak._algorithms.quadratic.model import Model
@@ -16,14 +17,14 @@ from bitpeak._jit.vectors import LANES
 
 # Python takes about a fifth of this between two episodes.
 _LEAST_EPISODE_WORK = 500_000
-# Lanes need a dense matrix as a graph, which takes 12 bytes an entry.
-_MOST_LANE_ENTRIES = 2**22
 # Shorter rows cost a flip little more than its fixed part, so a core would save nothing.
 _LEAST_SIZE_WITH_A_CORE = 400
 # The method with the best result outweighs any first weight, and one that has just improved on it gets a bonus.
 _LEADING_WEIGHT, _IMPROVER_BONUS = 1.5, 2.5
 # Beyond this size, the opening is too short for a few moves a variable.
 _LARGEST_SIZE_OPENED_BY_TABU, _LONGEST_OPENING = 1500, 2_000_000
+# Up to here the opening takes half a millisecond, less than finding out whether it suits.
+_SMALL_SIZE = 256
 # Between a cut, at 0, and a random matrix, near 1.
 _LEAST_TILT_OF_A_FUNNEL = 0.3
 # One tie may be chance. After two, episodes all but stop growing.
@@ -49,8 +50,8 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
     size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
     # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
-    opens = size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL
-    opening = min(_LONGEST_OPENING, max(_LEAST_EPISODE_WORK, 20 * size * move)) if opens else 0.0
+    opens = size <= _SMALL_SIZE or (size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL)
+    opening = min(_LONGEST_OPENING, 20 * size * move) if opens else 0.0
     if lanes_suit(model):
         return {
             "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
@@ -62,11 +63,19 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
-        "nudge": Method("chains", 0.1, size * move, 0.3, per_move, after="anneal"),
+        "nudge": Method("chains", 0.3, size * move, 0.3, per_move, after="anneal"),
     }
-    if has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
+    if bifurcation_suits(model):
+        # With strong fields, runs of 12 flips a variable did better than half or twice that, and cores added nothing.
+        growth = 0.15 if model.tilt > _LEAST_TILT_OF_A_FUNNEL else 1.0
+        methods = {name: replace(method, weight=method.weight / 5, opening=0) for name, method in methods.items()}
+        methods["bifurcation"] = Method(
+            "bifurcations", 1.0, 12 * size * coarse_flip_work(size), growth, work_per_evaluation(size)
+        )
+    elif has_whole_rows(model) and size >= _LEAST_SIZE_WITH_A_CORE:
+        # On Cauchy matrices, cores halve the gap to the best value that a given work leaves.
         methods["core"] = Method("cores", 1.0 if is_funnel else 0.1, 1200 * size, 0.15, 15, after="anneal")
-    if model.rows is not None or size * size < _MOST_LANE_ENTRIES:
+    if model.rows is not None:
         methods["population"] = Method("lanes", 0.3, 200 * sweep, 1.0, per_lane)
     return methods
 

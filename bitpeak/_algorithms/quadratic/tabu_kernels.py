@@ -11,7 +11,6 @@ from bitpeak._algorithms.quadratic.chain_kernels import (
     WINDOW,
     ChainState,
     Quota,
-    approach,
     best_move,
     flip,
     keep_if_best,
@@ -21,7 +20,7 @@ from bitpeak._algorithms.quadratic.noise import advanced, below
 from bitpeak._base.arrays import Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
 from bitpeak._jit.spin_lock import acquire, release
-from bitpeak._jit.vectors import LANES
+from bitpeak._jit.vectors import LANES, first_lane
 
 
 class TabuList(NamedTuple):
@@ -85,7 +84,13 @@ def _restart(couplings: Couplings, state: ChainState, memory: TabuList, tactics:
     barred, releases, counters = memory
     first = counters[FIRST_WORD]
     last = min(len(barred), first + WINDOW)
-    work, _ = approach(couplings, state, state.best, first, last, couplings.size * couplings.flip_work + WINDOW)
+    work, word = 0, first
+    while word < last:
+        if state.words[word] != state.best[word]:
+            flip(couplings, state, word * LANES + first_lane(state.words[word] ^ state.best[word]))
+            work += couplings.flip_work
+        else:
+            word, work = word + 1, work + 1
     state.scores[CURRENT] = state.scores[BEST]
     for word in range(first, last):
         barred[word] = 0
@@ -108,7 +113,8 @@ def _restart(couplings: Couplings, state: ChainState, memory: TabuList, tactics:
             i, least = (j, loss) if loss < least or not rival else (i, least)
         flip(couplings, state, i)
     # No one tenure suits all problems, so each round draws its own. Short ones suit most.
-    share = (below(advanced(random), 1024) / 1024) ** (3 if tactics.rivals else 1)
+    share = below(advanced(random), 1024) / 1024
+    share *= share * share if tactics.rivals else 1.0
     counters[TENURE] = tactics.least_tenure * (tactics.most_tenure / tactics.least_tenure) ** share
     counters[DEADLINE] = counters[MOVE] + tactics.patience + (2 * kicks if tactics.rivals else 0)
     _bar(memory, i, random)

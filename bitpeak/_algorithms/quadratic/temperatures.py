@@ -19,9 +19,15 @@ def cooling(freezing: float, spread: float) -> Floats:
     return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.45, 0.45, 0.2]), spread)
 
 
-def wide_cooling(freezing: float, spread: float) -> Floats:
+def wide_cooling(freezing: float, spread: float, heat: float) -> Floats:
     """For a single chain, which has no selection to lean on, and whose cold sweeps are cheap."""
-    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.8, 0.35, 0.15]), spread)
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [1.3 * heat, heat, 0.35, 0.15]), spread)
+
+
+def springs(tilt: float) -> Floats:
+    """The schedule of a bifurcation. Strong fields settle most variables, so that weaker springs suffice."""
+    weakening = min(1.0, tilt) * np.array([0.25, 0.25, 0.25, 0.2])
+    return np.array([np.linspace(0, 1, 4), np.array([0.8, 0.6, 0.45, 0.1]) - weakening])
 
 
 def reheating(freezing: float, spread: float, heat: float) -> Floats:

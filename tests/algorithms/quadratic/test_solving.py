@@ -152,3 +152,17 @@ def test_graphs_reach_their_published_cuts(name, best):
 def test_matrices_reach_their_published_optima(algorithm, index, best):
     problem = bitpeak.read(shared_file("data/orlib/bqp250.txt"), "orlib", index=index)
     assert bitpeak.solve(problem, algorithm, seed=0, target=best, max_evaluations=10**9).value == best
+
+
+@pytest.mark.parametrize("form", ["bits", "spins", "sparse spins"])
+def test_bifurcation_comes_close_on_a_dense_problem_and_resumes_exactly(form):
+    matrix = np.random.default_rng(0).standard_normal((300, 300))
+    couplings = sparse.csr_array(matrix) if form == "sparse spins" else matrix
+    problem = bitpeak.Qubo(matrix, "max") if form == "bits" else bitpeak.Ising(np.zeros(300), couplings, "min")
+    options = {"seed": 0, "max_evaluations": 2 * 10**7}
+    run = Run(problem, Settings.checked(problem, **options))
+    while run.stop_reason is None:
+        run.advance()
+    search, best = run.supply.search, bitpeak.solve(problem, "tabu", seed=0, max_evaluations=10**8).value
+    assert search.shares.records["bifurcation"] + search._model.constant == pytest.approx(abs(best), rel=0.01)
+    assert outcome(drive(problem, 5, **options)) == outcome(run.result())

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import bitpeak
 from bitpeak._algorithms.quadratic import lane_kernels
+from bitpeak._algorithms.quadratic.bifurcation import bifurcation_suits
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.core import Core
 from bitpeak._algorithms.quadratic.form import built, form_of
@@ -144,3 +145,13 @@ def test_grafting_is_never_worse_than_either_parent_and_often_better():
         assert best == first + gain >= max(first, second)
         wins += best > max(first, second)
     assert wins > 20
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_bifurcation_is_for_couplings_that_are_alike_in_size_and_unrelated(storage):
+    rng = np.random.default_rng(0)
+    normal, patterns = rng.standard_normal((400, 400)), rng.choice([-1, 1], (400, 50))
+    for matrix in (normal, 1e-100 * np.triu(normal), np.sign(normal) * (rng.random((400, 400)) < 0.1)):
+        assert bifurcation_suits(model_for(storage(matrix)))
+    for matrix in (rng.standard_cauchy((400, 400)), patterns @ patterns.T, as_cut(np.triu(normal > 0, 1) * 1)):
+        assert not bifurcation_suits(model_for(storage(matrix)))
