@@ -18,6 +18,10 @@ from models.prepared import Link, Prepared, columns_of, detached, literals, prep
 from models.tables import ACTIVE, ENDED, REMOTE_TYPES, Job, JobDetails, StoredProblem
 
 THE_JOB = Job.id == bindparam("job")
+CHANGEABLE = ("concurrency", "timeout", "url", "headers", "secret")
+"""The columns of a remote problem that may change under its running jobs."""
+NEEDS_WORKER = "needs worker"
+"""In a session's `info`: a job has become due, so ring once the transaction has committed."""
 _LARGEST_HANDICAP = 60.0
 
 _ADD, _ADD_DETAILS = prepared_insert(Job, due_at=NOW), prepared_insert(JobDetails)
@@ -35,6 +39,13 @@ _SETTLE = Prepared(
         worker=None,
         intent=None,
     )
+)
+_NOTE_PROGRESS = Prepared(change(Job).where(THE_JOB).values(attempts=0))
+_WAKE = Prepared(change(Job).where(THE_JOB).values(attempts=0, due_at=NOW))
+_ORDERS = Prepared(
+    select(Job.wanted, Job.ordered, *(getattr(StoredProblem, name) for name in ("evaluations", *CHANGEABLE)))
+    .join_from(Job, StoredProblem)
+    .where(THE_JOB)
 )
 _COUNT_ACTIVE = Prepared(select(func.count()).where(Job.status.in_(literals(ACTIVE)), Job.owner == bindparam("owner")))
 _STATUS = Prepared(select(Job.status).where(THE_JOB))
@@ -73,6 +84,7 @@ def create_job(session: Session, problem: StoredProblem, settings: Settings, sub
         batch_size=settings.batch_size,
         top_k=settings.top_k,
         threads=settings.threads,
+        ordered=settings.ordered,
         inherited=problem.evaluations,
         handicap=handicap(problem, settings.limits.time_limit, 0.0),
         **vars(settings.limits),
@@ -94,6 +106,19 @@ def locked_job(session: Session, job_id: str) -> Job:
     if (row := _LOCK.first(session, job=job_id)) is None:
         raise NotFoundError(f"there is no job {job_id}")
     return detached(Job, row, problem=detached(StoredProblem, row, "its_"))
+
+
+def wake(session: Session, job: Job) -> None:
+    """Have a worker look at this locked job, if it is queued or running."""
+    is_asleep = job.status in ACTIVE and job.worker is None
+    (_WAKE if is_asleep else _NOTE_PROGRESS).run(session, job=job.id)
+    session.info[NEEDS_WORKER] = is_asleep or session.info.get(NEEDS_WORKER)
+    announce(session, job.id)
+
+
+def orders(link: Link, job_id: str) -> Any:
+    """What others may change while a worker holds a remote job: `wanted`, `ordered`, `evaluations` and CHANGEABLE."""
+    return _ORDERS.first(link, job=job_id)
 
 
 def stop_job(session: Session, job_id: str, status: str, *, force: bool) -> bool:
@@ -141,9 +166,10 @@ def resume_job(session: Session, job_id: str, changes: Mapping[str, Any]) -> Non
             )
     if new.time_limit is None and new.max_evaluations is None and (old.time_limit or old.max_evaluations):
         raise InputError("the job would be left without a budget; give time_limit or max_evaluations")
-    fresh = {"stop_reason": None, "error": None, "finished_at": None, "attempts": 0}
+    fresh = {"stop_reason": None, "error": None, "finished_at": None, "attempts": 0, "wanted": 0}
     queued = {"status": "queued", "due_at": NOW, "updated_at": utc_now()}
     session.execute(change(Job).where(Job.id == job_id).values(**fresh, **queued, **vars(new)))
+    session.execute(change(JobDetails).where(JobDetails.job_id == job_id).values(infeasibility=None))
     announce(session, job_id)
 
 

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 from sqlalchemy import ColumnElement, bindparam, func, select
 from sqlalchemy.orm import Session, joinedload
 
+from models.columns import NOW
 from models.prepared import Link, Prepared
-from models.tables import STATUSES, Checkpoint, Job, JobDetails, ProblemContent, StoredBatch, StoredProblem
+from models.tables import IS_AWAITED, STATUSES, Checkpoint, Job, JobDetails, ProblemContent, StoredBatch, StoredProblem
 
 ID_PATTERN = "[0-9a-f]{24}"
 # A page ends early once its points have this many bits, which is some 30 MB of JSON.
@@ -17,15 +18,26 @@ _BITS_A_PAGE = 2_000_000
 
 JobRow: TypeAlias = Any
 """A plain row, which is far quicker than a mapped object: the job's columns, its problem's `type`, `sense` and `size`,
-and unless it is brief `solutions` and `variables`."""
+`seconds_waited`, `batches_awaited` and `batches_out`, and unless it is brief `solutions`, `infeasibility`, `variables`
+and `encoding`."""
 
+_AWAITED = select(func.count()).where(StoredBatch.job_id == Job.id, IS_AWAITED).correlate(Job, StoredProblem)
+# A request to a callback is not out for a set time: its worker waits for it.
+_IS_OUT = StoredBatch.evaluator.is_not(None) & ((StoredBatch.due_at > NOW) | (StoredProblem.type == "callback"))
 _BRIEF_JOBS = (
     select(Job.__table__, StoredProblem.type, StoredProblem.sense, StoredProblem.size)
+    .add_columns(
+        (NOW - Job.waiting_since).label("seconds_waited"),
+        _AWAITED.scalar_subquery().label("batches_awaited"),
+        _AWAITED.where(_IS_OUT).scalar_subquery().label("batches_out"),
+    )
     .join_from(Job, StoredProblem)
     .where(Job.owner == bindparam("owner"))
 )
 _WHOLE_JOBS = (
-    _BRIEF_JOBS.add_columns(JobDetails.solutions, ProblemContent.variables)
+    _BRIEF_JOBS.add_columns(
+        JobDetails.solutions, JobDetails.infeasibility, ProblemContent.variables, ProblemContent.encoding
+    )
     .join_from(Job, JobDetails)
     .join_from(StoredProblem, ProblemContent)
 )

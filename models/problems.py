@@ -10,7 +10,8 @@ from bitpeak._problems.base import Algebraic, Problem
 from bitpeak._problems.black_box import Opaque
 from models import pieces
 from models.columns import new_id
-from models.jobs import ConflictError, NotFoundError
+from models.database import change
+from models.jobs import ConflictError, NotFoundError, locked_job, wake
 from models.keys import lock_owner
 from models.prepared import Link, Prepared, prepared_insert
 from models.tables import ACTIVE, REMOTE_TYPES, Job, ProblemContent, StoredProblem
@@ -22,13 +23,17 @@ _EQUAL = Prepared(
 )
 _ADD, _ADD_CONTENT = prepared_insert(StoredProblem), prepared_insert(ProblemContent)
 _CONTENT = Prepared(
-    select(ProblemContent.variables, ProblemContent.data).where(ProblemContent.problem_id == bindparam("problem"))
+    select(ProblemContent.variables, ProblemContent.encoding, ProblemContent.constraints, ProblemContent.data).where(
+        ProblemContent.problem_id == bindparam("problem")
+    )
 )
 
 
 def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
     """A row that is not stored yet. Making it takes a while for a large matrix, so do it outside a transaction."""
     content = ProblemContent(variables=problem.variables and [labels.plain_label(name) for name in problem.variables])
+    content.encoding = problem._encoding.to_tree() if problem._encoding else None
+    columns["constraint_count"] = problem._stated
     if isinstance(problem, Algebraic):
         content.data = codec.dump_problem(problem)
         columns |= {
@@ -38,6 +43,7 @@ def new_row(owner: str, problem: Problem, **columns: Any) -> StoredProblem:
             "offset": problem.offset,
         }
     elif isinstance(problem, Opaque):
+        content.constraints = problem._space_as_json().get("constraints") if problem._stated else None
         columns |= {"cache": problem.cache, "concurrency": problem._concurrency}
     pieces.check_json_fits(content)
     return StoredProblem(owner=owner, sense=problem.sense, size=problem.size, evaluations=0, content=content, **columns)
@@ -50,7 +56,8 @@ def add_problem(session: Session, row: StoredProblem) -> bool:
         return False
     row.id = new_id()
     _ADD.run(session, **{name: value for name, value in vars(row).items() if name in StoredProblem.__table__.columns})
-    _ADD_CONTENT.run(session, problem_id=row.id, variables=row.content.variables, data=pieces.first(row.content.data))
+    space = {name: getattr(row.content, name) for name in ("variables", "encoding", "constraints")}
+    _ADD_CONTENT.run(session, problem_id=row.id, data=pieces.first(row.content.data), **space)
     pieces.add_rest(session, row.content.data, problem_id=row.id)
     return True
 
@@ -61,8 +68,25 @@ def load_problem(link: Link, row: StoredProblem) -> Problem:
         raise NotFoundError(f"there is no problem {row.id}")
     if row.type not in REMOTE_TYPES:
         return codec.load_problem(pieces.joined(link, content.data, problem_id=row.id))
+    if content.encoding is not None:
+        return Opaque(
+            None, row.sense, row.cache, None, row.concurrency, content.constraints, _options(content.encoding)
+        )
     names = content.variables and [labels.hashable_label(name) for name in content.variables]
-    return Opaque(row.size, row.sense, row.cache, names, row.concurrency)
+    return Opaque(row.size, row.sense, row.cache, names, row.concurrency, content.constraints)
+
+
+def _options(encoding: dict[str, Any]) -> dict[Any, Any]:
+    """The values of each variable, as a problem is posted with them."""
+    return dict(zip(map(labels.hashable_label, encoding["names"]), encoding["values"], strict=True))
+
+
+def change_problem(session: Session, problem_id: str, columns: dict[str, Any]) -> None:
+    """Jobs that are under way follow."""
+    active = select(Job.id).where(Job.problem_id == problem_id, Job.status.in_(ACTIVE)).order_by(Job.id)
+    for job_id in session.scalars(active).all():
+        wake(session, locked_job(session, job_id))
+    session.execute(change(StoredProblem).where(StoredProblem.id == problem_id).values(**columns))
 
 
 def delete_problem(session: Session, row: StoredProblem) -> None:

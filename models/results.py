@@ -10,6 +10,8 @@ from sqlalchemy.orm import Session
 
 from bitpeak._base import container
 from bitpeak._base.arrays import Bits, Floats, pack
+from bitpeak._base.errors import InfeasibleError
+from bitpeak._run.result import Solution
 from models.columns import utc_now
 from models.database import change
 from models.prepared import Prepared, Upsert
@@ -30,6 +32,7 @@ _LOCK_PROBLEM = Prepared(
     select(StoredProblem.id).where(StoredProblem.id == bindparam("problem")).with_for_update(key_share=True)
 )
 _RANKED = select(KnownSolution.id).where(KnownSolution.problem_id == bindparam("problem")).order_by(*BEST_FIRST)
+_WORST_KEPT = Prepared(_RANKED.with_only_columns(KnownSolution.score).offset(KEPT_SOLUTIONS - 1).limit(1))
 _PRUNE = Prepared(delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS))))
 _SET_DETAILS = Prepared(change(JobDetails).where(JobDetails.job_id == bindparam("job")))
 
@@ -63,6 +66,16 @@ def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
     return list(zip(tree["values"].tolist(), tree["points"], strict=True))
 
 
+def infeasibility_as_bytes(error: InfeasibleError) -> bytes:
+    closest = {"x": error.closest.x, "value": np.array([error.closest.value])}
+    return container.dumps(closest | {"violations": list(error.violations.items()), "proved": error.proved})
+
+
+def infeasibility_from_bytes(data: bytes) -> InfeasibleError:
+    tree = container.loads(data)
+    return InfeasibleError("", Solution(float(tree["value"][0]), tree["x"]), tree["violations"], tree["proved"])
+
+
 def set_details(session: Session, job_id: str, columns: dict[str, bytes]) -> None:
     _SET_DETAILS.run(session, job=job_id, **columns)
 
@@ -86,7 +99,9 @@ def record_solutions(
 ) -> None:
     """Offer points to the problem's best-known. A point keeps its first finder, and a noisy one takes the new value."""
     scores = values if problem.sense == "max" else -values
-    best = np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, int(np.isfinite(scores).sum()))]
+    worst = _WORST_KEPT.scalar(session, problem=problem.id) if problem.cache else None
+    count = int((scores > (-np.inf if worst is None else worst)).sum())
+    best = np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, count)]
     data, length, rows = points_as_bytes(points[best]), (points.shape[1] + 7) // 8, {}
     for rank, row in enumerate(best):
         point = data[rank * length : (rank + 1) * length]

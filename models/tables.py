@@ -258,6 +258,10 @@ class StoredBatch(Base):
     """Why each point failed, if that is known of any."""
 
 
+IS_AWAITED = StoredBatch.due_at > 0
+"""The batch lacks values that its job wants."""
+
+
 class Notice(Base):
     """A message for a `notify_url` that is not delivered yet."""
 

@@ -1,56 +1,45 @@
-"""Evaluations as JSON or CSV text, written a block at a time."""
+"""Evaluations as JSON or CSV text, written a row of the log at a time."""
 
-import csv
-import io
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 
-import numpy as np
-import orjson
-
-from bitpeak._base.arrays import Bits, Floats
-from service.points import assignment_keys
-
-Block = tuple[Bits, Floats]
-"""Points and their values, with NaN for a point that failed."""
-
-VALUE_COLUMN = "value"
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+from bitpeak._formats.point_columns import VALUE_COLUMN, PointColumns
+from bitpeak._formats.point_headers import DETAILS
+from models.evaluations import Evaluated
+from service.points import PointWriter
+from service.routing import encoded
 
 
-def column_names(size: int, variables: Sequence[Any] | None) -> list[str]:
-    return assignment_keys(variables) if variables else [f"x{position}" for position in range(size)]
+def csv_text(rows: Iterable[Evaluated], columns: PointColumns, *, details: bool) -> Iterator[bytes]:
+    yield columns.header(VALUE_COLUMN, *DETAILS if details else ())
+    for row in rows:
+        shared = ([item] * len(row) for item in _shared_details(row).values())
+        further = (*shared, row.errors or [None] * len(row)) if details else ()
+        yield columns.lines(row.points, row.values.tolist(), *further)
 
 
-def as_text_cell(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula. An apostrophe before it keeps it text."""
-    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) or name[:1].isspace() else name
-
-
-def csv_header(names: list[str]) -> str:
-    header = io.StringIO()
-    # With every name quoted, a spreadsheet that splits at semicolons cannot cut a formula out of one.
-    quoting: Any = csv.QUOTE_ALL if any(";" in name or "\t" in name for name in names) else csv.QUOTE_MINIMAL
-    csv.writer(header, quoting=quoting).writerow([*map(as_text_cell, names), VALUE_COLUMN])
-    return header.getvalue()
-
-
-def csv_text(blocks: Iterable[Block], names: list[str]) -> Iterator[bytes]:
-    yield csv_header(names).encode()
-    for points, values in blocks:
-        cells = np.full((len(points), 2 * len(names)), ord(","), np.uint8)
-        cells[:, ::2] = points + ord("0")
-        numbers = (b"" if math.isnan(value) else repr(value).encode() for value in values.tolist())
-        yield b"".join(b"%b%b\r\n" % (row.tobytes(), number) for row, number in zip(cells, numbers, strict=True))
-
-
-def json_text(blocks: Iterable[Block], next_cursor: Callable[[], str | None]) -> Iterator[bytes]:
+def json_text(rows: Iterable[Evaluated], writer: PointWriter, cursor: Callable[[], str | None]) -> Iterator[bytes]:
+    """A detail that is not known is left out."""
     yield b'{"items":['
     separator = b""
-    for points, values in blocks:
-        if len(points):
-            items = [{"x": x, "value": value} for x, value in zip(points, values.tolist(), strict=True)]
-            yield separator + orjson.dumps(items, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-            separator = b","
-    yield b'],"next":%b}' % orjson.dumps(next_cursor())
+    for row in filter(len, rows):
+        shared = {name: detail for name, detail in _shared_details(row).items() if detail}
+        values = row.values.tolist()
+        items = [
+            {**point, "value": value, **shared} for point, value in zip(writer.each(row.points), values, strict=True)
+        ]
+        for item, error in zip(items, row.errors or (), strict=False):
+            item |= {"error": error} if error else {}
+        yield separator + encoded(items)[1:-1]
+        separator = b","
+    yield b'],"next":%b}' % encoded(cursor())
+
+
+def _shared_details(row: Evaluated) -> dict[str, str | None]:
+    # The time of an import says nothing of when its points were evaluated.
+    ended = row.answered_at if row.job_id else None
+    return {"began": _time(row.began_at), "ended": _time(ended), "evaluator": row.evaluator}
+
+
+def _time(moment: datetime | None) -> str | None:
+    return None if moment is None else encoded(moment)[1:-1].decode()

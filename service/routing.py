@@ -1,6 +1,6 @@
 """One declaration for each route, from which come both its handling and its part of the OpenAPI document."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from service.intake.validation import validated
 from service.schemas.queries import Query
 
 JSON = "application/json"
+CSV = "text/csv"
 View = Callable[..., Response]
 Content = Mapping[str, Any]
 """From media type to a schema's type."""
@@ -73,6 +74,14 @@ def encoded(document: Any) -> bytes:
 
 def reply(document: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     return Response(encoded(document), status, headers, content_type=JSON)
+
+
+def wants_csv(format: str | None) -> bool:
+    return format == "csv" or (format is None and request.accept_mimetypes.best_match([JSON, CSV]) == CSV)
+
+
+def csv_reply(text: Iterable[bytes], filename: str) -> Response:
+    return Response(text, mimetype=CSV, headers={"Content-Disposition": f'attachment; filename="{filename}"'})
 
 
 def no_content() -> Response:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import orjson
+from flask import request
 from sqlalchemy.orm import Session
 
 from bitpeak._base.errors import InputError
@@ -13,16 +14,18 @@ from bitpeak._client.signatures import check_secret
 from bitpeak._problems.base import Problem
 from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems
-from models.tables import StoredProblem
+from models.tables import REMOTE_TYPES, StoredProblem
 from service.context import backend, own_problem, owner
 from service.errors import ApiError, within
 from service.intake.problems import build_problem, check_names, initial_points
 from service.intake.strict_json import LongTable
 from service.intake.validation import validated, validated_problem
-from service.schemas.requests import CallbackRequest, ExternalRequest, JobRequest
+from service.schemas.requests import CallbackRequest, ChangeRequest, ExternalRequest, JobRequest, LimitsRequest
+from workers.backend import DEFAULT_TIMEOUT
 
-LONGEST_IDEMPOTENCY_KEY = 255
-_OPTIONS = ("algorithm", "params", "seed", "time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads")
+_LONGEST_KEY = 255
+IDEMPOTENCY_HEADER = {"Idempotency-Key": {"type": "string", "minLength": 1, "maxLength": _LONGEST_KEY}}
+_OPTIONS = (*LimitsRequest.model_fields, "algorithm", "params", "seed", "batch_size", "top_k", "threads", "ordered")
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,200}")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]{0,16384}")
 _OWN_HEADERS = ("host", "content-length", "content-encoding", "transfer-encoding", "connection")
@@ -42,11 +45,22 @@ def problem_from_json(document: Any) -> tuple[Problem, StoredProblem]:
     if isinstance(posted, CallbackRequest | ExternalRequest):
         columns = {"type": posted.type, "timeout": posted.timeout}
     if isinstance(posted, CallbackRequest):
-        _check_headers(posted.headers)
-        check_secret("secret", posted.secret)
-        backend().guard.check("url", posted.url)
+        _check_address(posted)
         columns |= {"url": posted.url, "headers": posted.headers, "secret": posted.secret}
     return problem, new_row(problem, **columns)
+
+
+def changes_to(problem: StoredProblem, posted: ChangeRequest) -> dict[str, Any]:
+    """The columns to set."""
+    if problem.type not in REMOTE_TYPES:
+        raise ApiError(409, f"a {problem.type} problem cannot be changed; post another")
+    if problem.type != "callback" and (odd := posted.model_fields_set & {"url", "headers", "secret"}):
+        raise InputError(f"{min(odd)} is for a callback, and this problem is external; leave it out")
+    _check_address(posted)
+    columns = posted.model_dump(exclude_unset=True)
+    if problem.type == "callback" and columns.get("timeout", 0) is None:
+        columns["timeout"] = DEFAULT_TIMEOUT
+    return columns
 
 
 def new_row(problem: Problem, **columns: Any) -> StoredProblem:
@@ -54,9 +68,9 @@ def new_row(problem: Problem, **columns: Any) -> StoredProblem:
     return problems.new_row(owner(), problem, **columns)
 
 
-def submit_job(document: Any, idempotency_key: str | None, *, brief: bool) -> Accepted:
+def submit_job(document: Any, *, brief: bool) -> Accepted:
     posted = validated(JobRequest, document)
-    submission = _submission(posted, document, idempotency_key)
+    submission = _submission(posted, document, idempotency_key())
     with backend().database.read() as session:
         if replay := _replay(session, submission, brief):
             return replay
@@ -88,13 +102,24 @@ def check_room_for_a_job(session: Session) -> None:
         )
 
 
+def idempotency_key() -> str | None:
+    key = request.headers.get("Idempotency-Key")
+    if key is not None and not (0 < len(key) <= _LONGEST_KEY and key.isascii() and key.isprintable()):
+        mend = f"give from 1 to {_LONGEST_KEY} printable ASCII characters, such as a UUID"
+        raise ApiError(422, f"Idempotency-Key is not usable; {mend}")
+    return key
+
+
+def check_points_at_once(field: str, count: float, size: int) -> None:
+    if count * size > (limit := backend().settings.max_particle_bits):
+        mend = f"give at most {limit // size}, or raise BITPEAK_MAX_PARTICLE_BITS"
+        raise InputError(f"{field} is too large: it asks for {count:.0f} points of {size} bits at once; {mend}")
+
+
 def _submission(posted: JobRequest, document: Any, key: str | None) -> jobs.Submission:
     check_secret("notify_secret", posted.notify_secret)
     digest = None
     if key is not None:
-        if not (0 < len(key) <= LONGEST_IDEMPOTENCY_KEY and key.isascii() and key.isprintable()):
-            mend = f"give from 1 to {LONGEST_IDEMPOTENCY_KEY} printable ASCII characters, such as a UUID"
-            raise ApiError(422, f"Idempotency-Key is not usable; {mend}")
         # Spacing and the order of fields do not make another request.
         digest = hashlib.sha256(orjson.dumps(document, LongTable.digest, orjson.OPT_SORT_KEYS)).hexdigest()
     return jobs.Submission(posted.name, posted.notify_url, posted.notify_secret, key, digest)
@@ -125,19 +150,25 @@ def _problem_of(posted: JobRequest) -> tuple[Problem, StoredProblem]:
 
 def _settings(posted: JobRequest, problem: Problem) -> Settings:
     options = {name: value for name in _OPTIONS if (value := getattr(posted, name)) is not None}
+    if isinstance(particles := (posted.params or {}).get("particles"), int | float):
+        # Before the library's own limit, which is higher.
+        check_points_at_once("params.particles", particles, problem.size)
     settings = Settings.checked(problem, initial=initial_points(posted.initial, problem), **options)
-    limit = backend().settings.max_particle_bits
     points_at_once = {
-        "params.particles": settings.params.get("particles"),
         "params.chains": settings.params.get("chains"),
         "batch_size": settings.batch_size and settings.batch_size * getattr(problem, "_concurrency", 1),
         "top_k": posted.top_k,
     }
     for field, count in points_at_once.items():
-        if count and count * problem.size > limit:
-            mend = f"keep their product within {limit}, or raise BITPEAK_MAX_PARTICLE_BITS"
-            raise InputError(f"{field} is too large: it asks for {count} points of {problem.size} bits at once; {mend}")
+        check_points_at_once(field, count or 0, problem.size)
     return settings
+
+
+def _check_address(posted: CallbackRequest | ChangeRequest) -> None:
+    _check_headers(posted.headers or {})
+    check_secret("secret", posted.secret)
+    if "url" in posted.model_fields_set:
+        backend().guard.check("url", posted.url)
 
 
 def _check_headers(headers: dict[str, str]) -> None:

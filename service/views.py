@@ -11,8 +11,8 @@ from urllib3.util import parse_url
 from bitpeak._base.arrays import Bits
 from models import results
 from models.listing import JobRow
-from models.tables import REMOTE_TYPES, Checkpoint, KnownSolution, StoredProblem
-from service.points import PointWriter
+from models.tables import ENDED, REMOTE_TYPES, Checkpoint, KnownSolution, StoredProblem
+from service.points import PointWriter, options_view
 from service.schemas.queries import SliceQuery
 
 Document = dict[str, Any]
@@ -20,47 +20,68 @@ Item = TypeVar("Item")
 
 _JOB_COLUMNS = (
     *("id", "problem_id", "name", "status", "type", "sense", "size", "algorithm", "params", "seed"),
-    *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads"),
-    *("evaluations", "seconds", "bound", "stop_reason", "error"),
+    *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads", "ordered"),
+    *("evaluations", "repeats", "bound", "stop_reason", "error"),
     *("created_at", "started_at", "updated_at", "finished_at"),
 )
-_PROBLEM_COLUMNS = ("id", "name", "type", "sense", "size", "format", "entries", "offset", "created_at")
+_PROBLEM_COLUMNS = (
+    "id",
+    "name",
+    "type",
+    "sense",
+    "size",
+    "format",
+    "entries",
+    "offset",
+    "constraint_count",
+    "created_at",
+)
 
 
 def job_view(job: JobRow, *, brief: bool) -> Document:
     columns = job._asdict()
     document = {name: columns[name] for name in _JOB_COLUMNS} | {"callback": _callback_health(job)}
+    document |= {"seconds": job.seconds + (job.seconds_waited or 0.0), "batches": _batch_counts(job)}
     if brief:
         return document | {"best": None if job.best_value is None else {"value": job.best_value}}
-    solutions = solution_views(results.solutions_from_bytes(job.solutions), job.variables)
-    return document | {"best": solutions[0] if solutions else None, "solutions": solutions}
+    writer = job_writer(job)
+    solutions = solution_views(results.solutions_from_bytes(job.solutions), writer)
+    return document | {"best": solutions[0] if solutions else None, "solutions": solutions} | _shortfall(job, writer)
+
+
+def job_writer(job: JobRow) -> PointWriter:
+    return PointWriter(job.size, job.variables, job.encoding)
+
+
+def problem_writer(problem: StoredProblem) -> PointWriter:
+    return PointWriter(problem.size, problem.content.variables, problem.content.encoding)
 
 
 def problem_view(session: Session, problem: StoredProblem, *, brief: bool) -> Document:
     """Never its headers or its secret."""
     document = {name: getattr(problem, name) for name in _PROBLEM_COLUMNS}
     if problem.type in REMOTE_TYPES:
-        document |= {name: getattr(problem, name) for name in ("timeout", "concurrency", "cache", "evaluations")}
+        document |= {name: getattr(problem, name) for name in ("timeout", "concurrency", "cache")}
+        document["evaluations"] = problem.evaluations - problem.corrections
     if problem.url:
         document["url"] = parse_url(problem.url)._replace(auth=None, query=None, fragment=None).url
     best = results.known_solutions(session, problem.id, limit=1)
     if brief:
         return document | {"best": {"value": best[0].value} if best else None}
-    return document | {"variables": problem.content.variables, "best": next(iter(known_views(problem, best)), None)}
+    names = {"variables": problem.content.variables, "options": options_view(problem.content.encoding)}
+    return document | names | {"best": next(iter(known_views(problem, best)), None)}
 
 
-def solution_views(
-    solutions: Sequence[tuple[float, Bits]], variables: list[Any] | None, *, packed: bool = False
-) -> list[Document]:
-    if packed or not solutions:
+def solution_views(solutions: Sequence[tuple[float, Bits]], writer: PointWriter | None) -> list[Document]:
+    """Without a writer, the points are packed."""
+    if writer is None:
         return [{"value": value, "bits": base64.b64encode(np.packbits(x).data).decode()} for value, x in solutions]
-    writer = PointWriter(len(solutions[0][1]), variables)
     return [writer.solution(value, x) for value, x in solutions]
 
 
 def known_views(problem: StoredProblem, known: Sequence[KnownSolution], *, packed: bool = False) -> list[Document]:
     solutions = [(row.value, results.points_from_bytes(row.point, problem.size)[0]) for row in known]
-    views = solution_views(solutions, None if packed else problem.content.variables, packed=packed)
+    views = solution_views(solutions, None if packed else problem_writer(problem))
     return [view | {"job_id": row.job_id} for view, row in zip(views, known, strict=True)]
 
 
@@ -78,6 +99,21 @@ def sliced(items: Sequence[Item], query: SliceQuery, most: int | None = None) ->
 def solutions_a_page(size: int, *, packed: bool) -> int:
     """Keeps a page near 100 MB, however long the points are."""
     return max(1, (600_000_000 if packed else 10_000_000) // size)
+
+
+def _shortfall(job: JobRow, writer: PointWriter) -> Document:
+    if job.infeasibility is None:
+        return dict.fromkeys(("closest", "violations", "proved"))
+    error = results.infeasibility_from_bytes(job.infeasibility)
+    violations = {str(name): amount for name, amount in error.violations.items()}
+    closest = writer.solution(error.closest.value, error.closest.x)
+    return {"closest": closest, "violations": violations, "proved": error.proved}
+
+
+def _batch_counts(job: JobRow) -> Document | None:
+    if job.type not in REMOTE_TYPES:
+        return None
+    return {"out": job.batches_out, "waiting": 0 if job.status in ENDED else job.batches_awaited - job.batches_out}
 
 
 def _callback_health(job: JobRow) -> Document | None:

@@ -1,24 +1,24 @@
 """What the API stands on: the store, the way to wake workers, and the acts that need both."""
 
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from sqlalchemy import bindparam, select
+from sqlalchemy.orm import Session
 
-from models import batches, jobs
+from models import batches, jobs, standings
+from models.batches import Asker, Offer
 from models.database import Database
-from models.prepared import Prepared
-from models.tables import Job, StoredProblem
+from models.tables import StoredProblem
 from workers.addresses import AddressGuard
 from workers.queue import Bell, create_celery
 from workers.settings import ServerSettings
 
+DEFAULT_TIMEOUT = 30.0
 # A worker gets this long to store a last checkpoint before a pause or cancel goes ahead without one.
 _STOP_SECONDS = 3.0
 _SHORTEST_STALL_SECONDS = 5.0
-_TYPE = Prepared(select(StoredProblem.type).join(Job).where(Job.id == bindparam("job")))
 
 
 def open_database(settings: ServerSettings) -> Database:
@@ -54,48 +54,54 @@ class Backend:
             jobs.resume_job(session, job_id, limits)
         self.bell.ring()
 
-    def ask(self, job_id: str, seconds: float) -> batches.Offer | None:
-        """A batch to evaluate, waiting up to `seconds` for one. None at once if the job is paused or has ended."""
-        deadline = time.monotonic() + seconds
-        with self.database.signals.watch(job_id) as watch:
-            self._check_external(job_id)
-            while True:
-                with self.database.connect() as connection:
-                    wait = batches.seconds_to_next_offer(connection, job_id)
-                if wait is not None and wait <= 0:
-                    with self.database.write() as session:
-                        if offer := batches.hand_out(session, job_id, 2 * self.settings.lease_seconds):
-                            return offer
-                left = deadline - time.monotonic()
-                if left <= 0 or not self._is_active(job_id):
-                    return None
-                watch.wait(left if wait is None else min(left, wait))
-
-    def tell(self, job_id: str, batch_id: str, values: Any) -> None:
+    @contextmanager
+    def steering(self) -> Iterator[Session]:
+        """A transaction that may wake jobs."""
         with self.database.write() as session:
-            needs_worker = batches.tell(session, job_id, batch_id, values)
-        if needs_worker:
+            yield session
+        if session.info.pop(jobs.NEEDS_WORKER, False):
             self.bell.ring()
 
+    def timeout_of(self, problem: StoredProblem) -> float:
+        return problem.timeout or (DEFAULT_TIMEOUT if problem.type == "callback" else 2 * self.settings.lease_seconds)
+
+    def ask(self, job_id: str, asker: Asker, spans: Iterable[float] = ()) -> Offer | None:
+        """A batch to evaluate, waiting through the spans of seconds. None at once if the job is paused or has ended."""
+        with self.database.signals.watch(job_id) as watch:
+            if offer := self._hand_out(job_id, asker, is_patient=True):
+                return offer
+            for span in spans:
+                with self.database.connect() as connection:
+                    wait, orders = batches.seconds_to_next_offer(connection, job_id), jobs.orders(connection, job_id)
+                    if not jobs.is_active(connection, job_id):
+                        return None
+                if asker.count and orders.wanted < 0:
+                    break
+                is_worth_a_try = orders.wanted == 0 if asker.count else wait is not None and wait <= 0
+                if is_worth_a_try and (offer := self._hand_out(job_id, asker, is_patient=True)):
+                    return offer
+                watch.wait(span if wait is None or asker.count else min(span, wait))
+        return self._hand_out(job_id, asker, is_patient=False) if asker.count else None
+
+    def _hand_out(self, job_id: str, asker: Asker, *, is_patient: bool) -> Offer | None:
+        with self.steering() as session:
+            job = jobs.locked_job(session, job_id)
+            # Those who take many points at once are people, or a queue, and nobody renews for them.
+            timeout = batches.UNTIL_TOLD if asker.count and not job.problem.timeout else self.timeout_of(job.problem)
+            return batches.hand_out(session, job, asker, asker.timeout or timeout, takes_fewer=not is_patient)
+
     def _stop(self, job_id: str, status: str) -> None:
-        """When this returns the job is at rest, and its numbers no longer change."""
+        """When this returns the job is at rest, and only values that still come change its numbers."""
         with self.database.write() as session:
             if jobs.stop_job(session, job_id, status, force=False):
                 return
         self.wait(job_id, _STOP_SECONDS)
         # It is no fault of the caller's if the job has just ended by itself.
         with suppress(jobs.ConflictError), self.database.write() as session:
-            if jobs.locked_job(session, job_id).intent is not None:
+            if (job := jobs.locked_job(session, job_id)).intent is not None:
                 jobs.stop_job(session, job_id, status, force=True)
+                standings.catch_up(session, job)
 
     def _is_active(self, job_id: str) -> bool:
         with self.database.connect() as connection:
             return jobs.is_active(connection, job_id)
-
-    def _check_external(self, job_id: str) -> None:
-        with self.database.connect() as connection:
-            kind = _TYPE.scalar(connection, job=job_id)
-        if kind is None:
-            raise jobs.NotFoundError(f"there is no job {job_id}")
-        if kind != "external":
-            raise jobs.ConflictError(f'the job\'s problem has type {kind}; ask works for the type "external"')

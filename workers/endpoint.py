@@ -34,6 +34,10 @@ class DeliveryError(Exception):
         super().__init__(message)
         self.may_pass = may_pass
         self.retry_after = retry_after
+        self.is_crash = False
+        """The other side got the request, and dropped it or answered 500. What was sent may be at fault."""
+        self.is_timeout = False
+        """The other side got the request, and may still be working on it."""
 
 
 @dataclass(frozen=True)
@@ -72,12 +76,17 @@ class Endpoint:
         given = {name.lower(): value for name, value in (address.headers or {}).items()}
         self._headers |= {name: value for name, value in given.items() if name not in _FRAMING}
 
-    def post(self, message_id: str, body: bytes) -> tuple[int, bytes]:
-        """The status and body of a 2xx reply. Anything else raises DeliveryError."""
-        deadline = time.monotonic() + self._timeout
+    def post(self, message_id: str, body: bytes, patience: float | None = None) -> tuple[int, bytes]:
+        """The status and body of a 2xx reply. Anything else raises DeliveryError.
+
+        `patience` takes the place of the timeout once the connection stands.
+        """
+        began, connection = time.monotonic(), None
+        deadline = began + self._timeout
         headers = self._headers | _signature(self._address.secret, message_id, body)
         try:
             connection = self._open_connection() or self._connect(deadline)
+            deadline = began + min(patience or self._timeout, _LONGEST_TIMEOUT)
             cast(DeadlineSocket, connection.sock).deadline = deadline
             try:
                 reply = self._exchange(connection, headers, body)
@@ -87,7 +96,11 @@ class Endpoint:
         except RefusedAddressError as error:
             raise DeliveryError(str(error), may_pass=False) from None
         except (OSError, http.client.HTTPException, ValueError) as error:
-            raise self._explained(error, is_late=time.monotonic() >= deadline) from None
+            is_late = time.monotonic() >= deadline or isinstance(error, TimeoutError)
+            explained = self._explained(error, deadline - began if is_late else None)
+            if connection is not None:
+                explained.is_timeout, explained.is_crash = is_late, not is_late
+            raise explained from None
         self._idle.append(connection)
         if self._is_closed:
             self.close()
@@ -139,13 +152,16 @@ class Endpoint:
         if 300 <= status < 400:
             message += "; redirects are not followed, so give the final address"
         may_pass = status >= 500 or status in _MAY_PASS
-        return DeliveryError(message, may_pass=may_pass, retry_after=seconds_after(reply.getheader("Retry-After", "")))
+        error = DeliveryError(message, may_pass=may_pass, retry_after=seconds_after(reply.getheader("Retry-After", "")))
+        error.is_crash = status == 500
+        return error
 
-    def _explained(self, error: Exception, *, is_late: bool) -> DeliveryError:
+    def _explained(self, error: Exception, waited: float | None) -> DeliveryError:
         field = self._address.field
-        if is_late or isinstance(error, TimeoutError):
+        if waited is not None:
+            longer = f", nor within {waited:g} s" if waited > 1.5 * self._timeout else ""
             return DeliveryError(
-                f"{field} timed out: no whole answer within the timeout of {self._timeout:g} s", may_pass=True
+                f"{field} timed out: no whole answer within the timeout of {self._timeout:g} s{longer}", may_pass=True
             )
         if isinstance(error, ssl.SSLCertVerificationError):
             return DeliveryError(f"the certificate of {field} is not trusted: {error.verify_message}", may_pass=False)

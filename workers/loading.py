@@ -13,15 +13,15 @@ from bitpeak._problems.base import Problem
 from bitpeak._run.checkpoint import load_run
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
-from models import batches, counters
+from models import counters, evaluations
 from models.checkpoints import newest_checkpoint, remove_checkpoint
 from models.jobs import NotFoundError, limits_of
 from models.leases import LeaseLostError
 from models.prepared import Prepared
 from models.problems import load_problem
 from models.tables import JobDetails
+from workers.expiring_cache import ExpiringCache
 from workers.lease import Lease
-from workers.shelf import Shelf
 
 _BATCHES_A_PAGE = 256
 _SETTINGS = Prepared(select(JobDetails.settings).where(JobDetails.job_id == bindparam("job")))
@@ -36,8 +36,8 @@ class State:
 
 class Loader:
     def __init__(self, capacity: int) -> None:
-        self._problems: Shelf[Problem] = Shelf(capacity)
-        self._states: Shelf[State] = Shelf(capacity)
+        self._problems: ExpiringCache[Problem] = ExpiringCache(capacity)
+        self._states: ExpiringCache[State] = ExpiringCache(capacity)
 
     def load(self, lease: Lease) -> State:
         job = lease.job
@@ -45,6 +45,7 @@ class Loader:
             problem = self._problems.get(job.problem_id) or _problem(lease)
             self._problems.put(job.problem_id, problem)
             state = (_restored(lease, problem) if job.lease > 1 else None) or _begun(lease, problem)
+        state.run.set_evaluators(job.problem.concurrency, job.ordered)
         state.run.set_limits(limits_of(job))
         return state
 
@@ -95,9 +96,10 @@ def _begun(lease: Lease, problem: Problem) -> State:
 def _inherit(lease: Lease, run: Run) -> None:
     job, start = lease.job, 0
     while start < job.inherited:
-        page = partial(batches.evaluated, problem=job.problem, start=start, limit=_BATCHES_A_PAGE)
+        page = partial(evaluations.evaluated, problem=job.problem, start=start, limit=_BATCHES_A_PAGE)
         if not (rows := [row for row in lease.read(page) if row.position < job.inherited]):
             raise LeaseLostError  # The problem was deleted.
-        points, values = np.concatenate([row.points for row in rows]), np.concatenate([row.values for row in rows])
-        run.absorb(points, values, charged=False)
-        start += len(values)
+        start += sum(map(len, rows))
+        if rows := [row for row in rows if not row.is_correction]:
+            points, values = np.concatenate([row.points for row in rows]), np.concatenate([row.values for row in rows])
+            run.absorb(points, values, charged=False)

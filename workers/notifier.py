@@ -8,9 +8,9 @@ from models import notices
 from models.database import UNAVAILABLE
 from models.tables import Notice
 from workers.backend import Backend
-from workers.courier import backoff
 from workers.endpoint import Address, DeliveryError, Endpoint
 from workers.logs import JobLog
+from workers.retries import backoff
 
 _AT_ONCE = 8
 _TIMEOUT = 15.0

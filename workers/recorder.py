@@ -14,12 +14,14 @@ from sqlalchemy.orm import Session
 from bitpeak._base.arrays import Bits, Floats, unpack
 from bitpeak._base.errors import InfeasibleError, ObjectiveError
 from bitpeak._run.checkpoint import dump_run
-from models import counters
+from bitpeak._run.ledger import Ledger
+from models import counters, standings
 from models.checkpoints import add_checkpoint
 from models.columns import utc_now
 from models.database import announce
 from models.jobs import settle
-from models.results import floats_as_bytes, record_solutions, set_details, solutions_as_bytes
+from models.results import floats_as_bytes, infeasibility_as_bytes, record_solutions, set_details, solutions_as_bytes
+from models.tables import REMOTE_TYPES
 from workers.lease import Lease
 from workers.loading import State
 from workers.logs import first_line
@@ -48,16 +50,19 @@ class Recorder:
     def __init__(self, lease: Lease, state: State) -> None:
         self._lease = lease
         self._state = state
-        self._ledger = state.run.ledger
+        self._ledger = state.run.standing()
+        """The ledger as of the latest report."""
         self._shown_evaluations = lease.job.evaluations
         self._saved_evaluations = self._ledger.evaluations
-        self._shown_leaders: object = None
-        self._shown_entry: object = None
+        self._shown_leaders: tuple[bytes, bytes] | None = None
+        self._shown_entry: list[dict[str, Any]] = []
         self._shown_at = self._saved_at = time.monotonic()
         self._progress_cost = 0.0
         self.checkpoint_cost = 0.0
         self._is_new = lease.job.lease == 1
         self.can_save = True
+        self.has_news = False
+        """Values have come, or were corrected, since the latest report."""
         self.counts: Counter[str] = Counter()
         """Amounts for the metrics that go with the next write."""
 
@@ -65,7 +70,7 @@ class Recorder:
         """Store whatever is due. A failure is logged, and the run goes on."""
         began = time.monotonic()
         saves = self._state.position is not None and began >= self._saved_at + self._checkpoint_interval
-        if not saves and began < self._shown_at + self._progress_interval:
+        if not saves and self.seconds_to_report > 0:
             return
         try:
             self._store(self._report(), self._checkpoint() if saves else None, None)
@@ -79,62 +84,71 @@ class Recorder:
         else:
             self._progress_cost = self._shown_at - began
 
+    @property
+    def seconds_to_report(self) -> float:
+        return self._shown_at + self._progress_interval - time.monotonic()
+
     def leave(self, release: Act | None = None) -> None:
         """Store everything and give the lease back, or pause or cancel the job if the user has asked for that."""
         self._store_last(self._report(), self._checkpoint(), release or self._lease.release)
         if self._lease.intent:
             self._lease.log.info("%s after %d evaluations", self._lease.intent, self._ledger.evaluations)
 
-    def finish(self) -> None:
+    def finish(self, cause_of_failures: Callable[[], str] = str) -> None:
         run = self._state.run
         try:
             best = run.result().value
-        except (ObjectiveError, InfeasibleError) as error:
-            self.fail(str(error))
+        except ObjectiveError as error:
+            self.fail(f"{error}{cause_of_failures()}")
             return
-        self._end("succeeded", self._checkpoint(), stop_reason=run.stop_reason)
+        except InfeasibleError as error:
+            self.fail(str(error), {"infeasibility": infeasibility_as_bytes(error)})
+            return
+        self._end("succeeded", {}, stop_reason=run.stop_reason)
         summary = "succeeded (%s) with %r after %d evaluations in %.2f s"
         self._lease.log.info(summary, run.stop_reason, best, self._ledger.evaluations, self._ledger.seconds)
 
-    def fail(self, error: str) -> None:
-        self._end("failed", self._checkpoint(), error=error)
+    def fail(self, error: str, details: dict[str, bytes] | None = None) -> None:
+        self._end("failed", details or {}, error=error)
         self._lease.log.warning("failed: %s", error)
 
-    def _end(self, status: str, checkpoint: dict[str, Any] | None, **values: Any) -> None:
-        job = self._lease.job
-        self._store_last(self._report(is_last=True), checkpoint, lambda session: settle(session, job, status, **values))
+    def _end(self, status: str, details: dict[str, bytes], **values: Any) -> None:
+        job, report = self._lease.job, self._report(is_last=True)
+        report.details |= details
+        self._store_last(report, self._checkpoint(), lambda session: settle(session, job, status, **values))
 
     @property
     def _checkpoint_interval(self) -> float:
         seconds = self._lease.backend.settings.checkpoint_seconds
-        if self._lease.attempts and self._ledger.evaluations > self._saved_evaluations:
+        if self._lease.attempts and self._state.run.ledger.evaluations > self._saved_evaluations:
             seconds = min(seconds, _RECOVERED_CHECKPOINT_SECONDS)
         # The setting is a promise about lost work, so it gives way only to a checkpoint that is really slow.
         return max(seconds, _WORK_PER_STORING * (self.checkpoint_cost - 0.05))
 
     @property
     def _progress_interval(self) -> float:
-        if self._ledger.evaluations == self._shown_evaluations:
+        if not self.has_news and self._state.run.ledger.evaluations <= self._shown_evaluations:
             return _IDLE_PROGRESS_SECONDS
         if self._shown_leaders is None and self._lease.job.best_value is None:
             return 0.1
         return min(_IDLE_PROGRESS_SECONDS, max(_PROGRESS_SECONDS, _WORK_PER_STORING * self._progress_cost))
 
     def _report(self, *, is_last: bool = False) -> _Report:
-        run, ledger = self._state.run, self._ledger
+        run, self.has_news = self._state.run, False
+        self._ledger = ledger = run.standing()
         report = _Report(job={"updated_at": utc_now()}, counts=dict(self.counts))
         if ledger.evaluations < self._shown_evaluations and not is_last:
             return report  # The run is redoing what a crash lost, and what users saw must not go backwards.
         report.job |= {"evaluations": ledger.evaluations, "seconds": ledger.seconds}
         report.job |= {"best_value": ledger.best_value, "bound": run.bound()}
         report.counts["evaluations"] = max(0, ledger.evaluations - self._shown_evaluations)
-        if len(ledger.leaders.scores) and (ledger.leaders.scores is not self._shown_leaders or is_last):
+        if _leaders_of(ledger) != self._shown_leaders or (is_last and len(ledger.leaders.scores)):
             values = np.array([ledger.value_of(score) for score in ledger.leaders.scores])
             leaders = unpack(ledger.leaders.words, run.problem.size), values
             report.details["solutions"] = solutions_as_bytes(*leaders)
-            # Until its final, a noisy objective's leader may be a lucky draw.
-            report.leaders = leaders if ledger.referee is None or is_last else None
-        if ledger.history.entries and ledger.history.entries[-1] is not self._shown_entry:
+            # A remote objective's values become best-known as they are stored, or if it is noisy after its final.
+            report.leaders = leaders if is_last or not run.problem._is_remote else None
+        if ledger.history.entries[-1:] != self._shown_entry:
             report.details["history"] = orjson.dumps(ledger.history.entries, option=orjson.OPT_SERIALIZE_NUMPY)
         if (marginals := run.marginals()) is not None:
             report.details["marginals"] = floats_as_bytes(marginals)
@@ -171,6 +185,8 @@ class Recorder:
             if last_act:
                 last_act(session)
             counters.add(session, report.counts)
+            if last_act and job.problem.type in REMOTE_TYPES:
+                standings.catch_up(session, job)
             announce(session, job.id)
 
         has_advanced = checkpoint is not None and ledger.evaluations > self._saved_evaluations
@@ -181,6 +197,10 @@ class Recorder:
         if has_advanced:
             self._saved_evaluations = ledger.evaluations
         if "solutions" in report.details:
-            self._shown_leaders = ledger.leaders.scores
+            self._shown_leaders = _leaders_of(ledger)
         if "history" in report.details:
-            self._shown_entry = ledger.history.entries[-1]
+            self._shown_entry = ledger.history.entries[-1:]
+
+
+def _leaders_of(ledger: Ledger) -> tuple[bytes, bytes] | None:
+    return (ledger.leaders.scores.tobytes(), ledger.leaders.words.tobytes()) if len(ledger.leaders.scores) else None

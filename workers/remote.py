@@ -3,19 +3,19 @@
 import math
 import threading
 import time
-from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from sqlalchemy.orm import Session
 
 from bitpeak._base.errors import ObjectiveError
-from bitpeak._problems.labels import plain_label
-from bitpeak._run.window import Batch
-from models import batches
-from models.batches import Offer
+from models import batches, evaluations, jobs
 from models.columns import NOW
-from models.database import announce
+from models.database import announce, change
+from models.leases import LeaseLostError
 from models.signals import Watch
-from workers.courier import Courier, Errand, wait_for
+from models.tables import Job, StoredBatch
+from workers.callback import Callback
 from workers.journal import Journal
 from workers.lease import Lease
 from workers.loading import Loader
@@ -28,6 +28,9 @@ _LINGER_SECONDS = 0.5
 _LAST_LINGER_SECONDS = 3.0
 # After this long without a request of its own under way, the job waits in the database alone.
 _PATIENCE_SECONDS = 5.0
+# A job stops once if its first points all fail. A failure without a cause may just mark an infeasible point.
+_FIRST_FAILURES = 10
+_FIRST_FAILURES_WITHOUT_CAUSE = 64
 
 
 class RemoteJob:
@@ -41,16 +44,14 @@ class RemoteJob:
         self._run = run = self._state.run
         run.charge(max(0.0, job.seconds - run.ledger.seconds))
         self._recorder = Recorder(lease, self._state)
-        # Read in this order, so that a batch which is answered in between is seen twice rather than never.
-        stored, now = lease.read(lambda connection: batches.unanswered(connection, job)), time.monotonic()
-        self._errands = {offer.batch_id: Errand(offer, due=now + wait) for offer, wait in stored}
+        self._evaluations_before = run.standing().evaluations
         self._journal = Journal(lease, self._state)
-        self._last_number = lease.read(lambda connection: batches.last_number(connection, job.id))
-        self._last_news = now
-        self._courier = None
+        self._orders: Any = None
+        self._last_news = time.monotonic()
+        self._next_request = math.inf
+        self._callback = None
         if job.problem.type == "callback":
-            names = None if run.problem.variables is None else [plain_label(name) for name in run.problem.variables]
-            self._courier = Courier(lease, names, self._recorder.counts, watch.wake)
+            self._callback = Callback(lease, run.problem, self._recorder.counts, watch.wake)
 
     def run(self) -> bool:
         """True if the job needs another worker at once."""
@@ -61,30 +62,33 @@ class RemoteJob:
             self._recorder.fail(str(error))
             return False
         finally:
-            if self._courier:
-                self._courier.close()
+            if self._callback:
+                self._callback.close()
 
     def _drive(self) -> bool:
         run, lease = self._run, self._lease
-        self._answer_from_store()
-        if run.limits.timed:
-            self._leave_old_path()  # The clock steers this run, so it would not ask for the same batches again.
+        self._take_news()
         while not lease.must_leave:
+            if self._orders.wanted > 0:
+                self._provide(self._orders.wanted)
             self._think()
             if run.stop_reason is not None:
                 self._wind_down()
-                self._leave_old_path()
                 run.advance()
-                self._recorder.finish()
+                self._recorder.finish(self._cause_of_failures)
                 return False
+            self._check_first_values()
             if self._exchange():
                 return self._sleep()
         self._wind_down()
         self._recorder.leave()
         return lease.intent is None
 
-    def _think(self) -> None:
-        """Advance until batches are out. Only a few jobs think at once, and waiting for a turn is not charged."""
+    def _think(self, goal: float = math.inf) -> None:
+        """Advance for a moment, or until the run waits or has `goal` points out.
+
+        Only a few jobs think at once, and waiting for a turn is not charged.
+        """
         run = self._run
         if run.is_waiting:
             run.advance()
@@ -93,130 +97,127 @@ class RemoteJob:
                 until = time.monotonic() + _THINKING_SECONDS
                 with run.running():
                     while not run.is_waiting and run.stop_reason is None and time.monotonic() < until:
+                        if goal < math.inf and run.window.unrecorded_count >= goal:
+                            return
                         run.advance()
             finally:
                 self._thinkers.release()
 
+    def _provide(self, wanted: int) -> None:
+        """Have this many points wait for someone who asked for them at once, whatever the concurrency."""
+        run, lease = self._run, self._lease
+        run.advance()
+        self._offer()
+        offers = lease.read(partial(batches.awaited, job=self._job))
+        missing = wanted - sum(len(offer.open_points) for offer in offers if offer.is_due)
+        goal = run.window.unrecorded_count + missing
+        run.set_evaluators(max(1, run.window.out + missing))
+        # A search that waits for its last values, or has converged, starts afresh until that brings nothing new.
+        issued = None
+        while run.window.unrecorded_count < goal and issued != (issued := run.window.issued):
+            run.set_limits(run.limits)
+            while run.window.unrecorded_count < goal and not (run.is_waiting or run.stop_reason or lease.must_leave):
+                self._think(goal)
+                lease.look()
+        outcome = 0 if run.window.unrecorded_count >= goal else -1
+        run.set_evaluators(self._orders.concurrency)
+        self._offer()
+
+        def answer(session: Session) -> None:
+            session.execute(change(Job).where(Job.id == self._job.id, Job.wanted == wanted).values(wanted=outcome))
+            announce(session, self._job.id)
+
+        lease.write(answer)
+        self._take_news()
+
     def _exchange(self) -> bool:
         """Send what is due and take what has come. True if it is not worth waiting here any longer."""
-        run = self._run
+        run, callback = self._run, self._callback
         with run.running():
-            self._answer_from_store()
             self._offer()
-            self._send()
+            if callback and not self._lease.must_leave:
+                self._next_request = time.monotonic() + callback.send()
             self._recorder.keep_up()
-            if run.is_waiting:
-                self._watch.wait(self._seconds_to_wait())
-            if not self._receive():
+            if run.is_waiting and self._orders.wanted <= 0 and run.reason_to_stop() is None:
+                self._watch.wait(min(self._seconds_to_wait(), self._recorder.seconds_to_report))
+            if callback and callback.receive():
+                self._last_news, self._next_request = time.monotonic(), 0.0
+            else:
                 self._lease.look()
-            self._journal.refresh()
-            self._answer_from_store()
-        is_busy = not run.is_waiting or any(errand.request or errand.failures for errand in self._errands.values())
-        return (
-            not is_busy and self._state.position is not None and time.monotonic() > self._last_news + _PATIENCE_SECONDS
-        )
+            self._take_news()
+        is_idle = run.is_waiting and not (callback and callback.is_busy) and self._state.position is not None
+        return is_idle and time.monotonic() > self._last_news + _PATIENCE_SECONDS
 
-    def _answer_from_store(self) -> None:
-        for batch in self._run.window.unanswered():
-            batch_id = batch.id
-            if self._journal.has_answer(batch_id):
-                self._errands.pop(batch_id, None)
-                self._journal.answer(batch, batch_id)
-                self._last_news = time.monotonic()
+    def _take_news(self) -> None:
+        run, before = self._run, self._orders
+        self._orders = orders = self._lease.read(partial(jobs.orders, job_id=self._job.id))
+        if orders is None:
+            raise LeaseLostError
+        if orders != before:
+            self._last_news = time.monotonic()
+            run.set_evaluators(orders.concurrency, orders.ordered)
+            if self._callback:
+                self._callback.follow(orders)
+        if orders.evaluations > self._journal.position or before is None:
+            self._journal.refresh()
+            self._recorder.has_news = True
+        self._offer()
 
     def _offer(self) -> None:
-        """Store the next batches before they go out, so that their values find a place whenever they come."""
-        new: list[tuple[Batch, Offer]] = []
-        out = 0
-        for batch in self._run.window.unanswered():
-            if out == self._job.problem.concurrency:
-                break
-            if (batch_id := batch.id) not in self._errands:
-                unpaid = self._journal.unpaid(batch)
-                # A faithful replay needs nothing new until it has used up all that was stored.
-                if len(unpaid) and (self._journal.has_leftovers or batch.number <= self._last_number):
-                    self._leave_old_path()
-                    unpaid = self._journal.unpaid(batch)
-                if not len(unpaid):
-                    self._journal.answer(batch, batch_id)
-                    continue
-                new.append((batch, Offer(batch_id, unpaid)))
-            out += 1
+        """Store new batches before they go out, so that their values find a place whenever they come."""
 
         def store(session: Session) -> None:
-            for batch, offer in new:
-                batches.add_batch(session, self._job, batch.number, offer)
-            if self._courier is None:
+            for batch in new:
+                batches.add(session, self._job, batch, **(self._callback.claim(batch.id) if self._callback else {}))
+            if self._callback is None:
                 announce(session, self._job.id)
 
-        if new:
+        if new := self._journal.match():
             # If a power cut takes these rows, the batches were merely in flight. Their values' commit flushes them too.
             self._lease.write(store, durable=False)
-            self._errands |= {offer.batch_id: Errand(offer) for _, offer in new}
             self._last_news = time.monotonic()
 
-    def _leave_old_path(self) -> None:
-        """Settle the batches that were stored before a crash and that the run has not asked for again."""
-        self._journal.absorb_leftovers()
-        wanted = {batch.id for batch in self._run.window.unanswered()}
-        unwanted = [batch_id for batch_id in self._errands if batch_id not in wanted]
-        if unwanted:
-            self._lease.write(lambda session: batches.withdraw(session, self._job.id, unwanted))
-            self._errands = {batch_id: errand for batch_id, errand in self._errands.items() if batch_id in wanted}
-        self._run.window.issued = max(self._run.window.issued, self._last_number)
+    def _check_first_values(self) -> None:
+        run, before = self._run, self._evaluations_before
+        if run.ledger.best_value is not None or before >= _FIRST_FAILURES_WITHOUT_CAUSE:
+            return
+        standing = run.standing()
+        # Crashes come back sooner than values, so the first batches must all be in.
+        is_early = any(
+            batch.number <= min(_FIRST_FAILURES, self._orders.concurrency) for batch in run.window.unanswered()
+        )
+        if standing.best_value is None and standing.evaluations >= _FIRST_FAILURES and not is_early:
+            cause = self._cause_of_failures()
+            if before < (_FIRST_FAILURES if cause else _FIRST_FAILURES_WITHOUT_CAUSE) <= standing.evaluations:
+                failed = f"all {standing.evaluations} evaluated points failed (null, NaN or infinite)"
+                raise ObjectiveError(f"{failed}; check the objective, then resume the job to go on{cause}")
 
-    def _send(self) -> None:
-        if self._courier and not self._lease.must_leave:
-            for errand in self._unsent():
-                if errand.due <= time.monotonic():
-                    self._courier.send(errand)
-
-    def _unsent(self) -> list[Errand]:
-        """The callback's batches that the run waits for and that have no request under way."""
-        errands = [self._errands.get(batch.id) for batch in self._run.window.unanswered()] if self._courier else []
-        return [errand for errand in errands if errand and errand.request is None]
-
-    def _receive(self) -> bool:
-        done = [errand for errand in self._errands.values() if errand.request and errand.request.done()]
-        failure = None
-        for errand in done:
-            assert self._courier is not None
-            try:
-                self._courier.receive(errand)
-            except ObjectiveError as error:
-                failure = error
-            self._last_news = time.monotonic()
-        if failure:
-            raise failure
-        return bool(done)
+    def _cause_of_failures(self) -> str:
+        explained = StoredBatch.job_id == self._job.id, StoredBatch.errors.is_not(None)
+        rows = self._lease.read(lambda link: evaluations.evaluated(link, self._job.problem, *explained, limit=1))
+        return next((f". The first cause: {error}" for row in rows for error in row.errors or () if error), "")
 
     def _seconds_to_wait(self) -> float:
         """Until the time limit, or until a batch is to be sent again."""
-        run, now = self._run, time.monotonic()
-        moments = [errand.due - now for errand in self._unsent()]
-        if run.limits.time_limit is not None:
-            moments.append(run.limits.time_limit - run.ledger.seconds)
-        return max(0.0, min(moments, default=math.inf))
+        run = self._run
+        left = math.inf if run.limits.time_limit is None else run.limits.time_limit - run.ledger.seconds
+        return max(0.0, min(left, self._next_request - time.monotonic()))
 
     def _wind_down(self) -> None:
         """Give the requests that are out a moment, and hand the run all values that are in."""
         with self._run.running():
-            errands = list(self._errands.values())
-            wait_for(errands, _LAST_LINGER_SECONDS if self._lease.stopping.is_set() else _LINGER_SECONDS)
-            with suppress(ObjectiveError):
-                self._receive()
-            if self._courier:
-                self._courier.let_go([errand for errand in errands if errand.request])
-            self._journal.refresh()
-            self._answer_from_store()
+            self._offer()
+            if self._callback:
+                self._callback.let_go(_LAST_LINGER_SECONDS if self._lease.stopping.is_set() else _LINGER_SECONDS)
+            self._take_news()
 
     def _sleep(self) -> bool:
-        """Give up the lease until a `tell`, the time limit or a batch that must be sent again."""
+        """Give up the lease until a value or a request comes, the time is up, or a batch must be sent again."""
 
         def release(session: Session) -> None:
-            seconds = (
-                0.0 if batches.has_news(session, self._job.id, self._journal.position) else self._seconds_to_wait()
-            )
+            seconds = self._seconds_to_wait() if jobs.orders(session, self._job.id) == self._orders else 0.0
+            if self._callback and (due := batches.seconds_to_next_offer(session, self._job.id)) is not None:
+                seconds = min(seconds, max(due, _PATIENCE_SECONDS))
             self._lease.release(session, after=seconds if seconds < math.inf else None, waiting_since=NOW)
 
         self._loader.keep(self._lease, self._state)

@@ -1,4 +1,4 @@
-"""Evaluations that a user imports, from JSON or from a table."""
+"""Evaluations that a user imports, as JSON."""
 
 import math
 from typing import Any
@@ -10,12 +10,10 @@ from bitpeak._base.arrays import Bits, Floats
 from bitpeak._base.errors import InputError
 from bitpeak._formats.point_columns import PointColumns
 from bitpeak._formats.point_headers import DETAILS
-from bitpeak._formats.point_tables import read_table
 
 
-def from_json(items: Any, columns: PointColumns | int) -> tuple[Bits, Floats]:
+def from_json(items: Any, columns: PointColumns) -> tuple[Bits, Floats]:
     """The points and their values, with NaN for a point that failed."""
-    columns = PointColumns(columns) if isinstance(columns, int) else columns
     point = '"assignment": {...}' if columns.encoding else '"x": [0, 1, ...]'
     mend = f'give items of the form {{{point}, "value": 1.5}}'
     if not isinstance(items, list):
@@ -31,11 +29,6 @@ def from_json(items: Any, columns: PointColumns | int) -> tuple[Bits, Floats]:
         points += forms.pop()
         values.append(math.nan if item["value"] is None else checks.number(f"{field}.value", item["value"]))
     return np.frombuffer(points, np.uint8).reshape(-1, columns.size), np.array(values, np.float64)
-
-
-def from_csv(data: bytes, names: list[str], *, named: bool, max_bytes: int | None = None) -> tuple[Bits, Floats]:
-    table = read_table(data, PointColumns(len(names), names if named else None), max_bytes=max_bytes)
-    return table.points, table.values
 
 
 def _from_bits(field: str, x: Any, columns: PointColumns) -> bytes:

@@ -29,20 +29,23 @@ Names = list[Hashable] | None
 
 
 def build_problem(posted: ProblemRequest, max_variables: int) -> Problem:
-    names = _names(posted.variables)
+    names, rows = _names(posted.variables), _constraints(posted.constraints)
+    if isinstance(posted, RemoteRequest) and posted.options is not None:
+        problem = Opaque(posted.size, posted.sense, posted.cache, names, _concurrency(posted), rows, posted.options)
+        check_size(problem.size, max_variables)
+        return problem
     size = _size(posted, names)
     check_size(size, max_variables)
     if isinstance(posted, QuboRequest):
-        return _qubo(posted, size, names)
+        return Qubo(_matrix(posted, size), posted.sense, posted.offset, names, rows)
     if isinstance(posted, IsingRequest):
         couplings = tables.sparse_matrix("J", posted.J, size)
-        return Ising(posted.h or np.zeros(size), couplings, posted.sense, posted.offset, names)
+        return Ising(posted.h or np.zeros(size), couplings, posted.sense, posted.offset, names, rows)
     if isinstance(posted, PolynomialRequest):
         labels = names or range(size)
-        return Polynomial(_terms(posted.terms, labels), posted.sense, posted.offset, labels)
+        return Polynomial(_terms(posted.terms, labels), posted.sense, posted.offset, labels, rows)
     assert isinstance(posted, RemoteRequest)
-    concurrency = checks.integer("concurrency", posted.concurrency, 1, MOST_CONCURRENCY)
-    return Opaque(size, posted.sense, posted.cache, names, concurrency)
+    return Opaque(size, posted.sense, posted.cache, names, _concurrency(posted), rows)
 
 
 def check_size(size: int, max_variables: int) -> None:
@@ -66,17 +69,28 @@ def check_names(problem: Problem) -> None:
 
 
 def initial_points(initial: Any, problem: Problem) -> Any:
-    """Assignments as rows of bits. Anything else is left for the library to check."""
+    """Assignments under the problem's own names, which need not be strings. The library checks all else."""
     points = [initial] if isinstance(initial, dict) else initial
     if not (isinstance(points, list) and points and all(isinstance(point, dict) for point in points)):
         return initial
-    keys = assignment_keys(problem.variables or range(problem.size))
+    names = problem._encoding.names if problem._encoding else problem.variables or range(problem.size)
+    keys = assignment_keys(names)
     for point in points:
         if odd := point.keys() ^ keys:
             name = min(odd)
             found = "has the unknown variable" if name in point else "lacks the variable"
-            raise InputError(f"initial {found} {checks.shown(name)}; give each of the problem's variables a bit")
-    return [[point[key] for key in keys] for point in points]
+            raise InputError(f"initial {found} {checks.shown(name)}; give each of the problem's variables a value")
+    return [{name: point[key] for name, key in zip(names, keys, strict=True)} for point in points]
+
+
+def _concurrency(posted: RemoteRequest) -> int:
+    return checks.integer("concurrency", posted.concurrency, 1, MOST_CONCURRENCY)
+
+
+def _constraints(given: Any) -> Any:
+    if not isinstance(given, list | None):
+        raise InputError(f'constraints is {checks.shown(given)}; give a list of {{"terms": [[0, 1]], "at_most": 1}}')
+    return given
 
 
 def _names(variables: Any) -> Names:
@@ -117,7 +131,9 @@ def _size(posted: ProblemRequest, names: Names) -> int:
     elif lengths:
         source, size = next(iter(lengths.items()))
     else:
-        raise InputError("size is missing; give the number of bits")
+        raise InputError(
+            f"size is missing; give the number of bits{', or options' * isinstance(posted, RemoteRequest)}"
+        )
     for field, length in lengths.items():
         if not length:
             raise InputError(f"{field} is empty; give a problem with at least one variable")
@@ -126,10 +142,10 @@ def _size(posted: ProblemRequest, names: Names) -> int:
     return size
 
 
-def _qubo(posted: QuboRequest, size: int, names: Names) -> Qubo:
+def _matrix(posted: QuboRequest, size: int) -> Any:
     if posted.matrix is not None:
-        return Qubo(tables.dense_matrix("matrix", posted.matrix, size), posted.sense, posted.offset, names)
-    return Qubo(tables.sparse_matrix("entries", posted.entries, size), posted.sense, posted.offset, names)
+        return tables.dense_matrix("matrix", posted.matrix, size)
+    return tables.sparse_matrix("entries", posted.entries, size)
 
 
 def _terms(terms: Any, labels: list[Hashable] | range) -> list[tuple[list[Hashable], float]]:

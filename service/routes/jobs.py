@@ -1,6 +1,6 @@
 """Starting, reading and steering jobs."""
 
-from flask import Response, request
+from flask import Response
 
 from models import jobs, listing
 from models.tables import ACTIVE
@@ -20,7 +20,7 @@ routes = Routes("Jobs")
     "POST",
     "/v1/jobs",
     query=BriefQuery,
-    headers={"Idempotency-Key": {"type": "string", "minLength": 1, "maxLength": submission.LONGEST_IDEMPOTENCY_KEY}},
+    headers=submission.IDEMPOTENCY_HEADER,
     body=JobRequest,
     replies={202: replies.Job},
     errors=(404,),
@@ -31,7 +31,7 @@ def create_job(query: BriefQuery) -> Response:
     The same Idempotency-Key and body again give the same job, so a request is safe to repeat.
     """
     document = bodies.document(bodies.content())
-    accepted = submission.submit_job(document, request.headers.get("Idempotency-Key"), brief=query.brief)
+    accepted = submission.submit_job(document, brief=query.brief)
     headers = {"Location": f"/v1/jobs/{accepted.job.id}"}
     if accepted.is_replay:
         headers["Idempotent-Replayed"] = "true"

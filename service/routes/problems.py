@@ -15,10 +15,12 @@ from service import submission, views
 from service.context import backend, own_problem, owner
 from service.intake import bodies
 from service.intake.problems import check_size
+from service.intake.validation import validated
+from service.points import options_view
 from service.routing import JSON, Routes, no_content, reply
 from service.schemas import replies
 from service.schemas.queries import BriefQuery, PageQuery, SolutionsQuery, UploadQuery
-from service.schemas.requests import AnyProblem
+from service.schemas.requests import AnyProblem, ChangeRequest
 
 PACKED = "application/vnd.bitpeak.problem"
 Bytes = Annotated[bytes, WithJsonSchema({"type": "string", "format": "binary"})]
@@ -64,6 +66,22 @@ def read_problem(id: str, query: BriefQuery) -> Response:
         return reply(views.problem_view(session, own_problem(session, id), brief=query.brief))
 
 
+@routes.add(
+    "PATCH", "/v1/problems/{id}", query=BriefQuery, body=ChangeRequest, replies={200: replies.Problem}, errors=(409,)
+)
+def change_problem(id: str, query: BriefQuery) -> Response:
+    """Change how a remote objective is reached.
+
+    Jobs that are under way follow. Requests and batches that are out keep their time.
+    """
+    with backend().database.read() as session:
+        row = own_problem(session, id)
+    if columns := submission.changes_to(row, validated(ChangeRequest, bodies.document(bodies.content()))):
+        with backend().steering() as session:
+            problems.change_problem(session, id, columns)
+    return read_problem(id, query)
+
+
 @routes.add("DELETE", "/v1/problems/{id}", replies={204: None}, errors=(409,))
 def delete_problem(id: str) -> Response:
     """Delete a problem with its jobs, solutions and evaluations.
@@ -87,9 +105,12 @@ def list_known_solutions(id: str, query: SolutionsQuery) -> Response:
 
 @routes.add("GET", "/v1/problems/{id}/variables", replies={200: replies.Variables})
 def read_variables(id: str) -> Response:
-    """Read the names of the variables."""
+    """Read the names of the bits, and any options that they hold."""
     with backend().database.read() as session:
-        return reply({"variables": own_problem(session, id).content.variables})
+        content = own_problem(session, id).content
+    return reply(
+        {"variables": content.variables, "options": options_view(content.encoding), "encoding": content.encoding}
+    )
 
 
 def _uploaded(data: bytes, query: UploadQuery) -> tuple[StoredProblem, views.Document]:
@@ -100,12 +121,10 @@ def _uploaded(data: bytes, query: UploadQuery) -> tuple[StoredProblem, views.Doc
         problem = codec.load_problem(data)
         check_size(problem.size, settings.max_variables)
         return submission.new_row(problem), {"format": None}
-    if bodies.is_json(data, labelled=request.is_json and query.format is None):
+    if bodies.is_json(data, labelled=request.is_json and query.format is None) and not _is_file(data, query):
         document = bodies.document(data)
-        is_dimod_file = isinstance(document, dict) and "variable_labels" in document
-        if not is_dimod_file and query.format != "bqm":
-            _refuse_file_options(query)
-            return submission.problem_from_json(document)[1], {"format": None}
+        _refuse_file_options(query)
+        return submission.problem_from_json(document)[1], {"format": None}
     bodies.take_turn()  # A small file may be compressed.
     problem, reading = _formats.parse(
         data,
@@ -113,13 +132,20 @@ def _uploaded(data: bytes, query: UploadQuery) -> tuple[StoredProblem, views.Doc
         format=query.format,
         sense=query.sense,
         index=query.index,
+        problem=query.problem,
         max_bytes=settings.max_body_bytes,
         max_variables=settings.max_variables,
     )
     return submission.new_row(problem, format=reading.format), asdict(reading)
 
 
+def _is_file(data: bytes, query: UploadQuery) -> bool:
+    """Of a body that looks like JSON. A problem in the API's own form may have a `filename` too, as its name."""
+    is_named_file = query.filename is not None and query.sense is not None
+    return query.format is not None or is_named_file or _formats.is_file(data)
+
+
 def _refuse_file_options(query: UploadQuery) -> None:
-    for name in ("format", "sense", "index"):
+    for name in ("format", "sense", "index", "problem"):
         if getattr(query, name) is not None:
             raise InputError(f"{name} is for a file, and this body describes itself; leave {name} out of the query")

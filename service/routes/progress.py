@@ -44,7 +44,8 @@ def list_job_solutions(id: str, query: SolutionsQuery) -> Response:
     job = own_job(id, brief=False)
     most = views.solutions_a_page(job.size, packed=query.packed)
     solutions, cursor = views.sliced(results.solutions_from_bytes(job.solutions), query, most)
-    items = [view | {"job_id": id} for view in views.solution_views(solutions, job.variables, packed=query.packed)]
+    writer = None if query.packed else views.job_writer(job)
+    items = [view | {"job_id": id} for view in views.solution_views(solutions, writer)]
     return reply({"items": items, "next": cursor})
 
 
@@ -86,7 +87,8 @@ def _events(database: Database, owner: str, job_id: str, brief: bool, has_gone: 
                 return
             if job is None:
                 return
-            if (state := views.job_view(job, brief=True)) != shown:
+            # The time that a job spends waiting is no news.
+            if (state := views.job_view(job, brief=True) | {"seconds": job.seconds}) != shown:
                 name = b"progress" if job.status in ACTIVE else b"done"
                 yield b"event: %b\ndata: %b\n\n" % (name, encoded(views.job_view(job, brief=brief)))
                 if job.status not in ACTIVE:

@@ -56,10 +56,24 @@ class UploadQuery(BriefQuery):
     """Overrides the format's sense."""
     index: int | None = Field(None, ge=1, le=2**31 - 1)
     """Which instance of a file that holds several, counted from 1."""
+    problem: Text | None = None
+    """What is asked of a graph: maxcut, independent_set, clique or vertex_cover."""
     filename: Text | None = None
     """The file's name, whose ending may settle the format."""
 
 
-class ExportQuery(SliceQuery):
+class FormatQuery(Query):
     format: Literal["json", "csv"] | None = None
     """Without it, the Accept header decides, and else JSON."""
+
+
+class ExportQuery(SliceQuery, FormatQuery):
+    details: bool = False
+    """Add the columns began, ended, evaluator and error to a CSV file. JSON always has them."""
+
+
+class ImportQuery(Query):
+    replace: bool = False
+    """Correct the points that have another value."""
+    evaluator: Text | None = None
+    """Who evaluated the points."""

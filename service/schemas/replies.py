@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from service.schemas.requests import Name, Sense, Status
+from service.schemas.requests import Name, Option, Range, Sense, Status
 
 ProblemType = Literal["qubo", "ising", "polynomial", "callback", "external"]
 Row = list[Literal[0, 1]]
+Assignment = dict[str, Option]
+Options = dict[str, list[Option] | Range]
 
 
 class Reply(BaseModel):
@@ -32,12 +34,19 @@ class Solution(Reply):
 
     value: float
     x: Row = []
-    assignment: dict[str, Literal[0, 1]] = {}
-    """By name, or by position where the variables have no names. A name that is not a string stands as its JSON."""
+    assignment: Assignment = {}
+    """Each bit, integer or option by name, or else by position. A name that is not a string stands as its JSON."""
     bits: str = ""
     """Base64 of the point, eight bits to a byte, with the first variable in the highest bit."""
     job_id: str | None = None
     """Among a problem's solutions: the job that found it, or null if it was imported."""
+
+
+class Closest(Reply):
+    value: float | None
+    """Null for a remote objective, which never saw the point."""
+    x: Row
+    assignment: Assignment
 
 
 class Problem(Reply):
@@ -53,6 +62,10 @@ class Problem(Reply):
     name: str | None
     """The `filename` that it was first posted with."""
     variables: list[Name] | None = None
+    """The names of the bits."""
+    options: Options | None = None
+    """The options, or a file's integers, that the bits hold."""
+    constraint_count: int
     best: Solution | None
     """The best solution that any job has found."""
     created_at: datetime
@@ -80,6 +93,13 @@ class CallbackHealth(Reply):
     last_error_at: datetime | None
 
 
+class BatchCounts(Reply):
+    out: int
+    """With an evaluator."""
+    waiting: int
+    """For an evaluator."""
+
+
 class Job(Reply):
     id: str
     problem_id: str
@@ -97,8 +117,12 @@ class Job(Reply):
     batch_size: int | None
     top_k: int
     threads: int
+    ordered: bool
     evaluations: int
+    repeats: int
+    """How many points went out again after an evaluator had had them."""
     seconds: float
+    """Of running, which includes waiting for values."""
     best: Solution | None
     solutions: list[Solution] = []
     """The best distinct solutions, best first."""
@@ -106,6 +130,13 @@ class Job(Reply):
     """A value that no point can beat, where the algorithm proves one."""
     stop_reason: Literal["time_limit", "max_evaluations", "target", "converged", "optimal"] | None
     error: str | None
+    closest: Closest | None = None
+    """If the job failed for want of a feasible point: the one that came nearest."""
+    violations: dict[str, float] | None = None
+    """By how much `closest` breaks each constraint, under its name or position."""
+    proved: bool | None = None
+    """Whether it is certain that no feasible point exists."""
+    batches: BatchCounts | None
     callback: CallbackHealth | None
     created_at: datetime
     started_at: datetime | None
@@ -122,11 +153,11 @@ class Event(Reply):
 
 
 class HistoryEntry(Reply):
-    """An improvement, or a step with the algorithm's own diagnostics."""
+    """An improvement, another change of the best value, or a step with the algorithm's own diagnostics."""
 
     model_config = ConfigDict(extra="allow")
 
-    kind: Literal["improvement", "step"]
+    kind: Literal["improvement", "revision", "step"]
     evaluations: int
     seconds: float
     value: float | None
@@ -144,7 +175,29 @@ class Checkpoint(Reply):
 
 class Evaluation(Reply):
     x: Row
+    assignment: Assignment = {}
+    """Where the problem has options."""
     value: float | None
+    began: datetime | None = None
+    """When the point last went out. This and the next three are left out where they are not known."""
+    ended: datetime | None = None
+    evaluator: str | None = None
+    error: str | None = None
+
+
+class Constraint(Reply):
+    position: int
+    name: str | None
+    terms: list[tuple[Name, float]]
+    at_least: float | None
+    at_most: float | None
+
+
+class Slack(Reply):
+    position: int
+    name: str | None
+    slack: float | None
+    """How far the sum is from its nearer bound. Negative where the constraint is broken."""
 
 
 class Page(Reply):
@@ -176,8 +229,20 @@ class EvaluationPage(Page):
     items: list[Evaluation]
 
 
+class ConstraintPage(Page):
+    items: list[Constraint]
+
+
+class SlackPage(Page):
+    at: Literal["best", "closest"] | None
+    items: list[Slack]
+
+
 class Variables(Reply):
     variables: list[Name] | None
+    options: Options | None
+    encoding: dict[str, Any] | None
+    """How the bits hold the options, for bitpeak's own client."""
 
 
 class Marginals(Reply):
@@ -185,21 +250,67 @@ class Marginals(Reply):
     """For each bit, the share of particles in which it is 1. Null unless a particle method ran."""
 
 
-class Batch(Reply):
-    job_id: str
+class Points(Reply):
     batch_id: str
     x: list[Row]
+    assignments: list[Assignment] = []
+    """Where the problem has options."""
+
+
+class Batch(Points):
+    job_id: str
     variables: list[Name] = []
+    timeout: float | None
+    """Seconds until the batch is offered again, unless it is renewed. Null if never."""
+
+
+class OpenBatch(Points):
+    rows: list[int]
+    """The rows of x that have no value yet."""
+    state: Literal["out", "waiting"]
+    evaluator: str | None
+    since: datetime | None
+    expires_at: datetime | None
+    offers: int
+
+
+class BatchPage(Page):
+    items: list[OpenBatch]
+
+
+class Released(Reply):
+    batch_id: str
+
+
+class Renewed(Released):
+    timeout: float | None
 
 
 class Told(Reply):
-    batch_id: str
+    batch_id: str | None
+    stored: int
+    skipped: int
+    """Rows that had a value already."""
+    remaining: int
+    """Rows of the batch that still lack one. Without a batch: all such points that evaluators have."""
+    blank: int = 0
+    corrected: int = 0
+    conflicts: int = 0
+    """Rows whose point has another value, which stays. `replace=true` corrects it."""
+    infeasible: int = 0
 
 
 class Imported(Reply):
+    """The last three counts are left out where they do not apply."""
+
     imported: int
     skipped: int
-    """Points that the problem already had a value for."""
+    """Points that the problem already had a value for, and blanks for points that are out."""
+    settled: int = 0
+    """Of the imported, those that a job was waiting for."""
+    corrected: int = 0
+    infeasible: int = 0
+    """Points that break a constraint, which are left out."""
 
 
 class Health(Reply):

@@ -13,6 +13,7 @@ from bitpeak._base.checks import LARGEST_COUNT
 from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
 
 MOST_CONCURRENCY = 256
+_MOST_ASKED = 10_000
 _LONGEST_TIMEOUT = 30 * 86400
 _WITHOUT_NUL = r"^[^\x00]*$"
 
@@ -27,11 +28,33 @@ Index: TypeAlias = Annotated[int, Field(ge=0)]
 Count: TypeAlias = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
 Name: TypeAlias = str | float | list[Any]
 Bit: TypeAlias = Literal[0, 1] | bool
-Point: TypeAlias = list[Bit] | dict[str, Bit]
+Option: TypeAlias = str | bool | float | None
+Point: TypeAlias = list[Bit] | dict[str, Option]
+Timeout: TypeAlias = Annotated[float, Field(gt=0, le=_LONGEST_TIMEOUT)]
+Concurrency: TypeAlias = Annotated[int, Field(ge=1, le=MOST_CONCURRENCY)]
 
 
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class ConstraintRequest(Request):
+    """A weighted sum of variables. Give `equals`, or one or both of `at_most` and `at_least`."""
+
+    terms: list[tuple[Name, float]]
+    """Rows [variable, weight]. A variable is a name, or else a position; among options also [option, value]."""
+    equals: float | None = None
+    at_most: float | None = None
+    at_least: float | None = None
+    name: str | None = None
+
+
+class Range(Request):
+    """Whole numbers in their order, with both ends."""
+
+    first: int = Field(alias="from")
+    to: int
+    step: int = 1
 
 
 class ProblemRequest(Request):
@@ -41,6 +64,7 @@ class ProblemRequest(Request):
     """The number of bits. It may be left out where `variables`, `matrix` or `h` shows it."""
     variables: SkipValidation[list[Name] | None] = None
     """A distinct name for each bit, in order."""
+    constraints: SkipValidation[list[ConstraintRequest] | None] = None
 
 
 class QuboRequest(ProblemRequest):
@@ -73,9 +97,11 @@ class PolynomialRequest(ProblemRequest):
 
 
 class RemoteRequest(ProblemRequest):
+    options: SkipValidation[dict[str, list[Option] | Range] | None] = None
+    """The values of each option, in place of `size` and `variables`."""
     cache: bool = True
     """Turn it off if the same point can give different values."""
-    concurrency: SkipValidation[Annotated[int, Field(ge=1, le=MOST_CONCURRENCY)]] = 1
+    concurrency: SkipValidation[Concurrency] = 1
     """How many batches are out at once."""
 
 
@@ -83,7 +109,7 @@ class ExternalRequest(RemoteRequest):
     """An objective that pulls its work through ask and tell."""
 
     type: Literal["external"]
-    timeout: float | None = Field(None, gt=0, le=_LONGEST_TIMEOUT)
+    timeout: Timeout | None = None
     """Seconds after which an unanswered batch is offered again: twice the service's lease if not given."""
 
 
@@ -96,8 +122,18 @@ class CallbackRequest(RemoteRequest):
     """Sent with each request, and never shown again."""
     secret: Secret | None = Field(None, repr=False)
     """Signs each request as Standard Webhooks describes, and is never shown again."""
-    timeout: float = Field(30, gt=0, le=_LONGEST_TIMEOUT)
-    """Seconds that one request may take in all."""
+    timeout: Timeout = 30
+    """Seconds that a request is expected to take at most. A late answer is awaited for four times as long."""
+
+
+class ChangeRequest(Request):
+    """What is left out stays as it is. Null lifts `timeout`, `headers` or `secret`."""
+
+    timeout: Timeout | None = None
+    concurrency: Concurrency = 1
+    url: Url = ""
+    headers: dict[str, str] | None = Field(None, max_length=50, repr=False, json_schema_extra={"writeOnly": True})
+    secret: Secret | None = Field(None, repr=False)
 
 
 PROBLEM_REQUESTS: dict[str, type[ProblemRequest]] = {
@@ -153,22 +189,60 @@ class JobRequest(LimitsRequest):
     top_k: SkipValidation[Annotated[int, Field(ge=1, le=MOST_SOLUTIONS)] | None] = None
     """How many of the best distinct solutions to keep: 10 if not given."""
     threads: SkipValidation[Annotated[int, Field(ge=1, le=MOST_THREADS)] | None] = None
+    ordered: bool | None = None
+    """True, the default: the order of the answers does not change the result. False: use each value as it comes."""
 
 
-class AskRequest(Request):
+class EvaluatorRequest(Request):
+    evaluator: Text | None = None
+    """Any name for whoever evaluates. It is stored with the values."""
+
+
+class RenewRequest(EvaluatorRequest):
+    timeout: Timeout | None = None
+    """Seconds for which to keep the batch, in place of the problem's `timeout`."""
+
+
+class AskRequest(RenewRequest):
     wait: float = Field(0, ge=0)
     """Seconds to wait for a batch. More than 300 count as 300."""
+    count: int | None = Field(None, ge=1, le=_MOST_ASKED)
+    """Take this many points at once, whatever `concurrency` and `batch_size` are. The job becomes unordered."""
 
 
-class TellRequest(Request):
+class ReleaseRequest(EvaluatorRequest):
+    error: str | None = None
+    """Why the evaluation broke off. With it, the try counts against the batch's points."""
+
+
+class TellRequest(EvaluatorRequest):
     batch_id: Text
     values: SkipValidation[list[float | None]]
-    """One for each row of x, in order. Null marks a point that failed."""
+    """One for each row of x, or for each of `rows`, in order. Null marks a point that failed."""
+    rows: SkipValidation[list[Index] | None] = None
+    """Which rows of x the values are for, if not all."""
+    errors: SkipValidation[list[str | None] | None] = None
+    """For each value, why its point failed."""
 
 
 class EvaluationRequest(Request):
-    x: list[Literal[0, 1]]
+    """Give `x` or `assignment`."""
+
+    x: list[Literal[0, 1]] = []
+    assignment: dict[str, Option] = {}
     value: float | None
+    error: str | None = None
+    evaluator: str | None = None
+    began: str | None = None
+    ended: str | None = None
+
+
+class TellItemsRequest(Request):
+    """Values by their points, in place of a batch's rows."""
+
+    model_config = ConfigDict(json_schema_extra={"minProperties": 1})
+
+    items: list[EvaluationRequest] = []
 
 
 class ImportRequest(Request):

@@ -9,8 +9,9 @@ import bitpeak
 import migrations
 from bitpeak._base.errors import InputError
 from bitpeak._run.settings import Settings
-from models import batches, jobs, leases, results
+from models import evaluations, jobs, leases, results
 from models.database import UNAVAILABLE, Database, announce
+from models.evaluations import Answer
 from models.leases import Eligibility, LeaseLostError
 from models.tables import Base, Counter, ProblemContent, StoredProblem
 from tests.support.problems import all_points
@@ -113,12 +114,14 @@ def test_evaluations_stored_at_once_get_positions_without_gaps(database, empty_u
         with closing(Database(empty_url)) as own:
             for _ in range(5):
                 with own.write() as session:
-                    batches.import_evaluations(session, problem, all_points(8)[:3], np.array([0.1, np.nan, 1e300]))
+                    evaluations.append(
+                        session, problem, None, Answer(all_points(8)[:3], np.array([0.1, np.nan, 1e300]))
+                    )
 
     with ThreadPoolExecutor(4) as writers:
         list(writers.map(store, range(4)))
     with database.read() as session:
-        stored = batches.evaluated(session, problem)
+        stored = evaluations.evaluated(session, problem)
     assert [row.position for row in stored] == list(range(0, 60, 3))
     assert np.array_equal(stored[-1].values, [0.1, np.nan, 1e300], equal_nan=True)
 
@@ -127,7 +130,7 @@ def test_deleting_a_problem_leaves_nothing_behind(database):
     problem = add_problem(database, "external")
     add_job(database, problem)
     with database.write() as session:
-        batches.import_evaluations(session, problem, all_points(8)[:1], np.ones(1))
+        evaluations.append(session, problem, None, Answer(all_points(8)[:1], np.ones(1)))
         session.delete(session.get(StoredProblem, problem.id))
     with database.read() as session:
         tables = set(Base.metadata.sorted_tables) - {Counter.__table__}

@@ -68,7 +68,7 @@ def test_another_keys_problems_and_jobs_do_not_exist_on_any_route(api):
         routes = routes_under(bob, f"/v1/{kind}/{{id}}")
         assert len(routes) > 5
         for method, path in routes:
-            refusal(bob.open(path.format(id=identifier), method=method), 404)
+            refusal(bob.open(path.format(id=identifier, batch_id="1-0"), method=method), 404)
         assert bob.get(f"/v1/{kind}").json["items"] == []
     refusal(bob.post("/v1/jobs", json={"problem_id": job["problem_id"], "time_limit": 1}), 404)
     assert bob.get(f"/v1/jobs?problem_id={job['problem_id']}").json["items"] == []

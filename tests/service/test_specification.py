@@ -50,7 +50,7 @@ def fuzz(api, operation):
     @given(cases, st.sampled_from([*real_ids, None]))
     def check(case, real_id):
         if real_id and "{id}" in operation.path:
-            case.path_parameters = {"id": real_id}
+            case.path_parameters = {"batch_id": "1-0"} | (case.path_parameters or {}) | {"id": real_id}
         case.call_and_validate(checks=CHECKS)
 
     check()

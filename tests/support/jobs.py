@@ -33,5 +33,22 @@ def evaluate_until_it_ends(service, job_id):
             return asked
 
 
-def tell(service, job_id, batch):
-    service.post(f"/v1/jobs/{job_id}/tell", {"batch_id": batch["batch_id"], "values": rugged(batch["x"]).tolist()})
+def ask(service, job_id, wait=60, **fields):
+    return service.post(f"/v1/jobs/{job_id}/ask", {"wait": wait} | fields)
+
+
+def tell(service, job_id, batch, rows=None, **fields):
+    values = rugged(batch["x"])[slice(None) if rows is None else rows].tolist()
+    return service.post(
+        f"/v1/jobs/{job_id}/tell", {"batch_id": batch["batch_id"], "values": values, "rows": rows} | fields
+    )
+
+
+def evaluations_of(service, job_id):
+    return service.get(f"/v1/jobs/{job_id}/evaluations")["items"]
+
+
+def post_table(service, path, text):
+    response = service.request("POST", path, headers={"Content-Type": "text/csv"}, body=text.encode())
+    assert response.status == 200, response.data
+    return response.json()

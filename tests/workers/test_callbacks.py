@@ -151,8 +151,8 @@ def test_the_timeout_is_a_deadline_for_the_whole_request(service, objective, man
         "drips its body": lambda call: Reply(body=_drip(b'{"values":')),
         "drips its head": lambda call: Reply(None, _drip(b"HTTP/1.1 200 OK\r\nX-Slow:")),
     }[manner]
-    job = service.solve(objective.problem(8, timeout=0.2), **SMALL)
-    assert job["status"] == "failed" and "timeout of 0.2 s" in job["error"]
+    job = service.solve(objective.problem(8, timeout=0.05), **SMALL)
+    assert job["status"] == "failed" and "timeout of 0.05 s" in job["error"]
 
 
 def test_the_time_limit_acts_on_a_hung_objective(service, objective):

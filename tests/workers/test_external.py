@@ -1,15 +1,11 @@
 import numpy as np
 
-from tests.support.jobs import evaluate_until_it_ends, library_outcome, outcome, tell
+from tests.support.jobs import ask, evaluate_until_it_ends, library_outcome, outcome, tell
 from tests.support.objectives import rugged
 from tests.support.servers import eventually, sql
 
 PROBLEM = {"type": "external", "sense": "max", "size": 16}
 SMALL = {"algorithm": "annealing", "seed": 1, "max_evaluations": 40, "batch_size": 8}
-
-
-def ask(service, job_id, wait=60):
-    return service.post(f"/v1/jobs/{job_id}/ask", {"wait": wait})
 
 
 def test_ask_and_tell_give_the_result_of_the_library(service):
@@ -21,7 +17,9 @@ def test_ask_and_tell_give_the_result_of_the_library(service):
 
 def test_no_more_batches_are_out_than_concurrency_allows(service):
     job_id = service.submit(
-        PROBLEM | {"concurrency": 2}, **SMALL | {"batch_size": 4}, initial=np.eye(16, dtype=int).tolist()
+        PROBLEM | {"concurrency": 2},
+        **SMALL | {"batch_size": 4, "max_evaluations": 400},
+        initial=np.eye(16, dtype=int).tolist(),
     )
     first, second = ask(service, job_id), ask(service, job_id)
     assert first["batch_id"] != second["batch_id"] and ask(service, job_id, wait=0.2) is None
@@ -32,7 +30,9 @@ def test_no_more_batches_are_out_than_concurrency_allows(service):
 
 def test_a_batch_that_nobody_answers_is_offered_again(service):
     job_id = service.submit(PROBLEM | {"timeout": 0.3}, **SMALL)
-    assert ask(service, job_id) == ask(service, job_id)
+    first = ask(service, job_id)
+    assert ask(service, job_id) == first | {"timeout": 0.6}
+    assert service.job(job_id)["repeats"] == 8
     service.post(f"/v1/jobs/{job_id}/cancel")
 
 
@@ -54,6 +54,7 @@ def test_a_paused_job_offers_nothing_but_keeps_what_it_is_told(service):
     tell(service, job_id, batch)
     assert ask(service, job_id) is None
     service.post(f"/v1/jobs/{job_id}/resume")
+    assert service.job(job_id)["evaluations"] == 8
     assert batch not in evaluate_until_it_ends(service, job_id)
     assert outcome(service.job(job_id)) == library_outcome(16, **SMALL)
 
@@ -64,7 +65,9 @@ def test_jobs_that_wait_long_leave_their_worker_and_wake_for_a_tell_or_the_time_
     tell(service, timed, answered)
     batch = ask(service, told)
     eventually(lambda: sql(service, "SELECT worker, due_at FROM jobs WHERE id = :id", id=told) == [(None, None)])
-    assert service.job(told)["status"] == "running"
+    waiting = service.job(told)
+    assert (waiting["status"], waiting["batches"]) == ("running", {"out": 1, "waiting": 0})
+    service.job_once(told, lambda job: job["seconds"] > waiting["seconds"] + 0.1)
     tell(service, told, batch)
     evaluate_until_it_ends(service, told)
     assert outcome(service.job(told)) == library_outcome(16, **SMALL)
