@@ -16,7 +16,7 @@ from bitpeak._search.contract import Budget, Found
 # In an ordered run, a batch is chosen from the values of those that lie this many for each evaluator before it.
 # With log-normal times (sigma 1), lags of 1, 2, 3 and 4 keep eight evaluators 42, 62, 75 and 84% busy.
 _LAG_AN_EVALUATOR = 4
-# A short run takes a shorter lag, or most of its points would be chosen blindly.
+# A short run takes down to half of that, or most of its points would be chosen blindly.
 _LEAST_LAGS_A_RUN = 5
 
 
@@ -67,7 +67,7 @@ class Dispatcher:
     def _lag(self) -> int:
         batches = (self.limits.max_evaluations or 2**62) // (self._settings.batch_size or 1)
         most = 1 if self.concurrency == 1 else _LAG_AN_EVALUATOR * self.concurrency
-        return min(most, max(self.concurrency, batches // _LEAST_LAGS_A_RUN))
+        return min(most, max(2 * self.concurrency, batches // _LEAST_LAGS_A_RUN))
 
     def work(self) -> None:
         """One step of the search, or one new batch, or the decision to wait."""
