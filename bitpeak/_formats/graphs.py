@@ -24,7 +24,7 @@ _VERTEX = re.compile(rb"(?m)^[ \t]*+[nv][ \t;,](.*+)|^.++")
 
 
 @dataclass(frozen=True)
-class Graph:
+class ListedGraph:
     edges: Entries
     is_weighted: bool
     names: Sequence[Hashable] | None
@@ -79,7 +79,7 @@ def _read_dimacs(source: Source) -> Content | Blueprint:
     edges = numbers.take(max(count, numbers.left), "u v w" if is_weighted else "u v").entries(size, base=1)
     listed, weights = vertices.take(vertices.left, "v w"), np.ones(size)
     weights[listed.whole(0, "a vertex", 1, size) - 1] = listed.values[:, 1]
-    graph = Graph(edges, is_weighted, range(1, size + 1), weights)
+    graph = ListedGraph(edges, is_weighted, range(1, size + 1), weights)
     if len(edges) > count and graph._adjacency().nnz != count:
         raise line_error(line, f"this line announces {count} edges, but the file has {len(edges)}; correct the count")
     return graph.asked(source)
@@ -87,10 +87,10 @@ def _read_dimacs(source: Source) -> Content | Blueprint:
 
 def _read_edges(source: Source) -> Content | Blueprint:
     if mtx.FORMAT.is_marked(source):
-        return Graph(maxcut.matrix_market_edges(source), True, None).asked(source)
+        return ListedGraph(maxcut.matrix_market_edges(source), True, None).asked(source)
     if opening_widths(source, 2) == [2, 3]:
-        return Graph(maxcut.listed_edges(source), True, None).asked(source)
-    return Graph(*pair_lists.read(source)).asked(source)
+        return ListedGraph(maxcut.listed_edges(source), True, None).asked(source)
+    return ListedGraph(*pair_lists.read(source)).asked(source)
 
 
 DIMACS = Format(
