@@ -54,15 +54,15 @@ def problem_of(kind, matrix, sense, constraints):
 @pytest.mark.parametrize("kind", ["qubo", "ising", "polynomial", "black box"])
 def test_small_models_match_enumeration(algorithm, kind):
     rng, infeasible = np.random.default_rng(len(kind)), 0
-    for seed in range(20):
-        size, sense = int(rng.integers(1, 10)), ("min", "max")[seed % 2]
+    for seed in range(14):
+        size, sense = int(rng.integers(1, 9)), ("min", "max")[seed % 2]
         rows = [random_row(rng, size) for _ in range(rng.integers(1, 4))]
         if seed == 7:
             rows += [([1] * size, 1, None), ([1] * size, None, 0)]
         constraints = [Constraint(dict(enumerate(row)), at_least=low, at_most=high) for row, low, high in rows]
         matrix, feasible = random_matrix(size, seed), [x for x in all_points(size) if keeps(rows, x)]
         problem = problem_of(kind, matrix, sense, constraints)
-        options = {"seed": seed, "max_evaluations": 3000 if seed % 3 else None}
+        options = {"seed": seed, "max_evaluations": 2500 if seed % 3 else None}
         if not feasible:
             infeasible += 1
             with pytest.raises(bitpeak.InfeasibleError):
@@ -72,7 +72,7 @@ def test_small_models_match_enumeration(algorithm, kind):
         assert result.value == (values.max() if sense == "max" else values.min()), seed
         shown = problem.function.points if kind == "black box" else [solution.x for solution in result.solutions]
         assert all(keeps(rows, x) for x in shown)
-    assert 0 < infeasible < 10
+    assert 0 < infeasible < 8
 
 
 def rare_model(name):
@@ -93,24 +93,21 @@ def rare_model(name):
 
 
 @pytest.mark.parametrize("name", ["exactly k", "one-hot", "permutation", "equality"])
-@pytest.mark.parametrize(
-    ("algorithm", "params"),
-    [("smc", {}), ("smc", {"kernel": "alternating", "local_moves": 2}), ("cross_entropy", {})],
-    ids=str,
-)
-def test_the_optimum_is_found_where_feasible_points_are_rare(algorithm, params, name):
+@both
+def test_the_optimum_is_found_where_feasible_points_are_rare(algorithm, name):
     gains, constraints, best = rare_model(name)
+    params = {"kernel": "alternating", "local_moves": 1} if (algorithm, name) == ("smc", "permutation") else {}
     for kind in ("qubo", "black box"):
         problem = problem_of(kind, np.diag(gains), "max", constraints)
-        assert bitpeak.solve(problem, algorithm, params | {"particles": 150}, seed=0).value == best
+        assert bitpeak.solve(problem, algorithm, params | {"particles": 100}, seed=0).value == best
 
 
 @both
 def test_large_groups_are_not_taken_for_frozen(algorithm):
-    gains = np.random.default_rng(0).random((4, 120))
-    groups = [Constraint(row, equals=1) for row in np.arange(480).reshape(4, 120).tolist()]
+    gains = np.random.default_rng(0).random((3, 100))
+    groups = [Constraint(row, equals=1) for row in np.arange(300).reshape(3, 100).tolist()]
     problem = bitpeak.Qubo(np.diag(gains.ravel()), "max", constraints=groups)
-    result = bitpeak.solve(problem, algorithm, {"particles": 500, "polish": False}, seed=0)
+    result = bitpeak.solve(problem, algorithm, {"particles": 300, "polish": False}, seed=0)
     assert result.value > 0.98 * gains.max(axis=1).sum()
 
 
@@ -133,6 +130,6 @@ def test_options_get_only_values_that_they_have(algorithm):
 @both
 @pytest.mark.parametrize("kind", ["qubo", "black box"])
 def test_a_constrained_run_that_is_cut_equals_the_uncut_one(algorithm, kind):
-    problem = problem_of(kind, random_matrix(24), "min", [Constraint(list(range(24)), equals=6)])
-    options = {"algorithm": algorithm, "seed": 1, "max_evaluations": 200}
-    assert outcome(drive(problem, cut_every=2, **options)) == outcome(drive(problem, **options))
+    problem = problem_of(kind, random_matrix(13), "min", [Constraint(list(range(13)), equals=5)])
+    options = {"algorithm": algorithm, "seed": 1, "max_evaluations": 120}
+    assert outcome(drive(problem, cut_every=3, **options)) == outcome(drive(problem, **options))

@@ -8,6 +8,7 @@ from bitpeak._algorithms.particles.families.gaussian_copula import repaired
 from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import pack, random_points, unpack
+from bitpeak._jit.spin_lock import new_lock
 from tests.algorithms.particles.statistics import (
     TOY,
     TOY_CORRELATIONS,
@@ -166,7 +167,9 @@ def test_newton_finds_the_penalized_maximum_that_scipy_finds():
         return (np.logaddexp(0, logits) - response * logits).sum() + coefficients[1:] @ coefficients[1:] / 2 / 9
 
     slopes = Links.of(np.arange(6, dtype=np.int32)[None], np.zeros((1, 6)))
-    intercepts = newton.regress(TrainingSet(pack(points), 7), np.array([6]), slopes, np.zeros(1), Links(1, 6))
+    intercepts = newton.regress(
+        TrainingSet(pack(points), 7), np.array([6]), slopes, np.zeros(1), Links(1, 6), new_lock()
+    )
     assert np.allclose([*intercepts, *slopes.values[0]], optimize.minimize(loss, np.zeros(7)).x, atol=0.03)
 
 

@@ -12,9 +12,10 @@ import numpy as np
 from bitpeak._algorithms.particles.families.columns import columns_of, words_of
 from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._algorithms.particles.splitting import Splitter
-from bitpeak._base.arrays import Array, Floats, Words
+from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit import vectors
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES, add, at_most, load, multiply, padded, repeat, select, xor
 
 # Log-odds are cut off here: in single precision, a chance any closer to 1 is 1.
@@ -37,7 +38,9 @@ def draw(
 
     def part(tiles: slice) -> tuple[Words, Floats]:
         columns = np.zeros((len(seeds[tiles]), padded(size)), np.uint64)
-        log_probabilities = _walk(intercepts, slopes.partners, slopes.values, columns, seeds[tiles], _POOL)
+        log_probabilities = _walk(
+            intercepts, slopes.partners, slopes.values, columns, seeds[tiles], _POOL, splitter.lock
+        )
         return words_of(columns, len(log_probabilities)), log_probabilities
 
     words, log_probabilities = zip(*splitter.map(part, len(seeds), size * _NANOSECONDS_A_COMPONENT), strict=True)
@@ -47,7 +50,9 @@ def draw(
 def log_probability(intercepts: Floats, slopes: Links, splitter: Splitter, words: Words) -> Floats:
     def part(rows: slice) -> Floats:
         columns, no_seeds = columns_of(words[rows]), np.empty(0, np.uint64)
-        return _walk(intercepts, slopes.partners, slopes.values, columns, no_seeds, _POOL)[: rows.stop - rows.start]
+        return _walk(intercepts, slopes.partners, slopes.values, columns, no_seeds, _POOL, splitter.lock)[
+            : rows.stop - rows.start
+        ]
 
     return np.concatenate(splitter.map(part, len(words), len(intercepts) * _NANOSECONDS_A_COMPONENT / LANES))
 
@@ -76,11 +81,14 @@ def _uniform(seed: Any, counter: int, pool: Array, like: Any) -> Any:
 
 
 @kernel
-def _walk(intercepts: Floats, partners: Array, slopes: Floats, columns: Words, seeds: Words, pool: Array) -> Floats:
+def _walk(
+    intercepts: Floats, partners: Array, slopes: Floats, columns: Words, seeds: Words, pool: Array, lock: Indices
+) -> Floats:
     """The log-probability of each particle. Given a seed for each tile, it draws them first.
 
     It multiplies odds where the definition adds log-odds, and so needs no exponential for each particle.
     """
+    release(lock)
     size = len(intercepts)
     factors, links = np.empty((size, partners.shape[1] + 1), np.float32), np.empty(size, np.int64)
     ends_product = _prepare(intercepts, partners, slopes, factors, links)
@@ -107,6 +115,7 @@ def _walk(intercepts: Floats, partners: Array, slopes: Floats, columns: Words, s
                     chances = repeat(1, spilled)
                     for k in range(LANES):
                         totals[tile * LANES + k] += math.log(spilled[k])
+    acquire(lock)
     return totals
 
 

@@ -30,9 +30,9 @@ class GaussianCopula(Family):
 
     def fit(self, sample: TrainingSet, lag: float = 0.0) -> bool:
         rows = sample.piece(self.fitted, self._predictors)
-        self.correlations[rows] = _matched_correlations(sample, rows, self._predictors).blended(
-            self.correlations[rows], lag
-        )
+        matched = _matched_correlations(sample, rows, self._predictors)
+        matched.blend(self.correlations[rows], lag)
+        self.correlations[rows] = matched
         self.fitted = int(rows[-1] + 1) % self._size
         if self.fitted:
             return False

@@ -4,6 +4,7 @@ import numpy as np
 
 from bitpeak._base.arrays import Array, Floats, Indices
 from bitpeak._base.state import Stateful
+from bitpeak._jit.compiler import kernel, subkernel
 
 # A link this weak changes a chance by a quarter of a per cent.
 _NEGLIGIBLE = 0.01
@@ -34,21 +35,39 @@ class Links(Stateful):
         """The product of this matrix and a vector."""
         return (self.values * vector[self.partners]).sum(axis=1)
 
-    def values_at(self, partners: Array) -> Floats:
-        """Row by row, the values for other partners; 0 where there is no such link."""
-        values = np.zeros(partners.shape)
-        rows = np.flatnonzero((partners[:, 0] >= 0) & (self.partners[:, 0] >= 0))
-        values[rows] = np.einsum("rij,rj->ri", partners[rows, :, None] == self.partners[rows, None], self.values[rows])
-        return values
+    def blend(self, old: "Links", lag: float) -> None:
+        """Become 1 - `lag` times these links plus `lag` times the old ones, cut back to the strongest."""
+        if lag:
+            _blend(self.partners, self.values, old.partners, old.values, lag)
 
-    def blended(self, old: "Links", lag: float) -> "Links":
-        """1 - `lag` times these links plus `lag` times the old ones, cut back to the strongest."""
-        if not lag:
-            return self
-        only_old = np.where(self.values_at(old.partners) == 0, old.values, 0)
-        values = np.hstack([(1 - lag) * self.values + lag * old.values_at(self.partners), lag * only_old])
-        order = np.argsort(-np.abs(values), axis=1, kind="stable")[:, : self.values.shape[1]]
-        values = np.take_along_axis(values, order, axis=1)
-        partners = np.take_along_axis(np.hstack([self.partners, old.partners]), order, axis=1)
-        kept = np.abs(values) >= _NEGLIGIBLE
-        return Links.of(np.where(kept, partners, np.int32(-1)), values * kept)
+
+@subkernel
+def insert(partners: Array, values: Floats, partner: int, value: float) -> None:
+    """Put a link in its place in a row that has the strongest first. The weakest drops out."""
+    slot = len(values)
+    while slot > 0 and abs(values[slot - 1]) < abs(value):
+        slot -= 1
+        if slot + 1 < len(values):
+            partners[slot + 1], values[slot + 1] = partners[slot], values[slot]
+    if slot < len(values):
+        partners[slot], values[slot] = partner, value
+
+
+@kernel
+def _blend(partners: Array, values: Floats, old_partners: Array, old_values: Floats, lag: float) -> None:
+    sums, candidates = np.zeros(max(partners.max(), old_partners.max()) + 1), np.empty(2 * values.shape[1], np.int64)
+    for row in range(len(partners)):
+        count = 0
+        for slot in range(values.shape[1]):
+            for partner, value in (
+                (partners[row, slot], (1 - lag) * values[row, slot]),
+                (old_partners[row, slot], lag * old_values[row, slot]),
+            ):
+                if partner >= 0:
+                    sums[partner] += value
+                    candidates[count], count = partner, count + 1
+            partners[row, slot], values[row, slot] = -1, 0.0
+        for place, partner in enumerate(candidates[:count]):
+            if abs(sums[partner]) >= _NEGLIGIBLE:
+                insert(partners[row, : place + 1], values[row, : place + 1], partner, sums[partner])
+            sums[partner] = 0.0

@@ -31,13 +31,13 @@ class LogisticConditionals(TractableFamily):
 
     def _fit_rows(self, sample: TrainingSet, rows: Indices, lag: float) -> None:
         old_intercepts, old_slopes = self.intercepts[rows], self.slopes[rows]
-        slopes = sample.correlations(rows, self._predictors)
-        intercepts = regress(sample, rows, slopes, old_intercepts, old_slopes)
+        slopes = sample.correlations(rows, self._predictors, self._splitter.lock)
+        intercepts = regress(sample, rows, slopes, old_intercepts, old_slopes, self._splitter.lock)
         if lag:
             # Blending the log-odds at the mean point equals blending the intercepts, and stays right if a link is cut.
             centres = (1 - lag) * (intercepts + slopes.times(sample.means))
             centres += lag * (old_intercepts + old_slopes.times(sample.means))
-            slopes = slopes.blended(old_slopes, lag)
+            slopes.blend(old_slopes, lag)
             intercepts = centres - slopes.times(sample.means)
         self.intercepts[rows], self.slopes[rows] = intercepts, slopes
 

@@ -9,6 +9,7 @@ from bitpeak._algorithms.particles.families.links import Links
 from bitpeak._algorithms.particles.families.training_set import TrainingSet
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import (
     LANES,
     add,
@@ -35,14 +36,16 @@ _INTERCEPT_PRECISION = 1e-3
 _PRIOR_VARIANCE, _CAUTIOUS_VARIANCE = 9.0, 1.0
 
 
-def regress(sample: TrainingSet, components: Indices, slopes: Links, intercepts: Floats, old: Links) -> Floats:
+def regress(
+    sample: TrainingSet, components: Indices, slopes: Links, intercepts: Floats, old: Links, lock: Indices
+) -> Floats:
     """Regress each component on its partners in `slopes`. Writes their values, and returns the new intercepts.
 
     Newton's method starts from the last fit. Where it fails, it starts afresh with a stronger prior and half as many
     predictors. Where that fails too, the component becomes independent, so that at least its mean is right.
     """
     particles, last = (sample.bits, sample.inner_means, sample.count), (intercepts, old.partners, old.values)
-    return _regress(particles, components, slopes.partners, slopes.values, last, _MOST_ITERATIONS)
+    return _regress(particles, components, slopes.partners, slopes.values, last, _MOST_ITERATIONS, lock)
 
 
 @kernel
@@ -53,7 +56,9 @@ def _regress(
     slopes: Floats,
     last: tuple[Floats, Array, Floats],
     iterations: int,
+    lock: Indices,
 ) -> Floats:
+    release(lock)
     (bits, means, count), (old_intercepts, old_partners, old_slopes) = particles, last
     width, tiles, intercepts = predictors.shape[1] + 1, bits.shape[1], np.empty(len(components))
     design, fit = np.empty((width, tiles), np.uint64), np.empty(width)
@@ -85,6 +90,7 @@ def _regress(
         intercepts[row] = fit[0]
         for a in range(1, width):
             partners[a - 1], slopes[row, a - 1] = (partners[a - 1], fit[a]) if a < used else (-1, 0.0)
+    acquire(lock)
     return intercepts
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import columns_of, means_of
-from bitpeak._algorithms.particles.families.links import Links
+from bitpeak._algorithms.particles.families.links import Links, insert
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
+from bitpeak._jit.spin_lock import acquire, new_lock, release
 from bitpeak._jit.vectors import ones_in
 
 # A rarer value shows too few cases to regress on.
@@ -22,6 +23,7 @@ _USUAL_PARTICLES, _USUAL_BITS = 4096, 2**25
 _MOST_PAIRS, _NARROWEST_WINDOW = 2**24, 16
 # A few milliseconds of Newton steps.
 _PRODUCTS_A_PIECE = 2**28
+_NO_LOCK = new_lock()
 
 
 def free_components(means: Floats) -> Indices:
@@ -52,12 +54,12 @@ class TrainingSet:
         length = max(1, min(1024, _PRODUCTS_A_PIECE // (self.count * max(16, predictors) ** 2)))
         return np.arange(start, min(len(self.means), start + length))
 
-    def correlations(self, components: Indices, most: int) -> Links:
+    def correlations(self, components: Indices, most: int, lock: Indices = _NO_LOCK) -> Links:
         """For each of the components, its strongest correlations with free components before it, strongest first."""
         links = Links(len(components), most)
         if self.shows_links:
             particles, threshold = (self.bits, self.means, self.count), max(_WEAKEST_CORRELATION, self._noise)
-            _strongest(particles, self.free, components, self._window, threshold, links.partners, links.values)
+            _strongest(particles, self.free, components, self._window, threshold, links.partners, links.values, lock)
         return links
 
 
@@ -70,22 +72,23 @@ def _strongest(
     threshold: float,
     partners: Array,
     values: Floats,
+    lock: Indices,
 ) -> None:
+    release(lock)
     (bits, means, count), last = particles, partners.shape[1] - 1
     for row, i in enumerate(components):
         place = np.searchsorted(free, i)
         if place == len(free) or free[place] != i:
             continue
-        own, bar = bits[i], threshold**2 * means[i] * (1 - means[i])
+        own, found, bar = bits[i], 0, threshold**2 * means[i] * (1 - means[i])
         for j in free[max(0, place - window) : place]:
             both, other = 0, bits[j]
             for w in range(len(own)):
                 both += ones_in(own[w] & other[w])
             covariance, variance = both * (1 / count) - means[i] * means[j], means[j] * (1 - means[j])
             if covariance**2 > bar * variance:
-                correlation, slot = covariance / math.sqrt(means[i] * (1 - means[i]) * variance), last
-                while slot > 0 and abs(values[row, slot - 1]) < abs(correlation):
-                    partners[row, slot], values[row, slot] = partners[row, slot - 1], values[row, slot - 1]
-                    slot -= 1
-                partners[row, slot], values[row, slot] = j, correlation
+                found += 1
+                correlation = covariance / math.sqrt(means[i] * (1 - means[i]) * variance)
+                insert(partners[row, :found], values[row, :found], j, correlation)
                 bar = max(bar, values[row, last] ** 2 * means[i] * (1 - means[i]))
+    acquire(lock)

@@ -1,5 +1,7 @@
 """Scores on a dense matrix: each byte of a particle looks up what it adds to the fields of 64 components."""
 
+import threading
+
 import numpy as np
 
 from bitpeak._algorithms.particles.families.columns import words_of
@@ -8,6 +10,7 @@ from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._jit.compiler import kernel, subkernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import (
     LANES,
     add,
@@ -51,6 +54,7 @@ class DenseScorer(Scorer):
             square_total = sum(sorted(np.abs(row).sum(dtype=np.float64) for row in self._couplings)[-LANES:])
         self._sum_type = np.int32 if is_whole and square_total < EXACT_IN_INT32 else np.float64
         self._table_type = np.int16 if is_whole and largest * LANES < 2**15 else self._sum_type
+        self._tables = threading.local()
 
     def _scores(self, words: Words) -> Floats:
         if self._size > _SCORED_WHOLE:
@@ -68,11 +72,16 @@ class DenseScorer(Scorer):
     def _busy_part(self, words: Words, busy: Indices, fields: Floats) -> Floats:
         """`words` hold only the busy components."""
         digits = 8 if len(words) >= _MANY_PARTICLES else 4
-        table = aligned_zeros((LANES // digits * 2**digits * LANES,), self._table_type)
-        return _busy_part(self._couplings, fields, words, busy, table, digits, np.empty(0, self._sum_type))
+        if (table := vars(self._tables).get(str(digits))) is None:
+            table = vars(self._tables)[str(digits)] = aligned_zeros(
+                (LANES // digits << digits, LANES), self._table_type
+            ).ravel()
+        return _busy_part(
+            self._couplings, fields, words, busy, table, digits, np.empty(0, self._sum_type), self._splitter.lock
+        )
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
-        return _gains(self._couplings, self._linear, origins.copy(), rows, components)
+        return _gains(self._couplings, self._linear, origins.copy(), rows, components, self._splitter.lock)
 
 
 def _symmetric(matrix: Array, factor: int, largest: float) -> Array:
@@ -108,20 +117,23 @@ def _fields(couplings: Array, linear: Floats, point: Words) -> Floats:
 
 
 @kernel
-def _gains(couplings: Array, linear: Floats, words: Words, rows: Indices, components: Indices) -> Floats:
+def _gains(couplings: Array, linear: Floats, words: Words, rows: Indices, components: Indices, lock: Indices) -> Floats:
+    release(lock)
     gains = np.zeros(len(words))
     for f in range(len(rows)):
         row, i = rows[f], components[f]
         gains[row] += (1 - 2 * bit_of(words, row, i)) * _field(couplings, linear, words, row, i)
         flip_bit(words, row, i)
+    acquire(lock)
     return gains
 
 
 @kernel
 def _busy_part(
-    couplings: Array, fields: Floats, words: Words, busy: Indices, table: Array, digits: int, like: Array
+    couplings: Array, fields: Floats, words: Words, busy: Indices, table: Array, digits: int, like: Array, lock: Indices
 ) -> Floats:
     """The method of the Four Russians, for one pair of words after another. `like` has the type of the sums."""
+    release(lock)
     totals, linear = np.empty(len(words)), np.zeros(words.shape[1] * LANES)
     for b in range(len(busy)):
         linear[b] = fields[busy[b]]
@@ -137,6 +149,7 @@ def _busy_part(
                 _look_up(table, 8, words, earlier, w, like, totals)
             else:
                 _look_up(table, 4, words, earlier, w, like, totals)
+    acquire(lock)
     return totals
 
 

@@ -7,6 +7,7 @@ from bitpeak._algorithms.particles.scoring.base import Scorer, bit_of, flip_bit
 from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES, add_where, load, repeat, store
 from bitpeak._problems.polynomial import Polynomial
 
@@ -23,14 +24,15 @@ class PolynomialScorer(Scorer):
         self._uses = uses.indptr.astype(np.int64), uses.indices.astype(np.int64)
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
-        return _folded_scores(self._terms, columns, is_busy, centre)
+        return _folded_scores(self._terms, columns, is_busy, centre, self._splitter.lock)
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
-        return _gains(self._terms, self._uses, origins.copy(), rows, components)
+        return _gains(self._terms, self._uses, origins.copy(), rows, components, self._splitter.lock)
 
 
 @kernel
-def _folded_scores(terms: Terms, columns: Words, is_busy: Array, centre: Bits) -> Floats:
+def _folded_scores(terms: Terms, columns: Words, is_busy: Array, centre: Bits, lock: Indices) -> Floats:
+    release(lock)
     starts, members, weights = terms
     totals, factors, constant = np.zeros(len(columns) * LANES), np.empty(len(centre), np.uint32), 0.0
     for term in range(len(weights)):
@@ -49,11 +51,15 @@ def _folded_scores(terms: Terms, columns: Words, is_busy: Array, centre: Bits) -
             store(totals, tile * LANES, add_where(mask, load(totals, tile * LANES), repeat(weight, totals)))
     for k in range(len(totals)):
         totals[k] += constant
+    acquire(lock)
     return totals
 
 
 @kernel
-def _gains(terms: Terms, uses: tuple[Indices, Indices], words: Words, rows: Indices, components: Indices) -> Floats:
+def _gains(
+    terms: Terms, uses: tuple[Indices, Indices], words: Words, rows: Indices, components: Indices, lock: Indices
+) -> Floats:
+    release(lock)
     (starts, members, weights), (first_use, used_in) = terms, uses
     gains = np.zeros(len(words))
     for f in range(len(rows)):
@@ -65,4 +71,5 @@ def _gains(terms: Terms, uses: tuple[Indices, Indices], words: Words, rows: Indi
             field += weights[term] * others
         gains[row] += (1 - 2 * bit_of(words, row, i)) * field
         flip_bit(words, row, i)
+    acquire(lock)
     return gains

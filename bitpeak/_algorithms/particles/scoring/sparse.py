@@ -8,6 +8,7 @@ from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.quadratic.form import Form
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
+from bitpeak._jit.spin_lock import acquire, release
 from bitpeak._jit.vectors import LANES, add, add_where, as_doubles, load, repeat, store
 from bitpeak._problems.base import Algebraic
 
@@ -29,16 +30,19 @@ class SparseScorer(Scorer):
 
     def _folded_scores(self, columns: Words, is_busy: Array, centre: Bits) -> Floats:
         fields = self._linear + self._couplings @ centre if centre.any() else self._linear
-        return (centre * (self._linear + fields)).sum() / 2 + _busy_part(*self._rows, fields, columns, is_busy)
+        return (centre * (self._linear + fields)).sum() / 2 + _busy_part(
+            *self._rows, fields, columns, is_busy, self._splitter.lock
+        )
 
     def _gains(self, origins: Words, rows: Indices, components: Indices) -> Floats:
-        return _gains(*self._rows, self._linear, origins.copy(), rows, components)
+        return _gains(*self._rows, self._linear, origins.copy(), rows, components, self._splitter.lock)
 
 
 @kernel
 def _busy_part(
-    starts: Indices, others: Array, weights: Array, fields: Floats, columns: Words, is_busy: Array
+    starts: Indices, others: Array, weights: Array, fields: Floats, columns: Words, is_busy: Array, lock: Indices
 ) -> Floats:
+    release(lock)
     totals = np.zeros(len(columns) * LANES)
     partners, couplings = np.empty(len(fields), np.uint32), np.empty(len(fields), weights.dtype)
     for i in range(len(fields)):
@@ -54,13 +58,22 @@ def _busy_part(
                 sums = add_where(columns[tile, partners[k]], sums, repeat(couplings[k], sums))
             gains = add(as_doubles(sums), repeat(fields[i], totals))
             store(totals, tile * LANES, add_where(columns[tile, i], load(totals, tile * LANES), gains))
+    acquire(lock)
     return totals
 
 
 @kernel
 def _gains(
-    starts: Indices, others: Array, weights: Array, linear: Floats, words: Words, rows: Indices, components: Indices
+    starts: Indices,
+    others: Array,
+    weights: Array,
+    linear: Floats,
+    words: Words,
+    rows: Indices,
+    components: Indices,
+    lock: Indices,
 ) -> Floats:
+    release(lock)
     gains = np.zeros(len(words))
     for f in range(len(rows)):
         row, i = rows[f], components[f]
@@ -69,4 +82,5 @@ def _gains(
             field += weights[entry] * bit_of(words, row, others[entry])
         gains[row] += (1 - 2 * bit_of(words, row, i)) * field
         flip_bit(words, row, i)
+    acquire(lock)
     return gains
