@@ -1,161 +1,155 @@
-"""The paper's two experiments: the families within cross-entropy, and the five algorithms.
+"""The paper's two experiments at its own settings, and what each departure from its algorithm costs or buys.
 
-    python -m benchmarks.paper
-    python -m benchmarks.paper --size 250 --evaluations 2000000 --seconds 3 --runs 100    # the paper's scale
+    python -m benchmarks.paper                  # everything, and then the report
+    python -m benchmarks.paper --seconds 600    # stop after the run that passes this much time, with exit status 75
+    python -m benchmarks.paper --report         # only the tables and histograms of what is saved
+    python -m benchmarks.paper --publish        # the same, written into docs/benchmarks/paper.md
 
-Each contender runs at equal evaluations on the matrix hidden in a black box, and at equal time on the matrix itself.
-Results are saved as they come, and a second call with the same options goes on from them.
+Each run is saved as it ends, and the next call goes on from there. No matrix gets a second run before all
+have had a first, and so on. Times are processor time, so other work may share the machine.
 """
 
 import argparse
-import itertools
 import json
-import multiprocessing
-from collections import defaultdict
-from functools import cache, partial
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import bitpeak
+from benchmarks.paper_report import EXPERIMENTS, SUITES, Outcome, Trial, report
+from bitpeak._algorithms.particles.scoring import scorer_for
+from bitpeak._algorithms.particles.splitting import Splitter
+from bitpeak._algorithms.particles.system import Proposal
+from bitpeak._base.arrays import pack
 from bitpeak._experiments.generate import generate
-from bitpeak._experiments.histogram import draw, histogram, new_figure, relative_ratios
 
-# The budget sets the number of particles, up to the paper's. A system that converges early is followed by another.
-SMC = {"ess_ratio": 0.9, "restart": True}
-CROSS_ENTROPY = {"elite_fraction": 0.2, "lag": 0.5, "restart": True}
-CONTENDERS: dict[str, tuple[str, dict[str, Any]]] = {
+OWN = {"fit_particles": 12_000, "predictors": 250, "polish": False}
+DEPARTURES = {"fit on 4,096": {"fit_particles": 4096}, "16 predictors": {"predictors": 16}, "polish": {"polish": True}}
+DEPARTURES["all three"] = {name: value for change in DEPARTURES.values() for name, value in change.items()}
+SMC = OWN | {"particles": 8000, "ess_ratio": 0.9}
+CROSS_ENTROPY = OWN | {"particles": 12_000, "elite_fraction": 0.2, "lag": 0.5}
+# These get the same points from a matrix as from a black box, so they take the quicker way.
+ON_THE_MATRIX: dict[str, tuple[str, dict[str, Any]]] = {
     "CE product": ("cross_entropy", CROSS_ENTROPY | {"family": "product"}),
     "CE copula": ("cross_entropy", CROSS_ENTROPY | {"family": "gaussian_copula"}),
-    "CE logistic": ("cross_entropy", CROSS_ENTROPY | {"family": "logistic"}),
-    "SMC independent": ("smc", SMC | {"kernel": "independent"}),
-    "SMC local": ("smc", SMC | {"kernel": "local"}),
-    "SMC alternating": ("smc", SMC | {"kernel": "alternating"}),
+    "CE logistic": ("cross_entropy", CROSS_ENTROPY),
+    "SMC local": ("smc", SMC | {"kernel": "local", "local_moves": 10}),
+    "SMC, no departure": ("smc", SMC),
+    **{f"SMC, {name}": ("smc", SMC | change) for name, change in DEPARTURES.items()},
+    "CE, all three": ("cross_entropy", CROSS_ENTROPY | DEPARTURES["all three"]),
+}
+RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
     "annealing": ("annealing", {"schedule": "acceptance"}),
     "1-opt": ("local_search", {"k": 1}),
 }
-EXPERIMENTS = {
-    "families": ["CE product", "CE copula", "CE logistic"],
-    "algorithms": ["SMC independent", "SMC local", "CE logistic", "annealing", "1-opt"],
-}
-MODES = {"evaluations": "equal evaluations, black box", "seconds": "equal time, matrix"}
-SUITES = {"cauchy": "Cauchy", "uniform": "uniform"}
-REFERENCE_SECONDS = 0.5
-
-
-class Trial(NamedTuple):
-    mode: str
-    suite: str
-    instance: int
-    contender: str
-    seed: int
+# Each is a fraction of a second. With the best value of all runs, `auto` sets the best value known.
+REFERENCE_MOVES, STRUCTURED_MOVES = 10**9, 10**8
+UNFINISHED = 75
+PAGE, MARK = Path("docs/benchmarks/paper.md"), "<!-- Written by benchmarks.paper --publish. -->\n"
 
 
 @cache
-def instance_of(size: int, suite: str, instance: int) -> bitpeak.Qubo:
-    return generate(size, suite, seed=instance)
+def problems(size: int, suite: str, matrix: int) -> tuple[bitpeak.Qubo, bitpeak.BlackBox]:
+    """A matrix, and a black box that hides it. The box is as quick as we can make it, to keep the experiment short."""
+    problem = generate(size, suite, seed=matrix)
+    scorer = scorer_for(problem, Splitter())
+    return problem, bitpeak.BlackBox(lambda points: scorer.scores(Proposal(pack(points))), size, "max")
 
 
-def run_trial(options: argparse.Namespace, trial: Trial) -> tuple[Trial, float]:
-    problem = instance_of(options.size, trial.suite, trial.instance)
-    if trial.mode == "reference":
-        return trial, bitpeak.solve(problem, seed=0, time_limit=REFERENCE_SECONDS).value
-    algorithm, params = CONTENDERS[trial.contender]
-    if trial.mode == "seconds":
-        return trial, bitpeak.solve(problem, algorithm, params, trial.seed, time_limit=options.seconds).value
-    matrix = problem.matrix
-    box = bitpeak.BlackBox(lambda x: np.einsum("ki,ki->k", x @ matrix, x), options.size, "max")
-    return trial, bitpeak.solve(box, algorithm, params, trial.seed, max_evaluations=options.evaluations).value
-
-
-def gather(options: argparse.Namespace) -> dict[Trial, float]:
-    name = f"paper-{options.size}-{options.evaluations}-{options.seconds}.jsonl"
-    log = options.results / name
-    options.results.mkdir(parents=True, exist_ok=True)
-    rows = map(json.loads, log.read_text().splitlines()) if log.exists() else []
-    values = {Trial(*trial): value for trial, value in rows}
-    instances = list(itertools.product(SUITES, range(1, options.instances + 1)))
-    trials = [Trial("reference", *instance, "auto", 0) for instance in instances] + [
-        Trial(mode, *instance, contender, 1000 * instance[1] + run)
-        for mode, run, instance, contender in itertools.product(
-            options.modes, range(options.runs), instances, options.contenders
+def run(size: int, trial: Trial, saved: dict[Trial, Outcome]) -> Outcome:
+    matrix, box = problems(size, trial.suite, trial.matrix)
+    name, _, equal = trial.contender.partition(", equal ")
+    problem: Any = matrix
+    if name in ON_THE_MATRIX:
+        (algorithm, params), budget = ON_THE_MATRIX[name], None
+    elif name == "SMC independent":
+        problem, algorithm, params, budget = box, "smc", SMC, None
+    elif name in RIVALS:
+        smc = saved[trial._replace(contender="SMC independent")]
+        problem, (algorithm, params), budget = box, RIVALS[name], smc.evaluations
+        if equal == "time":  # A time limit would count the waits for a busy processor too.
+            paced = saved[trial._replace(contender=f"{name}, equal evaluations")]
+            budget = max(1, round(paced.evaluations * smc.seconds / paced.seconds))
+    else:
+        algorithm, params, budget = (
+            ("auto", {}, REFERENCE_MOVES) if name == "auto" else (*RIVALS["1-opt"], STRUCTURED_MOVES)
         )
-    ]
-    missing = [trial for trial in trials if trial not in values]
-    with multiprocessing.Pool(options.processes, threadpool_limits, (1,)) as pool, log.open("a") as file:
-        for trial, value in pool.imap_unordered(partial(run_trial, options), missing):
-            values[trial] = value
-            print(json.dumps([trial, value]), file=file, flush=True)
-    return {trial: values[trial] for trial in trials}
+    # A short run first, so that no compiling or loading of kernels is timed.
+    warm_up = params | ({"particles": 512} if "particles" in params else {})
+    bitpeak.solve(problem, algorithm, warm_up, 0, max_evaluations=4000, threads=1)
+    began = time.process_time()
+    result = bitpeak.solve(
+        problem, algorithm, params, 1000 * trial.matrix + trial.run, max_evaluations=budget, threads=1
+    )
+    return Outcome(result.value, result.evaluations, time.process_time() - began)
 
 
-class Outcomes:
-    """The values of all runs, and the best one known for each instance."""
-
-    def __init__(self, values: dict[Trial, float]) -> None:
-        self.best: dict[str, dict[int, float]] = {suite: {} for suite in SUITES}
-        self.runs: dict[tuple[str, str, int, str], list[float]] = defaultdict(list)
-        for trial, value in values.items():
-            self.best[trial.suite][trial.instance] = max(value, self.best[trial.suite].get(trial.instance, value))
-            self.runs[trial.mode, trial.suite, trial.instance, trial.contender].append(value)
-
-    def gaps(self, mode: str, suite: str, contender: str) -> Any:
-        """Per cent below the best known: a row for each instance, a column for each run."""
-        return np.array(
-            [100 * (1 - np.array(self.runs[mode, suite, k, contender]) / best) for k, best in self.best[suite].items()]
-        )
-
-    def ratios(self, mode: str, suite: str, contenders: list[str]) -> dict[str, Any]:
-        """The paper's relative ratios, taken within each instance and then pooled."""
-        each = [
-            relative_ratios({name: self.runs[mode, suite, k, name] for name in contenders}, "max", best)
-            for k, best in self.best[suite].items()
-        ]
-        return {name: np.concatenate([ratios[name] for ratios in each]) for name in contenders}
-
-
-def print_table(outcomes: Outcomes, mode: str, contenders: list[str]) -> None:
-    print(f"\n{MODES[mode]}\n\n| |", *(f"{name}: at best | gap, % |" for name in SUITES.values()))
-    print("|---" * 5 + "|")
-    for contender in contenders:
-        cells = []
+def trials(options: argparse.Namespace) -> Iterator[Trial]:
+    """All first runs, then all second ones, and so on."""
+    places = []
+    for rank, experiment in enumerate(options.experiments):
+        for matrix in range(1, options.matrices + 1):
+            runs = options.first_runs if matrix == 1 else options.runs
+            runs = options.departure_runs if experiment == "departures" else runs
+            places += [(number, matrix, rank) for number in range(runs)]
+    for number, matrix, rank in sorted(places):
         for suite in SUITES:
-            gaps = outcomes.gaps(mode, suite, contender)
-            error = gaps.mean(axis=1).std(ddof=1) / len(gaps) ** 0.5
-            cells.append(f"{(gaps == 0).mean():.0%} | {gaps.mean():.3f} ± {error:.3f} |")
-        print(f"| {contender} |", *cells)
+            yield Trial(suite, matrix, 0, "auto")
+            yield from (Trial(suite, matrix, number, name) for name in EXPERIMENTS[options.experiments[rank]])
 
 
-def save_picture(outcomes: Outcomes, contenders: list[str], path: Path) -> None:
-    figure = new_figure(figsize=(13, 7), dpi=80)
-    for axes, (mode, suite) in zip(figure.subplots(2, 2).flat, itertools.product(MODES, SUITES), strict=True):
-        counted = histogram(outcomes.ratios(mode, suite, contenders), bins=4)
-        draw(axes, counted, f"{SUITES[suite]} entries, {MODES[mode]}")
-    figure.savefig(path)
+def read(log: Path) -> dict[Trial, Outcome]:
+    saved = {}
+    for line in log.read_text().splitlines() if log.exists() else []:
+        with suppress(ValueError):  # A break can leave half a line.
+            trial, outcome = json.loads(line)
+            saved[Trial(*trial)] = Outcome(*outcome)
+    return saved
+
+
+def gather(options: argparse.Namespace, log: Path, saved: dict[Trial, Outcome]) -> None:
+    began = time.process_time()
+    with log.open("a") as file, threadpool_limits(1):
+        print(file=file)  # Ends any half line.
+        for trial in trials(options):
+            if trial not in saved:
+                if time.process_time() - began > options.seconds:
+                    sys.exit(UNFINISHED)
+                saved[trial] = run(options.size, trial, saved)
+                print(json.dumps([trial, saved[trial]]), file=file, flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--size", type=int, default=100)
-    parser.add_argument("--evaluations", type=int, default=10_000)
-    parser.add_argument("--seconds", type=float, default=0.2)
-    parser.add_argument("--instances", type=int, default=10, help="of each kind")
-    parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES))
-    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
-    parser.add_argument("--processes", type=int, default=2)
-    parser.add_argument("--results", type=Path, default=Path("build/benchmarks"))
-    parser.add_argument("--pictures", type=Path, default=Path("docs/images"))
+    parser.add_argument("--experiments", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+    parser.add_argument("--size", type=int, default=250)
+    parser.add_argument("--matrices", type=int, default=10, help="of each kind")
+    parser.add_argument("--first-runs", type=int, default=100, help="on the first matrix of each kind")
+    parser.add_argument("--runs", type=int, default=10, help="on each other matrix")
+    parser.add_argument("--departure-runs", type=int, default=2, help="on each matrix")
+    parser.add_argument("--seconds", type=float, default=float("inf"))
+    parser.add_argument("--report", action="store_true")
+    parser.add_argument("--publish", action="store_true")
+    parser.add_argument("--results", type=Path, default=Path("build/benchmarks"), help="for runs, report and pictures")
     options = parser.parse_args()
-    outcomes = Outcomes(gather(options))
-    for mode in options.modes:
-        print_table(outcomes, mode, options.contenders)
-    options.pictures.mkdir(parents=True, exist_ok=True)
-    for name, contenders in EXPERIMENTS.items():
-        if set(contenders) <= set(options.contenders) and set(options.modes) == set(MODES):
-            save_picture(outcomes, contenders, options.pictures / f"paper-{name}.png")
+    options.results.mkdir(parents=True, exist_ok=True)
+    saved = read(log := options.results / f"paper-{options.size}.jsonl")
+    if not options.report and not options.publish:
+        gather(options, log, saved)
+    planned = set(trials(options))
+    text = f"These figures rest on {len(planned & set(saved)):,} of the {len(planned):,} planned runs.\n\n"
+    if options.publish:
+        before, _, after = PAGE.read_text().split(MARK)
+        PAGE.write_text(MARK.join([before, f"\n{text}{report(saved, PAGE.parent, '../images')}\n", after]))
+    else:
+        (options.results / "paper.md").write_text(text := text + report(saved, options.results, "."))
+        print(text)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Time and memory of smc and cross_entropy at the paper's settings, on one thread.
+"""Time and memory of smc and cross_entropy at the paper's settings.
 
-    python -m benchmarks.paper_speed smc cross_entropy growth large orlib
+    python -m benchmarks.paper_speed smc threads rounds cross_entropy growth large orlib
 
 Every case runs in a process of its own, so that the peak memory is its own, interpreter and libraries included.
 """
@@ -10,8 +10,9 @@ import multiprocessing
 import resource
 import statistics
 import sys
+import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ class Case:
     size: int = 250
     runs: int = 1
     time_limit: float | None = None
+    threads: int = 1
 
     def problem(self, number: int) -> Any:
         if isinstance(self.source, Path):
@@ -42,7 +44,12 @@ class Case:
 def cases(part: str, data: Path) -> Iterator[Case]:
     if part == "smc":
         yield Case("smc, cauchy", "smc", SMC, runs=5)
-        yield Case("smc, uniform", "smc", SMC, "uniform")
+        yield Case("smc, uniform", "smc", SMC, "uniform", runs=3)
+    elif part == "threads":
+        yield from (replace(case, label=f"{case.label}, two threads", threads=2) for case in cases("smc", data))
+    elif part == "rounds":
+        for algorithm in ("smc", "cross_entropy"):
+            yield Case(f"{algorithm}, 12 particles", algorithm, {"particles": 12, "polish": False}, runs=5)
     elif part == "cross_entropy":
         for source in ("cauchy", "uniform"):
             for family in ("logistic", "product", "gaussian_copula"):
@@ -61,17 +68,27 @@ def cases(part: str, data: Path) -> Iterator[Case]:
 
 
 def measure(case: Case) -> str:
+    bitpeak.solve(case.problem(1), case.algorithm, case.params | {"particles": 64}, seed=0, max_evaluations=200)
+    began = time.process_time()
     results = [
-        bitpeak.solve(case.problem(number), case.algorithm, case.params, seed=number, time_limit=case.time_limit)
+        bitpeak.solve(
+            case.problem(number),
+            case.algorithm,
+            case.params,
+            seed=number,
+            time_limit=case.time_limit,
+            threads=case.threads,
+        )
         for number in range(1, case.runs + 1)
     ]
+    processor = (time.process_time() - began) / case.runs
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     seconds = [result.seconds for result in results]
     spread = f" ({min(seconds):.2f} to {max(seconds):.2f})" if case.runs > 1 else ""
     evaluations = statistics.median(result.evaluations for result in results)
     steps = statistics.median(sum(entry["kind"] == "step" for entry in result.history) for result in results)
     values = " ".join(f"{result.value:.0f}" for result in results)
-    timing = f"{statistics.median(seconds):.2f}{spread}"
+    timing = f"{statistics.median(seconds):.2f}{spread} | {processor:.2f}"
     return f"| {case.label} | {timing} | {megabytes:.0f} | {steps} | {evaluations:,} | {values} |"
 
 
@@ -85,11 +102,15 @@ def compile_kernels(case: Case) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="+", choices=["smc", "cross_entropy", "growth", "large", "orlib"])
+    parser.add_argument(
+        "parts", nargs="+", choices=["smc", "threads", "rounds", "cross_entropy", "growth", "large", "orlib"]
+    )
     parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder with data/orlib in it")
     options = parser.parse_args()
     chosen = [case for part in options.parts for case in cases(part, options.data)]
-    print("| Case | Seconds | Peak MB | Steps | Evaluations | Values |\n|---|---|---|---|---|---|")
+    print(
+        "| Case | Seconds | Mean processor seconds | Peak MB | Steps | Evaluations | Values |\n|---|---|---|---|---|---|---|"
+    )
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         pool.map(compile_kernels, chosen, chunksize=len(chosen))
         for row in pool.imap(measure, chosen):
