@@ -28,6 +28,7 @@ from bitpeak._run.result import Progress, Result
 from bitpeak._run.settings import Limits, Settings
 from bitpeak._run.supply import Supply
 from bitpeak._run.window import Batch, Window
+from bitpeak._search.contract import Found
 
 
 def _with_window_and_supply(state: State) -> State:
@@ -165,6 +166,13 @@ class Run(Stateful):
         """Wait for a batch that went out after this run's state was saved, and ask for none of it again."""
         self.window.open(batch, self.ledger.seconds)
         self.supply.drop(batch.points)
+
+    def receive(self, points: Bits) -> None:
+        """Take good points of a matrix from a run on another worker. They cost no evaluations."""
+        assert isinstance(self._problem, Algebraic)
+        self.ledger.record_found(Found(points))
+        if self.supply.search is not None:
+            self.supply.search.receive(points, self.ledger.scores_of(self._problem._values(points)))
 
     def standing(self) -> Ledger:
         """The ledger as users see it, with the values that have not reached the search yet. Only read it."""

@@ -161,6 +161,9 @@ class Search(Stateful, ABC):
         """Take the scores of the last `Ask`, in its order. On a noisy objective they are means."""
         raise NotImplementedError
 
+    def receive(self, points: Bits, scores: Floats) -> None:
+        """Take good feasible points, best first, that a search on another worker has found. It may ignore them."""
+
     def marginals(self) -> Floats | None:
         """For each variable, the share of the particle system in which it is 1."""
         return None

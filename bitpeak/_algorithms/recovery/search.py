@@ -11,7 +11,7 @@ from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.loading import part
 from bitpeak._algorithms.quadratic import auto
 from bitpeak._algorithms.recovery.signs import seems_penalized
-from bitpeak._base.arrays import unpack
+from bitpeak._base.arrays import Bits, Floats, unpack
 from bitpeak._base.state import ForeignStateError, State
 from bitpeak._problems.ising import Ising
 from bitpeak._problems.qubo import Qubo
@@ -101,6 +101,14 @@ class Recovery(Search):
         if self.hidden is not None:
             self._judge(budget)
         return self._step_inner(budget) if self._is_inners_turn(budget) else self.plain.step(budget)
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        self.plain.receive(points, scores)
+        if self.inner is not None and self._model is not None:
+            own, problem = np.ascontiguousarray(points[:, self._model.kept]), self._model.problem
+            if len(own := own[problem._allows(own)]):
+                self.inner_best = max(self.inner_best, float((scores := -problem._values(own)).max()))
+                self.inner.receive(own, scores)
 
     def bound(self) -> float | None:
         return self.plain.bound()
