@@ -12,5 +12,7 @@ RUN pip install --no-cache-dir /source && rm -r /source \
 USER bitpeak
 WORKDIR /data
 ENV BITPEAK_DATA_DIR=/data NUMBA_CACHE_DIR=/kernels
+# For the processor that builds the image. On one with other instructions, the server compiles again when it is idle.
+RUN bitpeak compile
 EXPOSE 8000
 CMD ["bitpeak", "serve", "--host", "0.0.0.0", "--port", "8000"]

@@ -21,6 +21,7 @@ _OWN = {
     "objective": "Offer a Python function to a service as an objective.",
     "generate": "Write a random test problem.",
     "compare": "Compare algorithms on a problem.",
+    "compile": "Compile the kernels now, so that runs need not wait for them.",
 }
 _FROM_ENTRY_POINTS = {
     "serve": "Run the service: the API, the web page and the workers.",
