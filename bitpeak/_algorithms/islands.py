@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bitpeak._base.arrays import pack, unpack
+from bitpeak._base.arrays import Bits, Floats, pack, unpack
 from bitpeak._base.cores import cores
 from bitpeak._base.state import State
 from bitpeak._jit.compiler import clock, compiler_seconds
@@ -124,6 +124,10 @@ class Islands(Search):
         else:
             self._threads.map(partial(self._work_for, work), stints)
         return self._meet(stints, work)
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        for member in self.members:
+            member.receive(points, scores)
 
     def _stint_work(self, budget: Budget) -> float:
         share = 1.0 if budget.timed or budget.target_score == math.inf else _STINT_SHARE_WITH_A_TARGET

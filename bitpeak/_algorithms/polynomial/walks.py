@@ -106,6 +106,11 @@ class PolynomialWalk(Stateful, ABC):
             points, scores = np.vstack([self.best, points]), np.append(self.best_score, scores)
         return Found(points, scored, scores + self._shared.constant)
 
+    def adopt(self, point: Bits, score: float) -> None:
+        """Take another search's point as the best, if it is better. Tabu search begins its next round there."""
+        if score > self.best_score > -np.inf:
+            self.best[:], self._now["best_score"], self._now["trail_length"] = point, score, len(point)
+
     @abstractmethod
     def _work(self, turn: Turn) -> int:
         """Search until the turn's moves are scored or the work counter reaches its work. Returns the moves scored."""
@@ -148,6 +153,10 @@ class Rotation(Island):
         found = walk.take(Turn(moves, self._shared.work_a_turn // min(64, max(1, count // 2)), budget.share))
         self.steps, self.work = self.steps + 1, self.work + walk.work - before
         return found
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        for walk in self.walkers:
+            walk.adopt(points[0], float(scores[0]) - self._shared.constant)
 
     def _next_walk(self) -> PolynomialWalk:
         return self.walkers[self.steps % len(self.walkers)]

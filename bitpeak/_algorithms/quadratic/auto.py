@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Self
 
 import numpy as np
 
@@ -69,10 +68,10 @@ class MatrixPortfolio(MatrixSearch):
     def _walk(self) -> Walk:
         return self.core if self.busy == "cores" else super()._walk
 
-    def learn_from(self, other: Self) -> None:
-        if other.elites.best > self.elites.best:  # That is no merit of the episode under way.
-            self.best_before = other.elites.best
-        super().learn_from(other)
+    def _adopt(self, words: Words, scores: Floats) -> None:
+        if len(scores) and scores.max() > self.elites.best:  # That is no merit of the episode under way.
+            self.best_before = float(scores.max())
+        super()._adopt(words, scores)
 
     def prepare(self, budget: Budget) -> Step | None:
         if step := super().prepare(budget):

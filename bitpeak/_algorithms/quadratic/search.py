@@ -17,7 +17,7 @@ from bitpeak._algorithms.quadratic.shortlist import Shortlist
 from bitpeak._algorithms.quadratic.speed import Speed
 from bitpeak._algorithms.quadratic.temperatures import guess_freezing
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk
-from bitpeak._base.arrays import Bits, pack, random_points
+from bitpeak._base.arrays import Bits, Floats, Words, pack, random_points
 from bitpeak._base.state import State
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Found, Step, Task
@@ -50,7 +50,7 @@ class MatrixSearch(Island):
 
     def __init__(self, task: Task, *, presolves: bool = False) -> None:
         assert isinstance(task.problem, Algebraic)
-        self._task = task
+        self._task, self._problem = task, task.problem
         self._pass_work = pass_work(task.problem)
         self._is_small = self._pass_work < CALL_WORK
         """Then set-up and a first piece of search take one step, which has a point to show."""
@@ -81,14 +81,25 @@ class MatrixSearch(Island):
         """Learn from the walk, which has just finished."""
 
     def learn_from(self, other: Self) -> None:
-        self.elites.admit(other.elites.words, other.elites.scores)
+        self._adopt(other.elites.words, other.elites.scores)
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        if self.work:  # Set-up is done by then.
+            model, problem = self._model, self._problem
+            points = np.array([model.restrict(point) for point in points])
+            # Variables that presolve removed take their best values, which can raise the score.
+            scores = problem._sign * problem._values(np.array([model.expand(point) for point in points]))
+            self._adopt(pack(points), scores - model.constant)
+
+    def _adopt(self, words: Words, scores: Floats) -> None:
+        self.elites.admit(words, scores)
 
     @property
     def work_a_second(self) -> float:
         return self.speed.work / self.speed.seconds
 
     def prepare(self, budget: Budget) -> Step | None:
-        set_up, size, has_point = self.set_up, self._task.problem.size, budget.best_score > -math.inf
+        set_up, size, has_point = self.set_up, self._problem.size, budget.best_score > -math.inf
         if budget.timed and "model" not in set_up and 2e9 * (budget.time_limit or 0) < self._pass_work:
             # Not even a greedy pass fits, and the memory for one would take longer than the limit to get.
             return Found(None if has_point else np.zeros((1, size), np.uint8))
@@ -128,7 +139,7 @@ class MatrixSearch(Island):
         return max(_LEAST_STEP_WORK, min(_MOST_STEP_WORK, _STEP_SHARE * self.work))
 
     def _advance(self, budget: Budget, most_work: float) -> Found:
-        walk, size = self._walk, self._task.problem.size
+        walk, size = self._walk, self._problem.size
         self._fit(budget)
         work_left = self.speed.affordable(budget, 1) if budget.timed else math.inf
         work = min(most_work, self._step_work, max(_LEAST_STEP_WORK / 4, work_left / 2))

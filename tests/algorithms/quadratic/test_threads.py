@@ -8,6 +8,7 @@ import bitpeak
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from tests.algorithms.quadratic.test_solving import blocks
+from tests.algorithms.quadratic.test_tables import DRAWS, sparse_matrix
 from tests.support.runs import drive, outcome
 
 
@@ -46,3 +47,24 @@ def test_threads_leave_a_problem_that_presolve_finishes_to_one_of_them():
     problem = bitpeak.Ising(np.ones(100), sparse.diags_array(-np.ones(99), offsets=1), "min")
     result = bitpeak.solve(problem, threads=2)
     assert (result.value, result.stop_reason) == (-199, "optimal")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("kind", ["matrix", "polynomial"])
+def test_a_point_from_another_worker_becomes_the_best_of_every_member(kind, threads):
+    matrix = sparse_matrix(2000, 5, 0, DRAWS["integers"])
+    terms = {pair: matrix[pair] for pair in zip(*matrix.nonzero(), strict=True)}
+    problem = bitpeak.Qubo(matrix, "min", 5) if kind == "matrix" else bitpeak.Polynomial(terms, "min", 5)
+    good = bitpeak.solve(problem, seed=0, max_evaluations=10**8 if kind == "matrix" else 10**6)
+    run = Run(problem, Settings.checked(problem, seed=1, threads=threads, max_evaluations=2000))
+    while run.stop_reason is None:
+        run.advance()
+    assert run.result().value > good.value
+    search = run.supply.search
+    search.receive(good.x[None], np.array([-good.value]))
+    for member in getattr(search, "members", [search]):
+        if kind == "matrix":
+            assert problem.evaluate(member._model.expand(member._best_elite)) == good.value
+            assert member.elites.best + member._model.constant == -good.value
+        else:
+            assert problem.evaluate(member.walkers[0].best) == good.value == 5 - member.walkers[0].best_score
