@@ -15,7 +15,6 @@ from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.search import LAST_SHARE, MatrixSearch
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
-from bitpeak._algorithms.quadratic.tabu import MatrixTabu
 from bitpeak._algorithms.quadratic.walk import Walk, difference
 from bitpeak._base.arrays import Floats, Words, numbered_points
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
@@ -24,8 +23,6 @@ from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 _LARGEST_ENUMERATED, _SECONDS_A_POINT = 24, 4e-9
 # What presolve leaves is enumerated with numpy, in one step.
 _LARGEST_ENUMERATED_REMAINDER = 12
-# So few are not worth sharing out among methods.
-_FEW_EVALUATIONS = 2000
 # As many as there are elites to keep their results.
 _MOST_INITIALS = 8
 # A graft costs as much as a sweep of all replicas, so only the better half of the elites take part.
@@ -215,6 +212,4 @@ def create(task: Task, params: Params) -> Search:
         affordable = math.inf if task.time_limit is None else task.time_limit / _SECONDS_A_POINT
     if points <= min(affordable, 2**_LARGEST_ENUMERATED):
         return Enumeration(task)
-    # One tabu search then still has three moves for each variable.
-    is_tiny = 3 * task.problem.size**2 <= (task.max_evaluations or 0) <= _FEW_EVALUATIONS
-    return on_threads(task, partial(MatrixTabu, tenure=None) if is_tiny else MatrixPortfolio)
+    return on_threads(task, MatrixPortfolio)

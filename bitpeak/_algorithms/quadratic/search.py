@@ -84,7 +84,7 @@ class MatrixSearch(Island):
         self._adopt(other.elites.words, other.elites.scores)
 
     def receive(self, points: Bits, scores: Floats) -> None:
-        if self.work:  # Set-up is done by then.
+        if "model" in self.set_up:
             model, problem = self._model, self._problem
             points = np.array([model.restrict(point) for point in points])
             # Variables that presolve removed take their best values, which can raise the score.

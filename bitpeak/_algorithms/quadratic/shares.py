@@ -21,8 +21,8 @@ _LEAST_EPISODE_WORK = 500_000
 _LEAST_SIZE_WITH_A_CORE = 400
 # The method with the best result outweighs any first weight, and one that has just improved on it gets a bonus.
 _LEADING_WEIGHT, _IMPROVER_BONUS = 1.5, 2.5
-# Beyond this size, the opening is too short for a few moves a variable.
-_LARGEST_SIZE_OPENED_BY_TABU, _LONGEST_OPENING = 1500, 2_000_000
+# The opening has this many moves a variable, up to a few milliseconds. Beyond the size, that leaves too few.
+_OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 2_000_000, 1500
 # Up to here the opening takes half a millisecond, less than finding out whether it suits.
 _SMALL_SIZE = 256
 # Between a cut, at 0, and a random matrix, near 1.
@@ -51,7 +51,7 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
     # Strong fields make a funnel likely, and a short tabu search often finds the bottom of a small one.
     opens = size <= _SMALL_SIZE or (size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL)
-    opening = min(_LONGEST_OPENING, 20 * size * move) if opens else 0.0
+    opening = min(_LONGEST_OPENING, _OPENING_MOVES * size * move) if opens else 0.0
     if lanes_suit(model):
         return {
             "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
@@ -100,8 +100,10 @@ class Shares(Stateful):
         It does if the favourite thrives on long episodes and `patience` times its next one is more than is left.
         """
         left = {name: affordable(method.work_per_evaluation) for name, method in methods.items()}
-        if not self.spent and (name := next((name for name in methods if methods[name].opening), "")):
-            return name, max(1.0, min(methods[name].opening, left[name])), False
+        for name, method in () if self.spent else methods.items():
+            # With less, tabu search would not even reach a local optimum.
+            if 0 < method.opening <= _OPENING_MOVES * left[name]:
+                return name, min(method.opening, left[name]), False
         weights = {
             name: self._weight(name, method)
             for name, method in methods.items()
