@@ -17,8 +17,9 @@ from bitpeak._cli.exits import failure_from
 # The summaries stand here so that --help imports no command.
 _OWN = {
     "solve": "Solve the problem in a file, here or on a service.",
-    "jobs": "List, watch, pause, resume and cancel a service's jobs.",
-    "objective": "Offer a Python function to a service as an objective.",
+    "tune": "Find the options under which a command prints its best value.",
+    "jobs": "Create, watch and manage a service's jobs, and evaluate them by hand.",
+    "objective": "Offer a command or a Python function to a service as an objective.",
     "generate": "Write a random test problem.",
     "compare": "Compare algorithms on a problem.",
     "compile": "Compile the kernels now, so that runs need not wait for them.",
@@ -26,7 +27,7 @@ _OWN = {
 _FROM_ENTRY_POINTS = {
     "serve": "Run the service: the API, the web page and the workers.",
     "worker": "Run a worker for a service that has a broker.",
-    "migrate": "Bring the service's database up to date.",
+    "migrate": "Bring the service's database up to date, or move it.",
     "prune": "Delete old jobs, and give their space back to the disk.",
     "keys": "Create, list and revoke API keys.",
 }
@@ -77,10 +78,12 @@ def main() -> None:
     \b
     Examples:
       bitpeak solve matrix.csv --sense max --time-limit 5
+      bitpeak tune options.json --sense min --max-evaluations 100 -- ./bench.sh -{level}
       bitpeak serve
       bitpeak solve G1.txt --format maxcut --url http://127.0.0.1:8000
 
-    Exit codes: 0 done, 1 the run failed, 2 wrong input, 3 the service is out of reach or refused, 130 interrupted.
+    Exit codes: 0 done, 1 the run failed, 2 wrong input, 3 the service is out of reach or refused,
+    4 no feasible point, 130 interrupted.
     """
     # Importing the compiler makes many objects that live to the end. Collecting among them only delays start and exit.
     gc.set_threshold(100_000)

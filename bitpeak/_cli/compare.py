@@ -61,14 +61,12 @@ def compare(file: str, plot: str | None, as_json: bool, **given: Any) -> None:
         given["seed"] = secrets.randbits(32)
     if given["time_limit"] is None and given["max_evaluations"] is None:
         given["time_limit"] = _DEFAULT_SECONDS
-    try:
+    with output.infeasibility(as_json), options.errors_in_terms_of_options(file):
         best_known = None if given["best_known"] is None else checks.number("--best-known", given["best_known"])
         data = options.bytes_of(file)
-        problem, reading = _formats.parse(data, name=file, **{key: given[key] for key in ("format", "sense", "index")})
-        hidden = bitpeak.BlackBox(problem._values, problem.size, problem.sense)
+        problem, reading = _formats.parse(data, name=file, **{key: given[key] for key in options.READING})
+        hidden = bitpeak.BlackBox(problem._values, problem.size, problem.sense, constraints=problem._constraints)
         outcomes, is_complete = _run(hidden if given["black_box"] else problem, given)
-    except InputError as error:
-        raise InputError(options.in_terms_of_options(str(error), file)) from None
     rows = summary(outcomes, problem.sense, best_known)
     if as_json:
         output.print_json({**vars(reading), "seed": given["seed"], "algorithms": rows})

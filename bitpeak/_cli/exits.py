@@ -1,12 +1,13 @@
-"""From an error to one line and an exit code."""
+"""From an error to a message and an exit code."""
 
 import click
 
-from bitpeak._base.errors import CheckpointError, InputError
+from bitpeak._base.errors import CheckpointError, InfeasibleError, InputError
 
 FAILED = 1
 WRONG_INPUT = 2
 NO_SERVICE = 3
+INFEASIBLE = 4
 INTERRUPTED = 130
 
 
@@ -16,7 +17,8 @@ def printable(text: object) -> str:
 
 
 def failure(message: object, code: int) -> click.exceptions.Exit:
-    click.echo(f"Error: {printable(message)}", err=True)
+    """Further lines are indented, so that a program's output in them cannot pass for bitpeak's own."""
+    click.echo("Error: " + "\n  ".join(map(printable, str(message).split("\n"))), err=True)
     return click.exceptions.Exit(code)
 
 
@@ -27,6 +29,8 @@ def failure_from(error: BaseException) -> click.exceptions.Exit:
         return failure("there is not enough memory for this problem", FAILED)
     if isinstance(error, OSError) and error.filename:
         return failure(f"{error.filename}: {error.strerror}", WRONG_INPUT)
+    if isinstance(error, InfeasibleError):
+        return failure(error, INFEASIBLE)
     if isinstance(error, InputError | CheckpointError):
         return failure(error, WRONG_INPUT)
     from bitpeak._client import ConflictError, JobError, NotFoundError, ServiceError

@@ -2,29 +2,28 @@
 
 import sys
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from bitpeak._cli import options, output
-from bitpeak._cli.display import live_progress
-from bitpeak._cli.exits import FAILED, failure
-
-if TYPE_CHECKING:
-    from bitpeak._client import Job
+from bitpeak._cli import by_hand, options, output
+from bitpeak._cli.following import follow, print_job
 
 _STATUSES = ["queued", "running", "paused", "succeeded", "failed", "cancelled"]
 _one_job = options.together(click.argument("job_id", metavar="ID"), options.service, options.as_json)
 
 
-@click.group()
+@click.group(commands=[by_hand.create, by_hand.ask, by_hand.tell])
 def jobs() -> None:
-    """List, watch, pause, resume and cancel a service's jobs.
+    """Create, watch and manage a service's jobs, and evaluate them by hand.
+
+    An ID may be cut to its short form, as the web page shows it.
 
     \b
     Examples:
       bitpeak jobs list --status running
       bitpeak jobs watch ID
+      bitpeak jobs ask ID --count 8 > plate.csv
       bitpeak jobs resume ID --time-limit 600
     """
 
@@ -60,7 +59,7 @@ def show(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> No
 
     Example: bitpeak jobs show ID --json
     """
-    _print_job(options.client_for(url, api_key).job(job_id), as_json)
+    print_job(options.client_for(url, api_key).job(job_id), as_json)
 
 
 @jobs.command()
@@ -68,7 +67,8 @@ def show(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> No
 def watch(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
     """Follow a job until it stops, and then show it.
 
-    This outlives a restart of the service. Ctrl-C leaves the job running. The exit code is 1 if the job failed.
+    This outlives a restart of the service. Ctrl-C leaves the job running. The exit code is 1 if the job failed,
+    and 4 if it found no feasible point.
 
     Example: bitpeak jobs watch ID
     """
@@ -82,7 +82,7 @@ def pause(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> N
 
     Example: bitpeak jobs pause ID
     """
-    _print_job(options.client_for(url, api_key).job(job_id).pause(), as_json)
+    print_job(options.client_for(url, api_key).job(job_id).pause(), as_json)
 
 
 @jobs.command()
@@ -95,7 +95,7 @@ def resume(job_id: str, url: str | None, api_key: str | None, as_json: bool, **l
 
     Example: bitpeak jobs resume ID --max-evaluations 2000
     """
-    _print_job(options.client_for(url, api_key).job(job_id).resume(**limits), as_json)
+    print_job(options.client_for(url, api_key).job(job_id).resume(**limits), as_json)
 
 
 @jobs.command()
@@ -105,28 +105,24 @@ def cancel(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> 
 
     Example: bitpeak jobs cancel ID
     """
-    _print_job(options.client_for(url, api_key).job(job_id).cancel(), as_json)
+    print_job(options.client_for(url, api_key).job(job_id).cancel(), as_json)
 
 
-def follow(job: "Job", as_json: bool) -> None:
-    with live_progress() as progress:
-        fields = job._follow(float("inf"), progress)
-    _print_job(job, as_json)
-    if fields["status"] == "failed":
-        raise failure(f"job {job.id} failed: {fields['error']}", FAILED)
+@jobs.command()
+@click.argument("job_ids", metavar="ID...", nargs=-1, required=True)
+@options.service
+def delete(job_ids: tuple[str, ...], url: str | None, api_key: str | None) -> None:
+    """Stop and delete jobs. Their problems keep the solutions and evaluations.
+
+    If any ID is wrong, nothing is deleted.
+
+    Example: bitpeak jobs delete ID
+    """
+    client = options.client_for(url, api_key)
+    for job in {job.id: job for job in map(client.job, job_ids)}.values():
+        job.delete()
+        output.note(f"Deleted {job.id}.")
 
 
 def _best(fields: dict[str, Any]) -> float | None:
     return fields["best"] and fields["best"]["value"]
-
-
-def _print_job(job: "Job", as_json: bool) -> None:
-    fields = job.info(brief=not as_json)
-    if as_json:
-        return output.print_json(fields)
-    shown = {name: value for name, value in fields.items() if name != "best" and not isinstance(value, dict)}
-    for group in ("params", "callback"):
-        shown |= {f"{group}.{name}": value for name, value in (fields.get(group) or {}).items()}
-    shown["seconds"] = round(fields["seconds"], 3)
-    solutions = job.solutions()
-    return output.print_fields(shown | (output.solution_fields(solutions[0]) if solutions else {}))

@@ -1,12 +1,15 @@
 """Results and jobs as text or JSON. Standard output gets these and nothing else."""
 
+import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
 import orjson
 
+from bitpeak._base.errors import InfeasibleError
 from bitpeak._cli.exits import printable
 
 if TYPE_CHECKING:
@@ -16,11 +19,14 @@ _LONGEST_ON_A_TERMINAL = 1000
 
 
 def note(text: str) -> None:
-    click.echo(printable(text), err=True)
+    sys.stderr.write(f"{printable(text)}\n")  # click.echo would go past the live line's stand-in for this stream.
 
 
 def print_json(document: Any) -> None:
-    click.echo(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY, default=repr))
+    try:
+        click.echo(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY, default=repr))
+    except orjson.JSONEncodeError:  # An integer beyond 64 bits, or an argument that is not UTF-8.
+        click.echo(json.dumps(document, default=lambda array: array.tolist()))
 
 
 def plain(value: Any) -> str:
@@ -49,29 +55,75 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
 
 
 def print_result(result: "Result", context: Mapping[str, Any], as_json: bool) -> None:
-    """`context` says where the result comes from: how the file was read, or which job it is."""
+    """Print a result. `context` says where it comes from: how the file was read, or which job it is."""
     run = {"bound": result.bound, "stop_reason": result.stop_reason, "evaluations": result.evaluations}
+    run |= notes_in(result.history, as_json)
     if as_json:
-        best = {
-            "value": result.value,
-            "x": result.x,
-            "assignment": {_key(k): bit for k, bit in result.assignment.items()},
-        }
-        solutions = [{"value": solution.value, "x": solution.x} for solution in result.solutions]
+        solutions = [_as_json(solution, is_named=solution._decode is not None) for solution in result.solutions]
         marginals = None if result.marginals is None else result.marginals.tolist()
         details = {"solutions": solutions, "history": result.history, "marginals": marginals}
+        best = _as_json(result.solutions[0], is_named=True)
         print_json({**best, **run, "seconds": result.seconds, "seed": result.seed, **context, **details})
-        return
-    best = solution_fields(result.solutions[0])
-    print_fields({**context, **run, "seconds": round(result.seconds, 3), "seed": result.seed, **best})
+    else:
+        best = solution_fields(result.solutions[0])
+        print_fields({**context, **run, "seconds": round(result.seconds, 3), "seed": result.seed, **best})
+
+
+def notes_in(history: list[dict[str, Any]], as_json: bool) -> dict[str, Any]:
+    """What the search found out about the problem, and its last word on that: as a field, or else on standard error."""
+    said = [entry["note"] for entry in history if entry["kind"] == "note"]
+    notes = said[:1] + said[1:][-1:]
+    for text in () if as_json else notes:
+        note(text)
+    return {"notes": notes} if notes and as_json else {}
+
+
+@contextmanager
+def infeasibility(as_json: bool) -> Iterator[None]:
+    """Print the closest point of an InfeasibleError, under names that no script takes for a solution's."""
+    try:
+        yield
+    except InfeasibleError as error:
+        if as_json:
+            closest = error.closest and _as_json(error.closest, is_named=True)
+            violations = _by_key(error.violations)
+            print_json({"error": str(error), "proved": error.proved, "closest": closest, "violations": violations})
+        else:
+            print_fields(closest_fields(error))
+        raise
+
+
+def closest_fields(error: InfeasibleError) -> dict[str, Any]:
+    closest = solution_fields(error.closest) if error.closest else {}
+    return {
+        "feasible": "none exists" if error.proved else "none was found",
+        **{f"closest.{name}": value for name, value in closest.items() if value == value},  # A black box's is NaN.
+        "violations": inline(_by_key(error.violations)),
+    }
 
 
 def solution_fields(solution: "Solution") -> dict[str, Any]:
-    """The value, the point as digits, and the names of the variables that are 1, if they have names."""
+    """The value, and the point: its options or numbers, or else its digits and the names of the bits that are 1."""
+    if solution._decode and inline(list(solution.assignment.values())) != inline(solution.x.tolist()):
+        return {"value": solution.value, "assignment": inline(_by_key(solution.assignment))}
     fields = {"value": solution.value, "x": (solution.x + ord("0")).tobytes().decode()}
-    if solution._variables:
-        fields["ones"] = ", ".join(_key(name) for name, bit in solution.assignment.items() if bit) or "none"
+    if solution._variables or solution._decode:
+        fields["ones"] = ", ".join(name for name, bit in _by_key(solution.assignment).items() if bit) or "none"
     return fields
+
+
+def inline(document: Any) -> str:
+    """JSON for people, which keeps true, 1 and "1" apart."""
+    return json.dumps(document, ensure_ascii=False)
+
+
+def _as_json(solution: "Solution", *, is_named: bool) -> dict[str, Any]:
+    named = {"assignment": _by_key(solution.assignment)} if is_named else {}
+    return {"value": solution.value, "x": solution.x} | named
+
+
+def _by_key(named: Mapping[Any, Any]) -> dict[str, Any]:
+    return {_key(name): value for name, value in named.items()}
 
 
 def _key(name: Any) -> str:

@@ -9,20 +9,21 @@ import numpy as np
 import orjson
 
 from bitpeak._base import checks
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Floats
 from bitpeak._base.errors import InputError
 from bitpeak._client import bodies
-from bitpeak._client.connection import Connection, Request, json_body, path_of
+from bitpeak._client.connection import Connection, Request, given, json_body, path_of
 from bitpeak._client.job import Job
+from bitpeak._client.objective import InProcess, Objective
 from bitpeak._problems.base import Algebraic, Problem
-from bitpeak._problems.black_box import BlackBox, checked_values
+from bitpeak._problems.black_box import Local, Opaque, checked_values
 from bitpeak._run.result import Solution
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 
 class Client:
-    """A connection to a bitpeak service. It may be shared between threads.
+    """A connection to a bitpeak service. It may be shared between threads, and pickled with its key.
 
     `url` and `api_key` default to BITPEAK_URL and BITPEAK_API_KEY. One reply may take `timeout` seconds. A request
     whose failure may pass is tried again for `retry_seconds`, and is never carried out twice.
@@ -61,11 +62,15 @@ class Client:
         notify_secret: str | None = None,
         problem_id: str | None = None,
         idempotency_key: str | None = None,
+        concurrency: int | None = None,
+        ordered: bool = True,
+        workers: int | None = None,
     ) -> Job:
         """Start a job, with the options of `bitpeak.solve`, on a problem, a problem's JSON, or a stored one's id.
 
-        A BlackBox stays here: `job.wait()` evaluates it. With the `problem_id` of an earlier job on the same function,
-        none of that job's evaluations is paid for again. The same `idempotency_key` gives the same job.
+        A BlackBox or Choices stays here: `job.wait()` evaluates it, on `concurrency` threads. With the `problem_id` of
+        an earlier job on the same function, none of that job's evaluations is paid for again. The same
+        `idempotency_key` gives the same job.
         """
         options = {
             "algorithm": algorithm,
@@ -81,31 +86,49 @@ class Client:
             "name": name,
             "notify_url": notify_url,
             "notify_secret": notify_secret,
+            "ordered": None if ordered is True else ordered,
+            "workers": workers,
         }
         key = uuid.uuid4().hex if idempotency_key is None else idempotency_key
         if not isinstance(key, str) or not key.isascii() or not key.isprintable():
             raise InputError(f"idempotency_key is {checks.shown(key)}; give a string of plain ASCII characters")
-        given = {option: value for option, value in options.items() if value is not None}
-        body = json_body(given | self._problem_fields(problem, problem_id))
+        concurrency = None if concurrency is None else checks.integer("concurrency", concurrency, 1)
+        body = json_body(given(options) | self._problem_fields(problem, problem_id, concurrency))
         reply = self._connection.json(Request("POST", "/v1/jobs", {"brief": "true"}, body, {"Idempotency-Key": key}))
-        return Job(self._connection, reply, submitted=problem if isinstance(problem, Problem) else None)
+        objective = InProcess(problem.function, concurrency or 1) if isinstance(problem, Local) else None
+        return Job(self._connection, reply, objective, problem if isinstance(problem, Problem) else None)
 
-    def _problem_fields(self, problem: Any, problem_id: str | None) -> dict[str, Any]:
-        if problem_id is None:
-            if isinstance(problem, Algebraic):
-                problem = self.upload(problem)["id"]
-            return {"problem_id": problem} if isinstance(problem, str) else {"problem": bodies.described(problem)}
-        stored = self.problem(problem_id, brief=True)
-        if not isinstance(problem, BlackBox) or any(
-            stored[field] != bodies.described(problem)[field] for field in ("type", "size", "sense")
-        ):
-            raise InputError("problem_id must name an earlier job's BlackBox of this size and sense; leave it out")
-        return {"problem_id": problem_id}
+    def _problem_fields(self, problem: Any, problem_id: str | None, concurrency: int | None) -> dict[str, Any]:
+        if problem_id is not None:
+            self._check_same_space(problem, problem_id)
+        elif isinstance(problem, Algebraic):
+            if (concurrency or 1) > 1:
+                raise InputError("concurrency is for a black box; to search a matrix on more cores give threads")
+            return {"problem_id": self.upload(problem)["id"]}
+        elif not isinstance(problem, str):
+            return {"problem": {**bodies.described(problem), **given({"concurrency": concurrency})}}
+        if concurrency is not None:
+            self.update_problem(problem_id or problem, concurrency=concurrency)
+        return {"problem_id": problem_id or problem}
 
-    def job(self, id: str, function: Callable[[Bits], Any] | BlackBox | None = None) -> Job:
-        """An existing job. With `function`, its `wait` evaluates that job's batches here."""
-        reply = self._connection.get(path_of("job", id), brief="true")
-        return Job(self._connection, reply, function.function if isinstance(function, BlackBox) else function)
+    def _check_same_space(self, problem: Any, problem_id: str) -> None:
+        stored = self.problem(problem_id)
+        if isinstance(problem, Opaque):
+            own = {"size": problem.size, "constraint_count": problem._stated, **bodies.described(problem)}
+            fields = ("type", "size", "sense", "options", "constraint_count")
+            if all(repr(stored.get(field) or None) == repr(own.get(field) or None) for field in fields):
+                return
+        mend = "must name an earlier job's black box with this sense, size, options and constraints; leave it out"
+        raise InputError(f"problem_id {mend}")
+
+    def job(self, id: str, function: Callable[[Any], Any] | Local | None = None, *, concurrency: int = 1) -> Job:
+        """An existing job. With `function`, its `wait` evaluates that job's points here, on `concurrency` threads."""
+        function = function.function if isinstance(function, Local) else function
+        slots = checks.integer("concurrency", concurrency, 1)
+        return self._job(id, None if function is None else InProcess(function, slots))
+
+    def _job(self, id: str, objective: Objective | None) -> Job:
+        return Job(self._connection, self._connection.get(path_of("job", id), brief="true"), objective)
 
     def jobs(
         self,
@@ -125,9 +148,15 @@ class Client:
         format: str | None = None,
         sense: str | None = None,
         index: int | None = None,
+        *,
+        graph_problem: str | None = None,
     ) -> dict[str, Any]:
-        """Store a problem, its JSON, or a file by path or as bytes. The reply has its `id` and how it was read."""
-        return self._connection.json(bodies.upload_request(problem, {"format": format, "sense": sense, "index": index}))
+        """Store a problem, its JSON, or a file by path or as bytes. The reply has its `id` and how it was read.
+
+        `graph_problem` is what `bitpeak.read` calls `problem`.
+        """
+        query = {"format": format, "sense": sense, "index": index, "problem": graph_problem}
+        return self._connection.json(bodies.upload_request(problem, query))
 
     def problem(self, id: str, *, brief: bool = False) -> dict[str, Any]:
         """A problem's fields, with its `best` solution over all jobs. `brief` leaves out names and points."""
@@ -137,30 +166,43 @@ class Client:
         """The problems' fields without names and points, newest first."""
         return self._connection.items("/v1/problems", brief="true")
 
+    def update_problem(self, id: str, **fields: Any) -> dict[str, Any]:
+        """Change a remote objective's `timeout`, `concurrency`, `url`, `headers` or `secret`. Running jobs follow."""
+        return self._connection.json(Request("PATCH", path_of("problem", id), body=json_body(fields)))
+
     def delete_problem(self, id: str) -> None:
         """Delete a problem with its jobs, solutions and evaluations."""
         self._connection.send(Request("DELETE", path_of("problem", id)))
 
     def solutions(self, problem_id: str) -> list[Solution]:
         """The best distinct solutions that any job has found, best first."""
-        size, names = self.problem(problem_id, brief=True)["size"], bodies.variables_of(self._connection, problem_id)
-        return bodies.solutions_of(self._connection, path_of("problem", problem_id), size, names)
+        return bodies.solutions_of(self._connection, path_of("problem", problem_id), *self._space(problem_id))
 
-    def evaluations(self, problem_id: str) -> tuple[Bits, Floats]:
-        """Every point that was evaluated for a remote objective, and the values, with NaN where a point failed."""
-        items = self._connection.items(f"{path_of('problem', problem_id)}/evaluations", limit=10_000)
-        return bodies.evaluations_from(items, self.problem(problem_id, brief=True)["size"])
+    def evaluations(self, problem_id: str) -> tuple[Any, Floats]:
+        """Every evaluated point, as rows of bits or as dicts of options, and the values, with NaN where one failed."""
+        return bodies.evaluations_of(self._connection, path_of("problem", problem_id), *self._space(problem_id))
 
-    def import_evaluations(self, problem_id: str, x: Any, values: Any) -> dict[str, int]:
-        """Add evaluations that were made elsewhere. The reply counts those `imported` and those `skipped` as known."""
+    def _space(self, problem_id: str) -> tuple[int, bodies.Naming]:
+        return self.problem(problem_id, brief=True)["size"], bodies.Naming.fetched(self._connection, problem_id)
+
+    def import_evaluations(self, problem_id: str, x: Any, values: Any, *, replace: bool = False) -> dict[str, int]:
+        """Add evaluations that were made elsewhere. The reply counts those `imported` and those `skipped` as known.
+
+        `x` is rows of bits, or dicts. With `replace`, known points get the new values, and count as `corrected`.
+        """
         problem = self.problem(problem_id, brief=True)
-        points = checks.points("x", x, problem["size"])
+        x = [x] if isinstance(x, Mapping) else x
+        if isinstance(x, list | tuple) and all(isinstance(point, Mapping) for point in x):
+            points: list[dict[str, Any]] = [{"assignment": dict(point)} for point in x]
+        else:
+            points = [{"x": point} for point in checks.points("x", x, problem["size"])]
         pairs = zip(points, checked_values(np.atleast_1d(values), len(points)), strict=True)
-        items = [{"x": point, "value": value} for point, value in pairs]
-        body = orjson.dumps({"items": items}, option=orjson.OPT_SERIALIZE_NUMPY)
+        items = [point | {"value": value} for point, value in pairs]
+        body = orjson.dumps({"items": items}, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
         # Without the cache a repeated import would count twice.
         path, repeatable = f"{path_of('problem', problem_id)}/evaluations", problem.get("cache", True)
-        return self._connection.json(Request("POST", path, body=body, repeatable=repeatable))
+        query = {"replace": "true" if replace else None}
+        return self._connection.json(Request("POST", path, query, body, repeatable=repeatable))
 
     def health(self) -> dict[str, Any]:
         """The service's `version`, and the state of its `database` and `broker`."""

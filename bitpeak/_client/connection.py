@@ -50,6 +50,10 @@ def path_of(kind: str, identifier: str) -> str:
     return f"/v1/{kind}s/{quote(identifier, safe='')}"
 
 
+def given(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
 def json_body(fields: Mapping[str, Any]) -> bytes:
     """The standard library's encoder refuses NaN, which orjson would turn into null, that is, into "no limit"."""
     members = []
@@ -82,12 +86,19 @@ class Connection:
         self._timeout = timeout
         self._retry_seconds = retry_seconds
         self._has_answered = False
+        self._arguments = url, api_key, timeout, retry_seconds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Connection, self._arguments
 
     def close(self) -> None:
         self._pool.clear()
 
     def get(self, path: str, **query: Any) -> Any:
         return self.json(Request("GET", path, query))
+
+    def post(self, path: str, **fields: Any) -> Any:
+        return self.json(Request("POST", path, body=json_body(given(fields))))
 
     def items(self, path: str, **query: Any) -> Iterator[Any]:
         """Every item of a list, fetched a page at a time."""
@@ -136,7 +147,7 @@ class Connection:
         return self._retry_seconds if self._has_answered else min(self._retry_seconds, _FIRST_CONTACT_SECONDS)
 
     def _once(self, request: Request) -> urllib3.BaseHTTPResponse:
-        query = urlencode({name: value for name, value in request.query.items() if value is not None}, errors="replace")
+        query = urlencode(given(request.query), errors="replace")
         seconds = request.held + self._timeout
         if request.deadline:
             seconds = min(seconds, max(0.0, request.deadline - time.monotonic()) + _LONGEST_PAUSE)

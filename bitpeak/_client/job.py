@@ -2,8 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,12 +13,16 @@ import orjson
 from urllib3.exceptions import HTTPError
 
 from bitpeak._base import checks
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Floats
+from bitpeak._base.errors import BitpeakError, InfeasibleError
 from bitpeak._client import bodies
-from bitpeak._client.connection import Connection, Request, json_body, path_of
+from bitpeak._client.connection import Connection, Request, given, json_body, path_of
 from bitpeak._client.errors import JobError, ServiceError
+from bitpeak._client.leases import Leases, ask_request, batch_path, own_name, tell_request
+from bitpeak._client.objective import Objective
+from bitpeak._client.puller import Puller
 from bitpeak._problems.base import Problem
-from bitpeak._problems.black_box import BlackBox, checked_values
+from bitpeak._problems.black_box import checked_values
 from bitpeak._run.result import Progress, Result, Solution
 
 ACTIVE = ("queued", "running")
@@ -33,7 +39,7 @@ class Job:
         self,
         connection: Connection,
         fields: dict[str, Any],
-        function: Callable[[Bits], Any] | None = None,
+        objective: Objective | None = None,
         submitted: Problem | None = None,
     ) -> None:
         self.id: str = fields["id"]
@@ -41,14 +47,23 @@ class Job:
         self._connection = connection
         self._path = path_of("job", self.id)
         self._size: int = fields["size"]
-        self._function = submitted.function if isinstance(submitted, BlackBox) else function
-        self._variables: Sequence[Hashable] | None = submitted.variables if submitted else None
-        # A job that was joined later may have other evaluators, which this one's trouble must not stop.
-        self._pauses_on_error = isinstance(submitted, BlackBox)
-        # What an interrupted `wait` left in hand, so that the next one neither waits nor pays for it again.
-        self._batch: tuple[str, Bits] | None = None
-        self._values: Floats | None = None
+        self._is_ordered: bool = fields.get("ordered", True)
+        self._objective, self._submitted = objective, submitted
         self._paused_by_wait = False
+
+    @cached_property
+    def _naming(self) -> bodies.Naming:
+        if self._submitted:
+            return bodies.Naming(self._submitted.variables, self._submitted._encoding)
+        return bodies.Naming.fetched(self._connection, self.problem_id)
+
+    @cached_property
+    def _leases(self) -> Leases:
+        """It outlasts a `wait`, so that values which could not be sent are not paid for again."""
+        return Leases(self._connection, self._path, self._submitted._encoding if self._submitted else None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_leases"}
 
     @property
     def status(self) -> str:
@@ -61,8 +76,9 @@ class Job:
     def wait(self, timeout: float | None = None, *, progress: Callable[[Progress], object] | None = None) -> Result:
         """The result, once the job is neither queued nor running. This outlives any restart of the service.
 
-        After `timeout` seconds it raises TimeoutError, and the job goes on. A job that failed raises JobError. A
-        submitted BlackBox is evaluated here; should it raise, the job is paused until the next `wait`.
+        After `timeout` seconds it raises TimeoutError, and the job goes on. A job that failed raises JobError, or
+        InfeasibleError. A submitted black box is evaluated here; should it raise, the job is paused until the next
+        `wait`.
         """
         deadline = math.inf if timeout is None else time.monotonic() + checks.number("timeout", timeout)
         try:
@@ -74,16 +90,29 @@ class Job:
         if fields["status"] in ACTIVE:
             raise TimeoutError(f"job {self.id} is still {fields['status']} after {timeout} s; wait again")
         if fields["status"] == "failed":
-            raise JobError(f"job {self.id} failed: {fields['error']}")
+            raise self._failure()
         return self._result(fields)
 
     def _follow(self, deadline: float, progress: Callable[[Progress], object] | None) -> dict[str, Any]:
         if self._paused_by_wait:
             self.resume()
+        if self._objective is None:
+            return self._watch(deadline, progress, None)
+        # A job that was joined later may have other evaluators, which this one's trouble must not stop.
+        on_trouble = self._hold if self._submitted else None
+        with Puller(self._leases, self._objective, deadline, self._is_ordered, on_trouble) as puller:
+            fields = self._watch(deadline, progress, puller)
+            if fields["status"] != "cancelled" and fields["stop_reason"] != "time_limit":
+                puller.finish()
+        return fields
+
+    def _watch(
+        self, deadline: float, progress: Callable[[Progress], object] | None, puller: Puller | None
+    ) -> dict[str, Any]:
         while True:
             hold = max(0.0, min(_PROGRESS_SECONDS if progress else _HOLD_SECONDS, deadline - time.monotonic()))
-            if self._function:
-                self._evaluate_for(self._function, hold, deadline)
+            if puller:
+                puller.serve(hold)
                 hold = 0.0
             query = _BRIEF | {"wait": f"{hold:.3f}"}
             fields = self._connection.json(Request("GET", self._path, query, held=hold, deadline=deadline))
@@ -91,22 +120,6 @@ class Job:
                 progress(_progress_of(fields))
             if fields["status"] not in ACTIVE or time.monotonic() >= deadline:
                 return fields
-
-    def _evaluate_for(self, function: Callable[[Bits], Any], seconds: float, deadline: float) -> None:
-        until = time.monotonic() + seconds
-        while batch := self._batch or self._ask(max(0.0, until - time.monotonic()), deadline):
-            self._batch = batch_id, points = batch
-            if self._values is None:
-                try:
-                    self._values = checked_values(function(points.copy()), len(points))
-                except BaseException:
-                    if self._pauses_on_error:
-                        self._hold()
-                    raise
-            self._tell(batch_id, self._values, deadline)
-            self._batch = self._values = None
-            if time.monotonic() >= until:
-                return
 
     def _hold(self) -> None:
         """Stop the job's clock while nobody evaluates."""
@@ -120,6 +133,8 @@ class Job:
 
     def _result(self, fields: dict[str, Any]) -> Result:
         if not (solutions := self.solutions()):
+            if fields["status"] == "failed" and isinstance(error := self._failure(), InfeasibleError):
+                raise error
             raise JobError(f"job {self.id} is {fields['status']} and has found no solution")
         marginals = self._connection.get(f"{self._path}/marginals")["marginals"]
         return Result(
@@ -133,10 +148,21 @@ class Job:
             marginals=None if marginals is None else np.array(marginals, np.float64),
         )
 
+    def _failure(self) -> BitpeakError:
+        fields = self.info()
+        message = f"job {self.id} failed: {fields['error']}"
+        if fields.get("proved") is None:
+            return JobError(message)
+        closest = fields["closest"]
+        closest = closest and self._naming.solution(closest["value"], np.array(closest["x"], np.uint8))
+        # JSON's keys cannot tell a position from a name that is made of digits. The problem can, where it is at hand.
+        violations = {int(key) if key.isdecimal() else key: by for key, by in (fields["violations"] or {}).items()}
+        violations = self._submitted.violations(closest.x) if self._submitted and closest else violations
+        return InfeasibleError(message, closest, violations, fields["proved"])
+
     def solutions(self) -> list[Solution]:
         """The best distinct solutions so far, best first."""
-        self._variables = self._variables or bodies.variables_of(self._connection, self.problem_id)
-        return bodies.solutions_of(self._connection, self._path, self._size, self._variables)
+        return bodies.solutions_of(self._connection, self._path, self._size, self._naming)
 
     def history(self) -> list[dict[str, Any]]:
         return list(self._connection.items(f"{self._path}/history"))
@@ -144,9 +170,9 @@ class Job:
     def checkpoints(self) -> list[dict[str, Any]]:
         return list(self._connection.items(f"{self._path}/checkpoints"))
 
-    def evaluations(self) -> tuple[Bits, Floats]:
-        """The points that this job paid for, and their values, with NaN where a point failed."""
-        return bodies.evaluations_from(self._connection.items(f"{self._path}/evaluations", limit=10_000), self._size)
+    def evaluations(self) -> tuple[Any, Floats]:
+        """The points that this job paid for, in the form of `ask`, and their values, with NaN where one failed."""
+        return bodies.evaluations_of(self._connection, self._path, self._size, self._naming)
 
     def events(self) -> Iterator[dict[str, Any]]:
         """The job's fields without points, at once and after each change, until it is neither queued nor running."""
@@ -173,7 +199,7 @@ class Job:
     ) -> Self:
         """Go on with a paused, succeeded, failed or cancelled job. Limits are totals; those not given stay."""
         limits = {"time_limit": time_limit, "max_evaluations": max_evaluations, "target": target}
-        return self._act("resume", {name: limit for name, limit in limits.items() if limit is not None})
+        return self._act("resume", given(limits))
 
     def _act(self, act: str, fields: dict[str, Any]) -> Self:
         self._connection.send(Request("POST", f"{self._path}/{act}", _BRIEF, json_body(fields)))
@@ -184,22 +210,43 @@ class Job:
         """Stop and delete the job. Its problem keeps the solutions and evaluations."""
         self._connection.send(Request("DELETE", self._path))
 
-    def ask(self, wait: float = 0) -> tuple[str, Bits] | None:
-        """A batch's id and points, or None if there is nothing to evaluate within `wait` seconds."""
-        return self._ask(checks.number("wait", wait), None)
+    def ask(self, wait: float = 0, *, count: int | None = None, evaluator: str | None = None) -> tuple[str, Any] | None:
+        """A batch's id and points, or None if there is nothing to evaluate within `wait` seconds.
 
-    def _ask(self, wait: float, deadline: float | None) -> tuple[str, Bits] | None:
-        request = Request("POST", f"{self._path}/ask", body=json_body({"wait": wait}), held=wait, deadline=deadline)
-        batch = self._connection.json(request)
-        return batch and (batch["batch_id"], np.array(batch["x"], np.uint8))
+        The points are rows of bits, or dicts where the problem has options. With `count` there are that many, and
+        they stay yours until you tell or release them, unless the problem has a `timeout`.
+        """
+        if (batch := self._ask(checks.number("wait", wait), count, evaluator)) is None:
+            return None
+        x = np.array(batch["x"], np.uint8)
+        return batch["batch_id"], self._naming.shown(x) if batch.get("assignments") else x
 
-    def tell(self, batch_id: str, values: Any) -> None:
-        """Hand in a batch's values, with None or NaN for a point that failed. Telling a batch again is harmless."""
-        self._tell(batch_id, checked_values(values, len(np.atleast_1d(np.asarray(values, object)))), None)
+    def _ask(self, wait: float, count: int | None, evaluator: str | None) -> Any:
+        fields = {"wait": wait, "count": count, "evaluator": evaluator or own_name()}
+        return self._connection.json(ask_request(self._path, uuid.uuid4().hex, fields))
 
-    def _tell(self, batch_id: str, values: Floats, deadline: float | None) -> None:
-        body = orjson.dumps({"batch_id": batch_id, "values": values.tolist()})  # NaN becomes null.
-        self._connection.send(Request("POST", f"{self._path}/tell", body=body, deadline=deadline))
+    def tell(
+        self, batch_id: str, values: Any, *, rows: Any = None, errors: Any = None, evaluator: str | None = None
+    ) -> None:
+        """Hand in values for a batch, or for its `rows`. None or NaN marks a point that failed, and `errors` says why.
+
+        A row's first value counts, so telling it again is harmless.
+        """
+        checked = checked_values(values, len(np.atleast_1d(np.asarray(values, object))))
+        rows = list(rows) if isinstance(rows, range) else rows
+        self._connection.send(tell_request(self._path, batch_id, checked.tolist(), rows, errors, evaluator))
+
+    def batches(self) -> list[dict[str, Any]]:
+        """The batches that lack values, with their points, their `state`, and since when they are with whom."""
+        return list(self._connection.items(f"{self._path}/batches"))
+
+    def renew(self, batch_id: str, timeout: float | None = None) -> None:
+        """Keep a batch for another `timeout` seconds, by default the problem's."""
+        self._connection.post(batch_path(self._path, batch_id, "renew"), timeout=timeout)
+
+    def release(self, batch_id: str, error: str | None = None) -> None:
+        """Give a batch back, to be offered again at once. With `error` this counts as a try that its points lost."""
+        self._connection.post(batch_path(self._path, batch_id, "release"), error=error)
 
     def __repr__(self) -> str:
         return f"Job({self.id!r})"

@@ -5,12 +5,14 @@ import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bitpeak import Progress
 from bitpeak._cli.display import described
+from bitpeak._cli.output import notes_in
 from tests.support.docs import run_examples
 from tests.support.problems import random_matrix
 from tests.support.servers import BITPEAK, PATIENCE, ROOT, free_port
@@ -18,6 +20,7 @@ from tests.support.servers import BITPEAK, PATIENCE, ROOT, free_port
 QUICK = (
     "--algorithm smc --param particles=64 --param ess_ratio=.5 --param family=product --seed 1 --max-evaluations 1e3"
 )
+MODEL = "Maximize\n 3 n + 5 b\nSubject To\n room: n + 3 b <= 7\nBounds\n n <= 9\nGeneral\n n\nBinary\n b\nEnd\n"
 WITH_PROJECT = {"PYTHONPATH": str(ROOT)}
 
 
@@ -67,6 +70,12 @@ def test_standard_input_is_read_and_names_cannot_drive_the_terminal(run):
         ("objective absent.py:f", "no file absent.py"),
         ("objective math:absent", "has no 'absent'"),
         ("objective math:pi", "name a function"),
+        ("solve m.csv --sense max --workers 2", "give --threads"),
+        ("objective", "Give either"),
+        ("objective math:sin -- true", "Give either"),
+        ("objective math:sin --timeout 1", "is for a command"),
+        ("solve m.csv --sense max --constraints m.csv", "m.csv: line 1"),
+        ("solve m.csv --sense max --problem colouring", "--problem is"),
         ("slove", "Did you mean 'solve'"),
     ],
 )
@@ -96,6 +105,34 @@ def test_jobs_are_listed_shown_paused_resumed_cancelled_and_watched(run, service
     assert float(fields_of(run(f"jobs watch {job_id}").stdout)["value"]) == service.job(job_id)["best"]["value"]
     assert [job["id"] for job in json.loads(run("jobs list --limit 1 --json").stdout)["items"]] == [job_id]
     assert (run(f"jobs pause {job_id}").exit_code, run("jobs show absent").exit_code) == (2, 2)
+    assert run(f"jobs delete {job_id} absent").exit_code == 2
+    assert fields_of(run(f"jobs show {job_id[-8:]}").stdout)["id"] == job_id
+    assert (run(f"jobs delete {job_id[-8:]}").exit_code, run(f"jobs show {job_id}").exit_code) == (0, 2)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_files_integers_are_printed_as_numbers_and_added_constraints_hold(run, service, remote):
+    def solved(rules, flags=""):
+        Path("rules.json").write_text(json.dumps(rules))
+        return run(f"solve m.lp --constraints rules.json {flags} {f'--url {service.url}' * remote}")
+
+    Path("m.lp").write_text(MODEL)
+    few = {"terms": [["n", 1]], "at_most": 4, "name": "few"}
+    assert fields_of(solved([]).stdout).items() >= {"value": "21", "assignment": '{"n": 7, "b": 0}'}.items()
+    result = json.loads(solved([few], '--json --initial {"n":1,"b":0}').stdout)
+    assert (result["value"], result["assignment"], result["format"]) == (17, {"n": 4, "b": 1}, "lp")
+    assert result["solutions"][1]["assignment"] == {"n": 3, "b": 1}
+    done = solved([{"terms": [["b", 1]], "at_least": 2, "name": "both"}])
+    assert (done.exit_code, fields_of(done.stdout)["feasible"]) == (4, "none exists")
+    assert "both" in json.loads(fields_of(done.stdout)["violations"])
+    assert "value" not in fields_of(done.stdout) and "closest.assignment" in fields_of(done.stdout)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_graph_is_solved_for_the_problem_that_is_named(run, service, remote):
+    Path("g.col").write_text("p edge 4 4\ne 1 2\ne 2 3\ne 1 3\ne 3 4\n")
+    line = f"solve g.col --json {f'--url {service.url}' * remote} --problem"
+    assert [json.loads(run(line, name).stdout)["value"] for name in ("clique", "vertex_cover")] == [3, 2]
 
 
 def test_watching_a_job_that_fails_gets_the_exit_code_1(run, service):
@@ -131,6 +168,12 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_so_far(tmp_path, s
     assert result["value"] == result["x"] @ random_matrix(40) @ result["x"]
 
 
+def test_the_searchs_first_and_last_notes_are_shown(capsys):
+    history = [{"kind": "improvement"}, *({"kind": "note", "note": text} for text in "abc")]
+    assert (notes_in(history[:2], as_json=True), notes_in(history, as_json=False)) == ({"notes": ["a"]}, {})
+    assert capsys.readouterr() == ("", "a\nc\n")
+
+
 def test_the_time_left_comes_from_the_nearer_limit():
     assert described(Progress(-2.5, 1000, 30, 7200, None)) == "best -2.5   1,000 evaluations   1:59:30 left"
     assert described(Progress(7.0, 250, 30, 7200, 1000)) == "best 7   250 evaluations   1:30 left"
@@ -142,9 +185,11 @@ def test_the_time_left_comes_from_the_nearer_limit():
     [
         "",
         "solve",
+        "tune",
         "objective",
         "jobs",
-        *(f"jobs {act}" for act in ("list", "show", "watch", "pause", "resume", "cancel")),
+        *(f"jobs {act}" for act in ("list", "show", "watch", "pause", "resume", "cancel", "delete")),
+        *(f"jobs {act}" for act in ("create", "ask", "tell")),
     ],
 )
 def test_help_has_an_example(run, command):
@@ -152,7 +197,7 @@ def test_help_has_an_example(run, command):
 
 
 def test_help_loads_nothing_heavy():
-    for arguments in (["--help"], ["solve", "--help"]):
+    for arguments in (["--help"], ["solve", "--help"], ["tune", "--help"], ["jobs", "--help"]):
         command = [sys.executable, "-X", "importtime", "-m", "bitpeak", *arguments]
         imported = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr.split()
         assert "click" in imported

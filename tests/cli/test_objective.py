@@ -1,10 +1,7 @@
 import json
-import os
-import subprocess
 import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +9,11 @@ import pytest
 import urllib3
 
 from bitpeak import ObjectiveError
-from bitpeak._cli.objective.function import Function
+from bitpeak._cli.evaluating.function import Function
+from bitpeak._client.objective import Points
+from tests.support.commands import is_running, lines_of, started
 from tests.support.problems import all_points
-from tests.support.servers import PATIENCE, ROOT
+from tests.support.servers import PATIENCE, eventually
 
 SMC = {"algorithm": "smc", "params": {"particles": 64}, "max_evaluations": 100, "batch_size": 8}
 # Named like one of the service's packages, which must not get in its way.
@@ -24,12 +23,16 @@ import os, time
 def score(x):
     with open("calls", "a") as calls:
         print(os.getpid(), file=calls)
-    if len(x) == 1:
+    if len(x) == 1 or sum(x) == 5:
         os._exit(1) if x[0] else 1 / 0
     while len(x) == 2 and len(set(open("calls"))) < 2:
         time.sleep(0.01)
     return sum(x) - 2 * x[0]
 """
+
+
+def values_of(function, x):
+    return np.concatenate(list(function.values_of(Points(x))))
 
 
 @pytest.fixture
@@ -60,13 +63,13 @@ def reference(run):
 )
 def test_a_function_of_a_point_or_of_a_batch_is_told_apart_even_on_a_square_batch(reference, source):
     function, points = Function(reference(source), None), all_points(3)
-    values = [*function(points[3:6]), *function(points)]
+    values = [*values_of(function, points[3:6]), *values_of(function, points)]
     assert values == [2, -1, 0, *(points @ [-1, 1, 1])]
 
 
 def test_finding_out_costs_no_evaluation_and_none_marks_a_failed_point(reference):
     name = reference("calls = []\ndef f(x):\n    calls.append(x)\n    return None if x[0] else 1")
-    assert np.array_equal(Function(name, None)(all_points(2)), [1, 1, np.nan, np.nan], equal_nan=True)
+    assert np.array_equal(values_of(Function(name, None), all_points(2)), [1, 1, np.nan, np.nan], equal_nan=True)
     assert len(sys.modules[Path(name.removesuffix(":f")).stem].calls) == 4
 
 
@@ -80,19 +83,12 @@ def test_finding_out_costs_no_evaluation_and_none_marks_a_failed_point(reference
 )
 def test_a_faulty_function_is_described_in_one_line(reference, source, takes_batch, message):
     with pytest.raises(ObjectiveError, match=message):
-        Function(reference(source), takes_batch)(all_points(2))
+        values_of(Function(reference(source), takes_batch), all_points(2))
 
 
-@contextmanager
 def objective(folder, *options):
     (folder / "models.py").write_text(MODELS)
-    command = [sys.executable, "-m", "bitpeak", "objective", "models:score", *options]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+    return started(folder, "objective", "models:score", *options)
 
 
 def post(url, document, **options):
@@ -124,6 +120,10 @@ def test_processes_share_a_batch_evaluate_it_once_and_survive_a_crash(tmp_path):
         assert "ZeroDivisionError" in post(url, {"x": [[0]]}).json()["detail"]
         assert "died" in post(url, {"x": [[1]]}).json()["detail"]
         assert post(url, {"x": [[0, 1, 1]]}).json() == {"values": [2]}
+        before = len(lines_of(tmp_path / "calls"))
+        assert post(url, {"job_id": "a", "batch_id": "c", "x": [[1, 1, 1, 1, 1], [0, 0, 0, 0, 1]]}).status == 500
+        assert post(url, {"job_id": "a", "batch_id": "d", "x": [[0, 0, 0, 0, 1]]}).json() == {"values": [1]}
+        assert len(lines_of(tmp_path / "calls")) == before + 2
         assert [post(url, wrong).status for wrong in ([], {"x": []}, {"x": [[2]]}, {"x": [[0], [0, 1]]})] == [400] * 4
         assert post(url, batch, headers={"Origin": "https://example.org"}).status == 403
 
@@ -133,3 +133,57 @@ def test_an_evaluator_pulls_a_job_until_it_ends(service, tmp_path):
     with objective(tmp_path, "--job", job_id, "--url", service.url, "--json") as evaluator:
         job = json.loads(evaluator.communicate(timeout=PATIENCE)[0])
     assert (evaluator.returncode, job["status"], job["best"]["value"]) == (0, "succeeded", -1)
+
+
+def test_a_point_that_crashes_or_raises_is_stored_with_its_cause_and_the_others_are_paid_once(run, reference, service):
+    name = reference("""import os
+def f(point):
+    print(point["n"], file=open("calls", "a"), flush=True)
+    return os.kill(os.getpid(), 9) if point["n"] == 1 else 1 / (point["n"] - 4)""")
+    problem = {"type": "external", "sense": "max", "options": {"n": {"from": 0, "to": 5}}}
+    job_id = service.submit(problem, max_evaluations=6, batch_size=6, initial=[{"n": 0}])
+    done = run(f"objective {name} --job {job_id} --url {service.url} --json")
+    assert (done.exit_code, json.loads(done.stdout)["best"]["assignment"]) == (0, {"n": 5})
+    stored = service.get(f"/v1/jobs/{job_id}/evaluations")["items"]
+    errors = {item["assignment"]["n"]: item.get("error") for item in stored}
+    assert "SIGKILL" in errors.pop(1) and "ZeroDivisionError" in errors.pop(4) and not any(errors.values())
+    assert [n for n in sorted(lines_of("calls")) if n not in "14"] == ["0", "2", "3", "5"]
+
+
+def test_a_function_that_never_worked_ends_its_evaluator_and_fails_no_point(run, reference, service):
+    job_id = service.submit({"type": "external", "sense": "max", "size": 4}, **SMC)
+    done = run(f"objective {reference('f = lambda x: typo')} --job {job_id} --url {service.url}")
+    assert (done.exit_code, "NameError" in done.stderr) == (1, True)
+    assert service.job(job_id)["batches"] == {"out": 0, "waiting": 1}
+    assert not service.get(f"/v1/jobs/{job_id}/evaluations")["items"]
+
+
+def test_sigterm_ends_the_commands_and_gives_their_points_to_the_next_evaluator(run, service, tmp_path):
+    job_id = run(f"jobs create --size 6 --sense max --max-evaluations 5 --url {service.url}").stdout.strip()
+    line = f"objective --job {job_id[-8:]} --url {service.url} --concurrency 3 -- sh -c"
+    with started(tmp_path, *line.split(), "echo {bits} >> first; sleep 600 & echo $! >> pids; wait") as evaluator:
+        eventually(lambda: len(lines_of("pids")) == 3)
+        evaluator.terminate()
+        assert evaluator.wait(PATIENCE) == 130
+    assert service.job(job_id)["batches"]["out"] == 0
+    eventually(lambda: not any(map(is_running, lines_of("pids"))))
+    assert run(line, "echo {bits} >> second; echo 1").exit_code == 0
+    assert len(lines_of("second")) == 5 and set(lines_of("first")) < set(lines_of("second"))
+
+
+def test_a_cancel_ends_a_command_that_hangs(run, service, tmp_path):
+    job_id = service.submit({"type": "external", "sense": "max", "size": 4}, **SMC)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: eventually(lambda: lines_of("pid")) and service.post(f"/v1/jobs/{job_id}/cancel"))
+        done = run(f"objective --job {job_id} --url {service.url} -- sh -c", "echo $$ > pid; exec sleep 600")
+    assert (done.exit_code, is_running(lines_of("pid")[0])) == (0, False)
+
+
+def test_a_command_is_served_with_options_and_the_causes_of_failures(service, tmp_path):
+    script = "echo {n} >> calls; [ {n} = 3 ] && { echo too hot >&2; exit 1; }; echo {n}"
+    with started(tmp_path, "objective", "--port", "0", "--concurrency", "2", "--", "sh", "-c", script) as server:
+        url = server.stdout.readline().split()[-1]
+        job = service.solve({"type": "callback", "sense": "max", "options": {"n": [1, 2, 3]}, "url": url}, **SMC)
+        assert post(url, {"x": [[0]], "assignments": []}).status == 400
+    assert (job["best"]["assignment"], sorted(lines_of(tmp_path / "calls"))) == ({"n": 2}, ["1", "2", "3"])
+    assert "too hot" in str(service.get(f"/v1/jobs/{job['id']}/evaluations"))

@@ -8,7 +8,7 @@ import pytest
 
 import bitpeak
 from tests.support.problems import Recorder, quadratic_values, random_matrix
-from tests.support.servers import free_port
+from tests.support.servers import PATIENCE, eventually, free_port
 
 MATRIX = random_matrix(30)
 SMC = {"algorithm": "smc", "params": {"particles": 64}, "seed": 3, "max_evaluations": 300}
@@ -49,6 +49,15 @@ def test_lost_replies_and_passing_refusals_make_one_job_and_delete_it_once(relay
     relay.faults += ["lose"]
     job.delete()
     assert not list(client.jobs(name="just once"))
+
+
+def test_a_lost_reply_to_ask_or_tell_strands_no_batch(relay, service):
+    client, function = bitpeak.Client(relay.url, service.key), Recorder(lambda x: x.sum(axis=1))
+    job = client.submit({"type": "external", "sense": "max", "size": 8, "timeout": 600}, **SMC | {"max_evaluations": 2})
+    evaluator = client.job(job.id, function)
+    eventually(job.batches)
+    relay.faults += ["lose", None, "lose"]
+    assert evaluator.wait(PATIENCE).evaluations == len(function.points) == 2
 
 
 def test_a_request_that_would_count_twice_is_not_repeated(relay, service):

@@ -3,7 +3,7 @@
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -14,34 +14,46 @@ import numpy as np
 from bitpeak._base import checks
 from bitpeak._base.arrays import Bits, Floats
 from bitpeak._base.errors import InputError, ObjectiveError
-from bitpeak._problems.black_box import BlackBox, checked_values
+from bitpeak._client.objective import Points
+from bitpeak._problems.black_box import Local, checked_values
 
 _NAMES_OF_BATCHES = ("X", "xs", "batch", "points", "rows", "population")
 
 
 class Function:
-    """A function of a batch, whichever kind the user wrote. `takes_batch` is None until that is known."""
+    """A function of a point or of a batch. `takes_batch` is None until that is known."""
 
     def __init__(self, reference: str, takes_batch: bool | None) -> None:
         found = _imported(reference)
         self._name = reference
-        self._function = found.function if isinstance(found, BlackBox) else found
-        self._takes_batch = True if isinstance(found, BlackBox) else takes_batch
+        self._function = found.function if isinstance(found, Local) else found
+        self._takes_batch = found._takes_batches if isinstance(found, Local) else takes_batch
         if not callable(self._function):
             raise InputError(f"{reference} is {checks.shown(found)}; name a function")
 
-    def __call__(self, points: Bits) -> Floats:
+    def values_of(self, points: Points) -> Iterator[Floats]:
+        """Those of all points at once, or of each as it is known."""
+        x = points.x
+        if points.assignments is not None:
+            if self._takes_batch:
+                yield checked_values(self._call(points.assignments), len(points))
+            else:
+                yield from map(self._as_point, points.assignments)
+            return
         if self._takes_batch is None:
-            first = self._try_both_ways(points[:1])
-            return np.concatenate([first, self(points[1:])]) if len(points) > 1 else first
-        return self._as_batch(points) if self._takes_batch else self._one_by_one(points)
+            yield self._try_both_ways(x[:1])
+            x = x[1:]
+        if not self._takes_batch:
+            yield from map(self._as_point, x)
+        elif len(x):
+            yield self._as_batch(x)
 
     def _try_both_ways(self, point: Bits) -> Floats:
         """With a single point neither kind of answer passes for the other, and the call that works is not wasted."""
         errors = {}
         for takes_batch in (True, False) if _first_parameter(self._function) in _NAMES_OF_BATCHES else (False, True):
             try:
-                values = self._as_batch(point, strict=True) if takes_batch else self._one_by_one(point)
+                values = self._as_batch(point, strict=True) if takes_batch else self._as_point(point[0])
             except ObjectiveError as error:
                 errors[takes_batch] = error
             else:
@@ -57,16 +69,13 @@ class Function:
             raise ObjectiveError(f"{self._name} returned {checks.shown(answer)}, not a list of values")
         return checked_values(answer, len(points))
 
-    def _one_by_one(self, points: Bits) -> Floats:
-        values = np.empty(len(points))
+    def _as_point(self, point: Any) -> Floats:
         # As uint8, plain code such as sum(x) or x[0] - x[1] would wrap around.
-        for row, point in enumerate(points.astype(np.int64)):
-            answer = self._call(point)
-            try:
-                (values[row],) = checked_values([answer], 1)
-            except ObjectiveError:
-                raise ObjectiveError(f"{self._name} returned {checks.shown(answer)}, not one number") from None
-        return values
+        answer = self._call(point if isinstance(point, dict) else point.astype(np.int64))
+        try:
+            return checked_values([answer], 1)
+        except ObjectiveError:
+            raise ObjectiveError(f"{self._name} returned {checks.shown(answer)}, not one number") from None
 
     def _call(self, argument: Any) -> Any:
         try:

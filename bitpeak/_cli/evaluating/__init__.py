@@ -1,0 +1,1 @@
+"""Running a user's command or function in other processes, for `tune` and `objective`."""

@@ -1,0 +1,147 @@
+"""Searching over a command's options, in this process or as a job."""
+
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import bitpeak
+from bitpeak._base.arrays import Bits
+from bitpeak._base.errors import CheckpointError, InputError, ObjectiveError
+from bitpeak._cli import output
+from bitpeak._cli.display import live_progress
+from bitpeak._cli.evaluating.failures import GivenUpError, Guarded
+from bitpeak._cli.evaluating.log import EvaluationLog
+from bitpeak._cli.evaluating.placeholders import filled
+from bitpeak._cli.following import end_with, see_through
+from bitpeak._client.objective import Points
+from bitpeak._problems.black_box import Local, Opaque
+from bitpeak._run.result import Progress, Result
+
+if TYPE_CHECKING:
+    from bitpeak._client import Client
+
+
+def here(
+    problem: Opaque, program: Guarded, arguments: list[str], given: dict[str, Any], file: str | None, as_json: bool
+) -> None:
+    log = EvaluationLog(file)
+    _catch_up(problem, given, file, log)
+    try:
+        with output.infeasibility(as_json):
+            result = _solve(_Command(problem, program, log), program, given | {"checkpoint": file})
+    except ObjectiveError as error:
+        if file and all(entry["error"] for entry in log.entries):
+            Path(file).unlink()  # Once the cause is mended, these points deserve another try.
+        if isinstance(error, GivenUpError) or not log.entries:
+            raise
+        raise ObjectiveError(
+            f"all {len(log.entries)} evaluations failed. The last: {log.entries[-1]['error']}"
+        ) from None
+    end_with(result, _context(problem, arguments, log.entries, as_json, result), as_json)
+
+
+def on_service(
+    client: "Client",
+    problem: Opaque,
+    program: Guarded,
+    arguments: list[str],
+    given: dict[str, Any],
+    name: str | None,
+    as_json: bool,
+) -> None:
+    name = name or output.printable(shlex.join(arguments))[:200]
+    job = client.submit(problem, **given, batch_size=1, concurrency=program.slots, name=name)
+    job._objective = program
+    output.note(f"Job {job.id}. To evaluate it elsewhere too, or later:")
+    output.note(f"  bitpeak objective --job {job.id} --url {client.url} -- {shlex.join(arguments)}")
+
+    def context(result: Result) -> dict[str, Any]:
+        items = job._connection.items(f"{job._path}/evaluations", limit=10_000)
+        entries = [{"error": None} | item | {"point": item.get("assignment") or item["x"]} for item in items]
+        return {"job_id": job.id, "problem_id": job.problem_id} | _context(problem, arguments, entries, as_json, result)
+
+    see_through(job, context, as_json)
+
+
+class _Command(Local):
+    """Its checkpoints are those of the BlackBox or Choices with the same space."""
+
+    _takes_batches = False
+
+    def __init__(self, problem: Opaque, program: Guarded, log: EvaluationLog) -> None:
+        vars(self).update(vars(problem), function=partial(_measure, program, log))
+
+    def _arguments(self, points: Bits) -> list[Points]:
+        return [_point(self, x) for x in points]
+
+
+def _measure(program: Guarded, log: EvaluationLog, point: Points) -> float:
+    began = datetime.now(UTC)
+    ((measured,),) = program.measure(point)
+    log.add(point, measured, began)
+    return measured.value
+
+
+def _point(problem: Opaque, x: Bits) -> Points:
+    return Points(x[None].copy(), [problem._encoding.assignment(x)] if problem._encoding else None)
+
+
+def _solve(problem: _Command, program: Guarded, given: dict[str, Any]) -> Result:
+    is_late = False
+
+    def watch(progress: Progress) -> None:
+        nonlocal is_late
+        has_started = progress.evaluations >= len(given["initial"] or ())
+        if progress.time_limit is not None and progress.seconds >= progress.time_limit and has_started:
+            is_late = True
+            program.close()  # `solve` would wait for a command that hangs.
+        if show:
+            show(progress)
+
+    with live_progress() as show, ThreadPoolExecutor(program.slots) as threads:
+        try:
+            return bitpeak.solve(problem, **given, progress=watch, executor=threads)
+        except KeyboardInterrupt:
+            if not is_late:
+                raise
+            raise ObjectiveError("no command gave a value within --time-limit; raise it") from None
+        finally:
+            program.close()
+
+
+def _catch_up(problem: Opaque, given: dict[str, Any], file: str | None, log: EvaluationLog) -> None:
+    """Check the settings. The log has each value at once, so it may know some that a killed run's checkpoint lacks."""
+    from bitpeak._run.checkpoint_file import CheckpointFile
+    from bitpeak._run.settings import Settings
+
+    if given["max_evaluations"] is None and given["time_limit"] is None:
+        raise InputError("a budget is missing; give --max-evaluations or --time-limit")
+    settings = Settings.checked(problem, **given)
+    if not file or not log.path:
+        return
+    checkpoint = CheckpointFile(file, problem)
+    if (run := checkpoint.resume(settings, given["seed"] is not None)) is None:
+        log.path.unlink(missing_ok=True)
+        return
+    log.load()
+    if problem.cache and len(log.entries) > run.standing().evaluations:
+        try:
+            points = problem._points("an entry", [entry["point"] for entry in log.entries])
+            run.absorb(points, np.array([entry["value"] for entry in log.entries], object), charged=True)
+        except (InputError, ObjectiveError) as error:
+            raise CheckpointError(f"{log.path} does not fit its checkpoint ({error}); move it away") from None
+        checkpoint.write(run)
+
+
+def _context(
+    problem: Opaque, arguments: list[str], entries: list[dict[str, Any]], as_json: bool, result: Result
+) -> dict[str, Any]:
+    failures = [{"point": entry["point"], "error": entry["error"]} for entry in entries if entry["value"] is None]
+    best = filled(arguments, _point(problem, result.x))
+    context = {"sense": problem.sense, "command": best if as_json else shlex.join(best), "failed": len(failures)}
+    return context | {"failures": failures} if as_json else context
