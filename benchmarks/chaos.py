@@ -1,4 +1,4 @@
-"""Run the same jobs on a calm cluster and on one that suffers random faults, and compare every result.
+"""Run the same jobs on a calm cluster and on one that suffers random faults, and check every result.
 
     python -m benchmarks.chaos [--jobs 200 --faults 100 --workers 3]
 
@@ -19,7 +19,7 @@ import urllib3
 
 from models.database import UNAVAILABLE
 from tests.support.faults import metric
-from tests.support.jobs import qubo
+from tests.support.jobs import evaluations_of, qubo
 from tests.support.objectives import Objective, Reply
 from tests.support.servers import cluster, eventually, sql
 
@@ -28,17 +28,58 @@ SETTINGS = {"lease_seconds": 1.5, "checkpoint_seconds": 0.3, "max_attempts": 20,
 MATRIX_BUDGETS = {"auto": 4e8, "annealing": 6e7, "tabu": 3e8, "local_search": 3e8, "smc": 1e5, "cross_entropy": 2e5}
 CALLBACK_ALGORITHMS = ["auto", "smc", "cross_entropy", "annealing", "local_search", "linkage"]
 CALLBACK_SECONDS = 0.1
+CONSTRAINTS = [
+    {"terms": [[bit, 1] for bit in range(20)], "at_least": 6, "at_most": 6},
+    {"terms": [[bit, 1 + bit % 7] for bit in range(10, 40)], "at_most": 45},
+]
+CONSTRAINED_BUDGET = 2e7
 
 
 def job_request(number, objective):
-    """Matrix and callback jobs in turn, over the algorithms, with and without the cache and concurrency."""
+    """Matrix and callback jobs in turn, of all algorithms, with and without constraints, cache, concurrency and order.
+
+    The periods have no common factor, so all combinations occur.
+    """
+    turn = number // 2
+    rules = {"constraints": CONSTRAINTS} if turn % 11 in (1, 4, 7, 10) else {}
     if number % 2:
-        problem = objective.problem(40, concurrency=1 + number // 2 % 5 // 3, cache=number // 2 % 7 > 0)
-        algorithm = CALLBACK_ALGORITHMS[number // 2 % len(CALLBACK_ALGORITHMS)]
-        return {"problem": problem, "algorithm": algorithm, "max_evaluations": 240, "batch_size": 8, "seed": number}
-    algorithm, budget = list(MATRIX_BUDGETS.items())[number // 2 % len(MATRIX_BUDGETS)]
+        is_ordered = turn % 5 % 2 == 0
+        problem = objective.problem(40, concurrency=(1, 4, 2, 2, 3)[turn % 5], cache=turn % 7 > 0, **rules)
+        options = {"max_evaluations": 240, "batch_size": 8, "ordered": is_ordered, "seed": number}
+        return {"problem": problem, "algorithm": CALLBACK_ALGORITHMS[turn % len(CALLBACK_ALGORITHMS)]} | options
+    algorithm, budget = list(MATRIX_BUDGETS.items())[turn % len(MATRIX_BUDGETS)]
     matrix = np.random.default_rng(number).integers(-100, 101, (80, 80))
-    return {"problem": qubo(matrix), "algorithm": algorithm, "max_evaluations": int(budget), "seed": number}
+    budget = min(budget, CONSTRAINED_BUDGET) if rules else budget
+    return {"problem": qubo(matrix, **rules), "algorithm": algorithm, "max_evaluations": int(budget), "seed": number}
+
+
+def is_feasible(x):
+    return all(
+        row.get("at_least", 0) <= sum(weight * x[bit] for bit, weight in row["terms"]) <= row["at_most"]
+        for row in CONSTRAINTS
+    )
+
+
+def flaws(service, job, request, objective):
+    """What is wrong with a job on its own, whether or not it promises to repeat."""
+    if job["status"] != "succeeded":
+        return [job["error"]]
+    found, problem = [], request["problem"]
+    shown = [x for call in objective.calls if call.json["job_id"] == job["id"] for x in call.json["x"]]
+    if "constraints" in problem and not all(map(is_feasible, [*shown, *(best["x"] for best in job["solutions"])])):
+        found.append("a point is infeasible")
+    if shown:
+        stored = evaluations_of(service, job["id"])
+        points = {tuple(item["x"]) for item in stored}
+        if points != set(map(tuple, shown)) or len(stored) != job["evaluations"]:
+            found.append("what was sent, stored and counted differs")
+        if len(stored) != job["max_evaluations"] and job["stop_reason"] != "converged":
+            found.append("the budget was not kept")
+        if problem["cache"] and len(points) < len(stored):
+            found.append("a point is stored twice")
+        if problem["cache"] and job["best"]["value"] != max(item["value"] for item in stored):
+            found.append("the best value was lost")
+    return found
 
 
 def insist(service, method, path, body=None, headers=None):
@@ -144,21 +185,31 @@ def run(folder, arguments, fault_count):
         jobs = [service.wait(job_id) for job_id in job_ids]
         totals = {name: int(metric(service, f"bitpeak_{name}_total")) for name in ("recoveries", "damaged_checkpoints")}
         paid_twice = _asked_after_stored(service, objective)
+        found = {n: flaws(service, job, job_request(n, objective), objective) for n, job in enumerate(jobs)}
     print(f"{fault_count} faults {dict(struck)}\n  {Counter(job['status'] for job in jobs)}, {totals}")
     print(
         f"  {len(answered)} batches, {answered.total() - len(answered)} sent again in flight, {paid_twice} once stored"
     )
-    return [[job[name] for name in ("status", "solutions", "evaluations", "stop_reason")] for job in jobs], paid_twice
+    for number in filter(found.get, found):
+        print(f"  job {number}: {'; '.join(found[number])}")
+    fields = ("status", "solutions", "evaluations", "stop_reason")
+    repeatable = {number: [job[name] for name in fields] for number, job in enumerate(jobs) if job["ordered"]}
+    return repeatable, not paid_twice and not any(found.values())
 
 
 def _asked_after_stored(service, objective):
     """How many requests came after their batch's values were stored."""
     stored = {
         (job, batch): at.timestamp()
-        for job, batch, at in sql(service, "SELECT job_id, batch_id, answered_at FROM batches")
+        for job, batch, at in sql(
+            service, "SELECT job_id, batch_id, answered_at FROM batches WHERE position IS NOT NULL"
+        )
     }
     offset = time.time() - time.monotonic()
-    return sum(call.time + offset > stored[call.json["job_id"], call.json["batch_id"]] for call in objective.calls)
+    return sum(
+        call.time + offset > stored.get((call.json["job_id"], call.json["batch_id"]), np.inf)
+        for call in objective.calls
+    )
 
 
 def main():
@@ -169,13 +220,13 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.logs or Path(temporary)
-        calm, _ = run(folder / "calm", arguments, 0)
-        stormy, paid_twice = run(folder / "stormy", arguments, arguments.faults)
-    equal = [one == other and one[0] == "succeeded" for one, other in zip(calm, stormy, strict=True)]
-    print(f"{sum(equal)} of {len(equal)} results equal the calm run's")
-    if not all(equal):
-        print("these differ:", [number for number, is_equal in enumerate(equal) if not is_equal])
-    sys.exit(0 if all(equal) and not paid_twice else 1)
+        calm, is_calm_sound = run(folder / "calm", arguments, 0)
+        stormy, is_stormy_sound = run(folder / "stormy", arguments, arguments.faults)
+    differing = [number for number in calm if calm[number] != stormy[number]]
+    print(
+        f"{len(calm) - len(differing)} of {len(calm)} ordered results equal the calm run's; these differ: {differing}"
+    )
+    sys.exit(0 if is_calm_sound and is_stormy_sound and not differing else 1)
 
 
 if __name__ == "__main__":
