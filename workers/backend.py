@@ -1,9 +1,11 @@
 """What the API stands on: the store, the way to wake workers, and the acts that need both."""
 
+import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
+from weakref import WeakValueDictionary
 
 from sqlalchemy.orm import Session
 
@@ -35,6 +37,7 @@ class Backend:
         self.database = open_database(settings)
         self.celery = create_celery(settings)
         self.bell = Bell(self.celery)
+        self._turns_to_ask = WeakValueDictionary[str, threading.Semaphore]()
 
     def wait(self, job_id: str, seconds: float) -> None:
         """Return once the job is neither queued nor running, or after `seconds`."""
@@ -55,9 +58,9 @@ class Backend:
         self.bell.ring()
 
     @contextmanager
-    def steering(self) -> Iterator[Session]:
+    def steering(self, *, durable: bool = True) -> Iterator[Session]:
         """A transaction that may wake jobs."""
-        with self.database.write() as session:
+        with self.database.write(durable=durable) as session:
             yield session
         if session.info.pop(jobs.NEEDS_WORKER, False):
             self.bell.ring()
@@ -67,28 +70,49 @@ class Backend:
 
     def ask(self, job_id: str, asker: Asker, spans: Iterable[float] = ()) -> Offer | None:
         """A batch to evaluate, waiting through the spans of seconds. None at once if the job is paused or has ended."""
-        with self.database.signals.watch(job_id) as watch:
-            if offer := self._hand_out(job_id, asker, is_patient=True):
-                return offer
-            for span in spans:
-                with self.database.connect() as connection:
-                    wait, orders = batches.seconds_to_next_offer(connection, job_id), jobs.orders(connection, job_id)
-                    if not jobs.is_active(connection, job_id):
-                        return None
-                if asker.count and orders.wanted < 0:
-                    break
-                is_worth_a_try = orders.wanted == 0 if asker.count else wait is not None and wait <= 0
-                if is_worth_a_try and (offer := self._hand_out(job_id, asker, is_patient=True)):
-                    return offer
-                watch.wait(span if wait is None or asker.count else min(span, wait))
-        return self._hand_out(job_id, asker, is_patient=False) if asker.count else None
+        if asker.count:
+            return self._ask_for_count(job_id, asker, spans)
+        if offer := self._hand_out(job_id, asker):
+            return offer
+        # One asker looks out for the next batch while the others queue, or each batch would wake them all.
+        turn, spans = self._turns_to_ask.setdefault(job_id, threading.Semaphore()), iter(spans)
+        if not any(turn.acquire(timeout=span) for span in spans):
+            return None
+        try:
+            with self.database.signals.watch(job_id) as watch:
+                for span in spans:
+                    with self.database.connect() as connection:
+                        if not jobs.is_active(connection, job_id):
+                            break
+                        wait = batches.seconds_to_next_offer(connection, job_id)
+                    if wait is not None and wait <= 0 and (offer := self._hand_out(job_id, asker)):
+                        return offer
+                    watch.wait(span if wait is None else min(span, wait))
+        finally:
+            turn.release()
+        return None
 
-    def _hand_out(self, job_id: str, asker: Asker, *, is_patient: bool) -> Offer | None:
-        with self.steering() as session:
+    def _ask_for_count(self, job_id: str, asker: Asker, spans: Iterable[float]) -> Offer | None:
+        """Fewer points will do once the run has said that it has no more, or the time is up."""
+        with self.database.signals.watch(job_id) as watch:
+            wanted = 0
+            for span in spans:
+                if wanted == 0 and (offer := self._hand_out(job_id, asker)):
+                    return offer
+                if wanted < 0 or not self._is_active(job_id):
+                    break
+                watch.wait(span)
+                with self.database.connect() as connection:
+                    wanted = getattr(jobs.orders(connection, job_id), "wanted", -1)
+        return self._hand_out(job_id, asker, takes_fewer=True)
+
+    def _hand_out(self, job_id: str, asker: Asker, *, takes_fewer: bool = False) -> Offer | None:
+        # If a power cut undoes this, the batch was merely in flight. Only a plate of many points is worth the wait.
+        with self.steering(durable=asker.count is not None) as session:
             job = jobs.locked_job(session, job_id)
             # Those who take many points at once are people, or a queue, and nobody renews for them.
             timeout = batches.UNTIL_TOLD if asker.count and not job.problem.timeout else self.timeout_of(job.problem)
-            return batches.hand_out(session, job, asker, asker.timeout or timeout, takes_fewer=not is_patient)
+            return batches.hand_out(session, job, asker, asker.timeout or timeout, takes_fewer=takes_fewer)
 
     def _stop(self, job_id: str, status: str) -> None:
         """When this returns the job is at rest, and only values that still come change its numbers."""
