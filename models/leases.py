@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Double, Integer, Text, bindparam, case, func, or_, select
 from sqlalchemy.orm import Session
 
-from models import counters
+from models import counters, islands
 from models.columns import NOW, IsListed, Position, utc_now
 from models.database import change
 from models.jobs import THE_JOB, locked_job, settle
@@ -127,6 +127,8 @@ def release(session: Session, job: Job, wanted: str | None, *, after: float | No
         return
     due_at = None if after is None else NOW + after
     session.execute(change(Job).where(Job.id == job.id).values(worker=None, due_at=due_at, **values))
+    if job.parent_id is not None:
+        islands.pool(session, job, {})
 
 
 def _proof(job: Job) -> dict[str, Any]:

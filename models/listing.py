@@ -62,7 +62,10 @@ class JobFilter:
 
     def conditions(self) -> list[ColumnElement[bool]]:
         exact = {Job.status: self.status, Job.problem_id: self.problem_id, Job.name: self.name}
-        conditions = [column == value for column, value in exact.items() if value is not None]
+        conditions = [
+            Job.parent_id.is_(None),
+            *(column == value for column, value in exact.items() if value is not None),
+        ]
         return [*conditions, Job.name.icontains(self.search, autoescape=True)] if self.search else conditions
 
 
@@ -104,7 +107,8 @@ def job_page(session: Session, owner: str, wanted: JobFilter, page: PageRequest)
 
 
 def checkpoints(session: Session, job_id: str) -> Sequence[Checkpoint]:
-    return session.scalars(select(Checkpoint).where(Checkpoint.job_id == job_id).order_by(Checkpoint.id.desc())).all()
+    is_its = Checkpoint.job_id.in_(select(Job.id).where((Job.id == job_id) | (Job.parent_id == job_id)))
+    return session.scalars(select(Checkpoint).where(is_its).order_by(Checkpoint.id.desc())).all()
 
 
 def batch_start(session: Session, problem: StoredProblem, position: int) -> int:
@@ -115,7 +119,7 @@ def batch_start(session: Session, problem: StoredProblem, position: int) -> int:
 
 def jobs_by_status(session: Session) -> dict[str, int]:
     """Counts over all owners."""
-    counts = session.execute(select(Job.status, func.count()).group_by(Job.status))
+    counts = session.execute(select(Job.status, func.count()).where(Job.parent_id.is_(None)).group_by(Job.status))
     return dict.fromkeys(STATUSES, 0) | dict(counts.all())
 
 

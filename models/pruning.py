@@ -34,7 +34,7 @@ def prune(
     A problem holds best-known solutions and evaluations, so it goes only if what it holds is named.
     """
     cutoff = utc_now() - age
-    is_old = and_(Job.status.in_(ENDED), Job.finished_at <= cutoff)
+    is_old = and_(Job.status.in_(ENDED), Job.finished_at <= cutoff, Job.parent_id.is_(None))
     newer = aliased(Checkpoint)
     is_spare = and_(
         exists().where(Job.id == Checkpoint.job_id, Job.status.in_(ENDED), ~is_old),
@@ -42,7 +42,7 @@ def prune(
     )
     is_unused = and_(
         StoredProblem.created_at <= cutoff,
-        ~exists().where(Job.problem_id == StoredProblem.id, ~is_old),
+        ~exists().where(Job.problem_id == StoredProblem.id, Job.parent_id.is_(None), ~is_old),
         ~exists().where(KnownSolution.problem_id == StoredProblem.id, KnownSolution.found_at > cutoff),
         ~exists().where(StoredBatch.problem_id == StoredProblem.id, StoredBatch.answered_at > cutoff),
         *([] if evaluations else [StoredProblem.evaluations == 0]),
@@ -77,5 +77,6 @@ def _delete(database: Database, table: Any, condition: Any) -> int:
             if table is Job:  # Its batches without values are of no more use.
                 unanswered = StoredBatch.job_id.in_(gone), StoredBatch.position.is_(None)
                 connection.execute(delete(StoredBatch).where(*unanswered))
+                connection.execute(delete(Job).where(Job.parent_id.in_(gone)))
         count += len(gone)
     return count

@@ -76,7 +76,7 @@ def infeasibility_from_bytes(data: bytes) -> InfeasibleError:
     return InfeasibleError("", Solution(float(tree["value"][0]), tree["x"]), tree["violations"], tree["proved"])
 
 
-def set_details(session: Session, job_id: str, columns: dict[str, bytes]) -> None:
+def set_details(session: Session, job_id: str, columns: dict[str, Any]) -> None:
     _SET_DETAILS.run(session, job=job_id, **columns)
 
 

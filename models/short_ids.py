@@ -18,4 +18,5 @@ def candidates(connection: Connection, kind: str, owner: str, short: str) -> lis
     """A few of the owner's ids that begin or end so."""
     table = Job if kind == "job" else StoredProblem
     query = select(table.id).where(table.owner == owner, table.id.startswith(short) | table.id.endswith(short))
+    query = query.where(Job.parent_id.is_(None)) if table is Job else query
     return list(connection.scalars(query.order_by(table.id.desc()).limit(_MOST_CANDIDATES)))

@@ -97,6 +97,7 @@ class Job(Base):
         Index(None, "owner", "name", "id"),
         Index(None, "problem_id", "id"),
         Index(None, "due_at"),
+        Index(None, "parent_id"),
     )
 
     id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
@@ -119,6 +120,9 @@ class Job(Base):
     batch_size: Mapped[int | None]
     top_k: Mapped[int]
     threads: Mapped[int]
+    workers: Mapped[int] = mapped_column(server_default=sql.text("1"))
+    parent_id: Mapped[str | None]
+    """The job that this row is an island of. See `models.islands`."""
     ordered: Mapped[bool] = mapped_column(server_default=sql.true())
     inherited: Mapped[int] = mapped_column(default=0)
     """How many evaluations the problem had when the job was made. The run starts from exactly those."""
@@ -130,6 +134,8 @@ class Job(Base):
     bound: Mapped[float | None]
     stop_reason: Mapped[str | None]
     error: Mapped[str | None]
+    islands: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
+    """How each stands, for replies."""
     repeats: Mapped[int] = mapped_column(server_default=_ZERO)
     """How many points went out again after an evaluator had had them."""
     callback_batches: Mapped[int] = mapped_column(default=0)

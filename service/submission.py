@@ -9,11 +9,13 @@ import orjson
 from flask import request
 from sqlalchemy.orm import Session
 
+from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._client.signatures import check_secret
 from bitpeak._problems.base import Problem
 from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems
+from models.islands import MOST_WORKERS
 from models.tables import REMOTE_TYPES, StoredProblem
 from service.context import backend, own_problem, owner
 from service.errors import ApiError, within
@@ -76,6 +78,7 @@ def submit_job(document: Any, *, brief: bool) -> Accepted:
             return replay
     problem, row = _problem_of(posted)
     settings = _settings(posted, problem)
+    workers = _workers(posted, problem, settings)
     if posted.notify_url is not None:
         backend().guard.check("notify_url", posted.notify_url)
     with backend().database.write() as session:
@@ -87,9 +90,10 @@ def submit_job(document: Any, *, brief: bool) -> Accepted:
             problems.add_problem(session, row)
         else:
             row = own_problem(session, row.id)
-        job_id = jobs.create_job(session, row, settings, submission)
+        job_id = jobs.create_job(session, row, settings, submission, workers)
         job = listing.find_job(session, owner(), job_id, brief=brief)
-    backend().bell.ring()
+    for _ in range(workers):
+        backend().bell.ring()
     return Accepted(job, is_replay=False)
 
 
@@ -162,6 +166,16 @@ def _settings(posted: JobRequest, problem: Problem) -> Settings:
     for field, count in points_at_once.items():
         check_points_at_once(field, count or 0, problem.size)
     return settings
+
+
+def _workers(posted: JobRequest, problem: Problem, settings: Settings) -> int:
+    workers = 1 if posted.workers is None else checks.integer("workers", posted.workers, 1, MOST_WORKERS)
+    if workers > 1 and problem._is_remote:
+        raise InputError("workers is for a matrix or polynomial; for more evaluators raise the problem's concurrency")
+    if workers > (settings.limits.max_evaluations or workers):
+        raise InputError(f"workers is {workers}, which is more than max_evaluations; give fewer")
+    check_points_at_once("initial", workers * len(settings.initial), problem.size)
+    return workers
 
 
 def _check_address(posted: CallbackRequest | ChangeRequest) -> None:

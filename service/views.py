@@ -20,8 +20,8 @@ Item = TypeVar("Item")
 
 _JOB_COLUMNS = (
     *("id", "problem_id", "name", "status", "type", "sense", "size", "algorithm", "params", "seed"),
-    *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads", "ordered"),
-    *("evaluations", "repeats", "bound", "stop_reason", "error"),
+    *("time_limit", "max_evaluations", "target", "batch_size", "top_k", "threads", "workers", "ordered"),
+    *("evaluations", "repeats", "islands", "bound", "stop_reason", "error"),
     *("created_at", "started_at", "updated_at", "finished_at"),
 )
 _PROBLEM_COLUMNS = (

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection
 from sqlalchemy.orm import Session
 
-from models import leases
+from models import islands, leases
 from models.database import UNAVAILABLE
 from models.prepared import Values
 from models.tables import Job
@@ -61,6 +61,8 @@ class Lease:
         """Set `values` on the job and do `act`, in one transaction, if the lease is still ours."""
         values = values or {}
         with self.backend.database.write(durable=durable) as session:
+            if self.job.parent_id is not None:
+                islands.parent(session, self.job.parent_id, lock=True)
             self.intent = leases.fence(session, self.job, self.backend.settings.lease_seconds, values)
             outcome = act(session)
         self.attempts = values.get("attempts", self.attempts)

@@ -15,7 +15,7 @@ from bitpeak._base.arrays import Bits, Floats, unpack
 from bitpeak._base.errors import InfeasibleError, ObjectiveError
 from bitpeak._run.checkpoint import dump_run
 from bitpeak._run.ledger import Ledger
-from models import counters, standings
+from models import counters, islands, standings
 from models.checkpoints import add_checkpoint
 from models.columns import utc_now
 from models.database import announce
@@ -27,6 +27,8 @@ from workers.loading import State
 from workers.logs import first_line
 
 _PROGRESS_SECONDS = 0.2
+# All islands of a job write to its one row.
+_PROGRESS_SECONDS_AN_ISLAND = 0.05
 _IDLE_PROGRESS_SECONDS = 2.0
 # A job that has lost a lease shows soon that it gets somewhere, in case its neighbour kills the worker again.
 _RECOVERED_CHECKPOINT_SECONDS = 0.5
@@ -131,7 +133,8 @@ class Recorder:
             return _IDLE_PROGRESS_SECONDS
         if self._shown_leaders is None and self._lease.job.best_value is None:
             return 0.1
-        return min(_IDLE_PROGRESS_SECONDS, max(_PROGRESS_SECONDS, _WORK_PER_STORING * self._progress_cost))
+        least = max(_PROGRESS_SECONDS, _PROGRESS_SECONDS_AN_ISLAND * self._lease.job.workers)
+        return min(_IDLE_PROGRESS_SECONDS, max(least, _WORK_PER_STORING * self._progress_cost))
 
     def _report(self, *, is_last: bool = False) -> _Report:
         run, self.has_news = self._state.run, False
@@ -181,7 +184,9 @@ class Recorder:
             if checkpoint:
                 add_checkpoint(session, job.id, checkpoint, is_first=self._is_new)
             if report.leaders:
-                record_solutions(session, job.problem, job.id, *report.leaders)
+                record_solutions(session, job.problem, job.parent_id or job.id, *report.leaders)
+            if job.parent_id is not None:
+                islands.pool(session, job, report.details)
             if last_act:
                 last_act(session)
             counters.add(session, report.counts)

@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from bitpeak._run.run import Run
 from bitpeak._search.contract import Found
+from models import islands
 from models.columns import utc_now
 from models.jobs import handicap
 from models.results import solutions_from_bytes
@@ -18,6 +19,7 @@ from models.tables import JobDetails
 from workers.lease import Lease
 from workers.loading import Loader
 from workers.recorder import Recorder
+from workers.trade import Trade
 from workers.turns import KEY_TURN_SECONDS
 
 _STRETCH_SECONDS = 0.1
@@ -46,8 +48,11 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting |
     lost = _lost_leaders(lease, run)
     if run.limits.timed:
         run.ledger.record_found(lost)  # The clock steers this run, so it may not find them again.
-    after = 0.0
+    if lease.job.parent_id is not None:
+        lease.write(lambda session: islands.pool(session, lease.job, {}))
+    after, trade = 0.0, Trade(lease, run)
     while not lease.must_leave:
+        trade.keep_up()
         _work(run)
         if run.stop_reason is not None:
             run.ledger.record_found(lost)

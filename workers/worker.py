@@ -17,9 +17,10 @@ from sqlalchemy.exc import DBAPIError
 from bitpeak._base.errors import BitpeakError
 from models import leases
 from models.database import UNAVAILABLE
+from models.islands import island_ids
 from models.jobs import settle
 from models.leases import Eligibility, LeaseLostError
-from models.tables import REMOTE_TYPES
+from models.tables import REMOTE_TYPES, Job
 from workers.backend import Backend
 from workers.lease import Lease
 from workers.loading import Loader
@@ -160,20 +161,21 @@ class Worker:
             return _fail(lease, f"internal error ({type(error).__name__}); the worker's log has the details")
 
     def _run_slice(self, lease: Lease) -> bool:
-        return run_slice(lease, self._loader, partial(self._next_in_line, lease.job.owner))
+        return run_slice(lease, self._loader, partial(self._next_in_line, lease.job))
 
     def _run_remote(self, lease: Lease) -> bool:
         with self._backend.database.signals.watch(lease.job.id) as watch:
             return RemoteJob(lease, self._loader, self._thinkers[lease.job.owner], watch).run()
 
-    def _next_in_line(self, owner: str) -> Waiting | None:
-        """The job that would get the slot which one of this owner's jobs holds, if it has a claim to it."""
+    def _next_in_line(self, job: Job) -> Waiting | None:
+        """The job that would get the slot which this one holds, if it has a claim to it."""
         if (slots := self._held_by_owner()).total() < self._settings.slots:
             return None
+        owner, eligibility = job.owner, self._eligibility(job.owner)
+        if job.parent_id is not None:  # Islands of one job gain nothing by taking turns.
+            eligibility = replace(eligibility, held=[*eligibility.held, *island_ids(job.parent_id, job.workers)])
         with suppress(*UNAVAILABLE), self._backend.database.connect() as connection:
-            for turn, handicap, other in leases.waiting(
-                connection, self._eligibility(owner), _OVERDUE_SECONDS, limit=1
-            ):
+            for turn, handicap, other in leases.waiting(connection, eligibility, _OVERDUE_SECONDS, limit=1):
                 if other == owner or slots[other] < slots[owner]:
                     return Waiting(turn, handicap, is_another_keys=other != owner)
         return None

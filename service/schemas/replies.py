@@ -100,6 +100,15 @@ class BatchCounts(Reply):
     """For an evaluator."""
 
 
+class Island(Reply):
+    number: int
+    status: Literal["queued", "running", "done"]
+    worker: str | None
+    evaluations: int
+    seconds: float
+    best_value: float | None
+
+
 class Job(Reply):
     id: str
     problem_id: str
@@ -117,6 +126,8 @@ class Job(Reply):
     batch_size: int | None
     top_k: int
     threads: int
+    workers: int
+    islands: list[Island] | None
     ordered: bool
     evaluations: int
     repeats: int
@@ -153,11 +164,11 @@ class Event(Reply):
 
 
 class HistoryEntry(Reply):
-    """An improvement, another change of the best value, or a step with the algorithm's own diagnostics."""
+    """An improvement, another change of the best value, a note, or a step with the algorithm's diagnostics."""
 
     model_config = ConfigDict(extra="allow")
 
-    kind: Literal["improvement", "revision", "step"]
+    kind: Literal["improvement", "revision", "note", "step"]
     evaluations: int
     seconds: float
     value: float | None

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation, WithJsonSchem
 from bitpeak._algorithms.registry import ALGORITHMS
 from bitpeak._base.checks import LARGEST_COUNT
 from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
+from models.islands import MOST_WORKERS
 
 MOST_CONCURRENCY = 256
 _MOST_ASKED = 10_000
@@ -189,6 +190,8 @@ class JobRequest(LimitsRequest):
     top_k: SkipValidation[Annotated[int, Field(ge=1, le=MOST_SOLUTIONS)] | None] = None
     """How many of the best distinct solutions to keep: 10 if not given."""
     threads: SkipValidation[Annotated[int, Field(ge=1, le=MOST_THREADS)] | None] = None
+    workers: SkipValidation[Annotated[int, Field(ge=1, le=MOST_WORKERS)] | None] = None
+    """How many workers search a matrix or polynomial together: 1 if not given."""
     ordered: bool | None = None
     """True, the default: the order of the answers does not change the result. False: use each value as it comes."""
 

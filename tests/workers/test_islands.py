@@ -1,0 +1,101 @@
+"""One job on several workers."""
+
+import numpy as np
+import pytest
+
+from tests.support.jobs import qubo
+from tests.support.problems import all_points, quadratic_values, random_matrix
+from tests.support.servers import cluster, eventually, sql
+
+MATRIX = random_matrix(80)
+PLAIN = {"algorithm": "annealing", "seed": 0}
+
+
+def items(service, path):
+    return service.get(path)["items"]
+
+
+def test_islands_share_one_budget_and_show_as_one_job(service):
+    job = service.solve(qubo(MATRIX), workers=5, max_evaluations=500_003, top_k=4, name="five islands", **PLAIN)
+    assert (job["status"], job["stop_reason"], job["evaluations"]) == ("succeeded", "max_evaluations", 500_003)
+    assert [island["evaluations"] for island in job["islands"]] == [100_001] * 3 + [100_000] * 2
+    points, values = zip(*((found["x"], found["value"]) for found in job["solutions"]), strict=True)
+    assert len(set(map(tuple, points))) == 4
+    assert list(values) == quadratic_values(MATRIX, np.array(points)).tolist() == sorted(values, reverse=True)
+    assert values[0] == max(island["best_value"] for island in job["islands"])
+    assert items(service, f"/v1/jobs/{job['id']}/history")[-1]["value"] == values[0]
+    assert items(service, f"/v1/problems/{job['problem_id']}/solutions")[0]["job_id"] == job["id"]
+    assert [each["id"] for each in items(service, f"/v1/jobs?problem_id={job['problem_id']}")] == [job["id"]]
+    assert service.get(f"/v1/jobs/{job['id'][:-4]}")["id"] == job["id"]
+
+    service.post(f"/v1/jobs/{job['id']}/resume", {"max_evaluations": 500_005})
+    assert service.wait(job["id"])["evaluations"] == 500_005
+    service.post(f"/v1/jobs/{job['id']}/resume")
+    assert (service.wait(job["id"])["status"], service.job(job["id"])["evaluations"]) == ("succeeded", 500_005)
+    assert service.request("DELETE", f"/v1/jobs/{job['id']}").status == 204
+    assert not sql(service, "SELECT id FROM jobs WHERE parent_id = :id", id=job["id"])
+
+
+def test_with_fewer_workers_than_it_asked_for_the_time_limit_is_still_the_jobs(service):
+    job = service.solve(qubo(MATRIX + 1), workers=16, time_limit=0.5, **PLAIN)
+    assert (job["status"], job["stop_reason"]) == ("succeeded", "time_limit")
+    assert job["seconds"] >= 0.5
+    assert sum(island["evaluations"] > 0 for island in job["islands"]) < 8
+
+
+def test_a_target_or_a_proof_ends_all_islands(service):
+    reached = service.solve(qubo(MATRIX + 2), workers=6, time_limit=600, target=1000, **PLAIN)
+    assert (reached["stop_reason"], {island["status"] for island in reached["islands"]}) == ("target", {"done"})
+    small = random_matrix(10)
+    proved = service.solve(qubo(small), workers=3, algorithm="exact")
+    assert (proved["stop_reason"], proved["bound"]) == ("optimal", quadratic_values(small, all_points(10)).max())
+    rules = [{"terms": [[0, 1], [1, 1]], "equals": 1}, {"terms": [[0, 1], [1, -1]], "equals": 0}]
+    failed = service.solve(qubo(small, constraints=rules), workers=3, algorithm="exact")
+    assert (failed["status"], failed["proved"], len(failed["violations"])) == ("failed", True, 1)
+
+
+def test_pause_resume_and_cancel_act_on_all_islands(service):
+    job_id = service.submit(qubo(MATRIX + 3), workers=3, time_limit=600, **PLAIN)
+    service.job_once(job_id, lambda job: job["best"] and job["status"] == "running")
+    paused = service.post(f"/v1/jobs/{job_id}/pause")
+    assert (paused["status"], {island["worker"] for island in paused["islands"]}) == ("paused", {None})
+    assert items(service, f"/v1/jobs/{job_id}/checkpoints")
+    service.post(f"/v1/jobs/{job_id}/resume")
+    service.job_once(job_id, lambda job: job["evaluations"] > paused["evaluations"])
+    assert service.post(f"/v1/jobs/{job_id}/cancel")["status"] == "cancelled"
+    assert {row[0] for row in sql(service, "SELECT status FROM jobs WHERE parent_id = :id", id=job_id)} == {"cancelled"}
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "message"),
+    [
+        ({"type": "external", "sense": "max", "size": 4}, {"workers": 2}, "concurrency"),
+        (qubo([[1]]), {"workers": 0}, "from 1 to 256"),
+        (qubo([[1]]), {"workers": 11}, "more than max_evaluations"),
+    ],
+)
+def test_workers_that_cannot_be_are_refused(service, problem, options, message):
+    reply = service.request("POST", "/v1/jobs", {"problem": problem, "max_evaluations": 10} | options)
+    assert (reply.status, message in reply.json()["detail"]) == (422, True)
+
+
+def test_islands_trade_on_a_cluster_and_outlive_a_worker(tmp_path):
+    with cluster(tmp_path, workers=2, slots=1, lease_seconds=2, checkpoint_seconds=0.3) as service:
+        # Descents from random points seldom end at the same value twice, unless one island is told by the other.
+        job_id = service.submit(qubo(random_matrix(600)), workers=2, algorithm="local_search", time_limit=600)
+        job = service.job_once(
+            job_id,
+            lambda job: (
+                job["islands"][0]["best_value"]
+                == (job["best"] or {}).get("value", 0)
+                == job["islands"][1]["best_value"]
+            ),
+        )
+        assert len({island["worker"] for island in job["islands"]}) == 2
+        service.workers[0].kill()
+        service.add_worker()
+        spent = [island["evaluations"] for island in service.job(job_id)["islands"]]
+        eventually(
+            lambda: all(i["evaluations"] > n for i, n in zip(service.job(job_id)["islands"], spent, strict=True))
+        )
+        assert service.post(f"/v1/jobs/{job_id}/pause")["best"]["value"] >= job["best"]["value"]
