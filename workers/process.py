@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from datetime import timedelta
 from functools import partial
 from threading import Thread
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 import migrations
 from bitpeak._base.errors import BitpeakError, InputError
 from bitpeak._client.signatures import check_secret
+from bitpeak._experiments.compiling import compiling_in_background
 from models import leases, pruning, space
 from models.database import UNAVAILABLE, Database
 from models.tables import ACTIVE, Job, StoredProblem
@@ -141,8 +142,9 @@ class Termination:
         gc.freeze()
         gc.set_threshold(20_000)
         threads += tuple(worker.threads if worker else ())
-        while not self._is_asked and not (broken := [thread.name for thread in threads if not thread.is_alive()]):
-            time.sleep(0.05)
+        with compiling_in_background(worker.settings.compile_after_seconds) if worker else nullcontext():
+            while not self._is_asked and not (broken := [thread.name for thread in threads if not thread.is_alive()]):
+                time.sleep(0.05)
         if not self._is_asked:
             _log.error("The thread %s has broken down", broken[0])
         _log.info("Stopping. Unfinished jobs go on from their checkpoints.")

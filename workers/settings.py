@@ -35,6 +35,7 @@ class ServerSettings:
     checkpoint_seconds: float = 5.0
     lease_seconds: float = 15.0
     max_attempts: int = 5
+    compile_after_seconds: float = 30.0
     prune_older_than: timedelta | None = None
 
     callback_allow: tuple[str, ...] = ()

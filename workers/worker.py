@@ -46,7 +46,7 @@ class Worker:
     def __init__(self, backend: Backend) -> None:
         self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}"
         self._backend = backend
-        self._settings = settings = backend.settings
+        self.settings = settings = backend.settings
         self._loader = Loader(capacity=4 * settings.slots)
         self._notifier = Notifier(backend)
         self._turns = Turns()
@@ -61,11 +61,11 @@ class Worker:
 
     def start(self) -> None:
         self.threads = [
-            start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self._settings.slots)),
-            repeat("heartbeat", self._beat, self._settings.lease_seconds / 4),
+            start_thread("celery", lambda: consume(self._backend.celery, self._on_message, self.settings.slots)),
+            repeat("heartbeat", self._beat, self.settings.lease_seconds / 4),
             repeat("sweep", self._sweep, _SWEEP_SECONDS),
         ]
-        _log.info("Worker %s has %d slots", self.name, self._settings.slots)
+        _log.info("Worker %s has %d slots", self.name, self.settings.slots)
 
     def stop(self) -> None:
         """Have every job store a checkpoint and give its lease back. This takes a few seconds at most."""
@@ -95,24 +95,24 @@ class Worker:
 
     def _claim(self) -> Lease | None:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
-            if self._stopping.is_set() or self._busy_slots() >= self._settings.slots:
+            if self._stopping.is_set() or self._busy_slots() >= self.settings.slots:
                 return None
             # A power cut that takes a claim out of an SQLite file also takes the worker.
             with self._backend.database.write(durable=not self._backend.database.is_sqlite) as session:
-                job = leases.claim(session, self.name, self._settings.lease_seconds, self._eligibility())
+                job = leases.claim(session, self.name, self.settings.lease_seconds, self._eligibility())
             if job is not None:
                 self._held[job.id] = Lease(self._backend, job, self._stopping)
                 return self._held[job.id]
         return None
 
     def _eligibility(self, leaving: str | None = None) -> Eligibility:
-        held, last_attempt = list(self._held.values()), max(1, self._settings.max_attempts - 1)
+        held, last_attempt = list(self._held.values()), max(1, self.settings.max_attempts - 1)
         # Jobs that die together make their last attempts one at a time, so that only the guilty one fails.
         has_suspect = any(lease.attempts >= last_attempt for lease in held)
         eligibility = Eligibility(
             held=[lease.job.id for lease in held],
             owners=self._turns.order(self._held_by_owner(), leaving),
-            no_remote_for=over_their_share(self._held_by_owner(remote=True), self._settings.max_remote_jobs),
+            no_remote_for=over_their_share(self._held_by_owner(remote=True), self.settings.max_remote_jobs),
         )
         return replace(eligibility, attempts_below=last_attempt) if has_suspect else eligibility
 
@@ -136,7 +136,7 @@ class Worker:
 
     def _attempt(self, lease: Lease, run: Callable[[Lease], bool]) -> bool:
         job = lease.job
-        if job.attempts >= self._settings.max_attempts:
+        if job.attempts >= self.settings.max_attempts:
             mend = "look at the workers' memory and logs, then resume the job"
             return _fail(
                 lease, f"the job lost its worker in {job.attempts} attempts in a row, getting no further; {mend}"
@@ -169,7 +169,7 @@ class Worker:
 
     def _next_in_line(self, job: Job) -> Waiting | None:
         """The job that would get the slot which this one holds, if it has a claim to it."""
-        if (slots := self._held_by_owner()).total() < self._settings.slots:
+        if (slots := self._held_by_owner()).total() < self.settings.slots:
             return None
         owner, eligibility = job.owner, self._eligibility(job.owner)
         if job.parent_id is not None:  # Islands of one job gain nothing by taking turns.
@@ -183,13 +183,13 @@ class Worker:
     def _beat(self) -> None:
         if job_ids := list(self._held):
             with self._backend.database.write() as session:
-                leases.renew(session, self.name, job_ids, self._settings.lease_seconds)
+                leases.renew(session, self.name, job_ids, self.settings.lease_seconds)
 
     def _sweep(self) -> None:
         """An idle slot beside a job that is due means that a message was lost, or that a lease or a wait ran out."""
         self._loader.tidy()
         self._notifier.poll()
-        if (idle := self._settings.slots - self._busy_slots()) <= 0:
+        if (idle := self.settings.slots - self._busy_slots()) <= 0:
             return
         with self._backend.database.connect() as connection:
             due = len(leases.waiting(connection, self._eligibility(), _OVERDUE_SECONDS, _MOST_RINGS))

@@ -24,8 +24,6 @@ from bitpeak._problems.polynomial import Polynomial
 from bitpeak._problems.qubo import Qubo
 from bitpeak._run.solve import solve
 
-# A server that lives shorter, or has just been started to do one thing, is better off without.
-_SECONDS_BEFORE_COMPILING = 30.0
 _CLASSIC = ("annealing", "tabu", "local_search")
 
 
@@ -93,7 +91,7 @@ def _read_a_file() -> None:
 
 
 @contextmanager
-def compiling_in_background(delay: float = _SECONDS_BEFORE_COMPILING) -> Iterator[None]:
+def compiling_in_background(delay: float) -> Iterator[None]:
     """Run `bitpeak compile` at the lowest priority, so that it gets only idle cores, and end it on leaving.
 
     On a thread, it would hold the GIL and the compiler's lock against the server.
@@ -111,7 +109,7 @@ def compiling_in_background(delay: float = _SECONDS_BEFORE_COMPILING) -> Iterato
             os.setpriority(os.PRIO_PROCESS, started[0].pid, 19)
         started[0].wait()
 
-    timer = threading.Timer(delay, start)
+    timer = threading.Timer(min(delay, threading.TIMEOUT_MAX), start)
     timer.daemon = True
     timer.start()
     try:

@@ -214,7 +214,7 @@ class Service:
     def __init__(self, folder, settings, host="127.0.0.1"):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.settings = {"data_dir": self.folder / "data"} | settings
+        self.settings = {"data_dir": self.folder / "data", "compile_after_seconds": 10**6} | settings
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("BITPEAK_")}
         self.environment |= {f"BITPEAK_{name.upper()}": str(value) for name, value in self.settings.items()}
         port = free_port()

@@ -33,13 +33,14 @@ _MOST_ENTRIES = 10**7
 _LEADERS_SHARE = 0.85
 # The recovered problem leads for this part of the run whatever it finds, because its set-up takes a while.
 _TRIAL = 0.25
+_PROOFS = ("exhaustion", "exact.enumeration")
 
 
 def create(task: Task, params: Params) -> Search:
     plain, problem = auto.create(task, params), task.problem
     assert isinstance(problem, Qubo | Ising)
     is_affordable = _cost_of_looking(problem) <= _MOST_IF_PENALIZED * _in_seconds(task.max_evaluations, task.time_limit)
-    if plain.stored_as == "exact.enumeration" or not is_affordable or problem._entries > _MOST_ENTRIES:
+    if plain.stored_as in _PROOFS or not is_affordable or problem._entries > _MOST_ENTRIES:
         return plain
     return Recovery(task, plain)
 
