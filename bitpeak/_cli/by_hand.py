@@ -1,5 +1,6 @@
 """`bitpeak jobs create`, `ask` and `tell`: a job whose points go out and come back as tables."""
 
+from codecs import BOM_UTF8
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -60,28 +61,31 @@ def ask(job_id: str, count: int | None, again: bool, evaluator: str | None, **se
         raise click.UsageError("--again prints all points that are out; leave out --count.")
     job = options.client_for(service["url"], service["api_key"]).job(job_id)
     if again:
-        return click.echo(
-            job._connection.send(Request("GET", f"{job._path}/batches", {"format": "csv"})).data, nl=False
-        )
+        return _print_csv(job._connection.send(Request("GET", f"{job._path}/batches", {"format": "csv"})).data)
     columns = PointColumns(job._size, *job._naming)
     with options.errors_in_terms_of_options(None):
         batch = job._ask(0, count or 1, evaluator)
     batch_id, x = (batch["batch_id"], batch["x"]) if batch else ("", [])
     empty, points = [None] * len(x), np.array(x, np.uint8).reshape(-1, job._size)
     lines = columns.lines(points, empty, empty, [batch_id] * len(x), range(len(x)))
-    click.echo(columns.header("value", "error", "batch", "row") + lines, nl=False)
+    _print_csv(columns.header("value", "error", "batch", "row") + lines)
     if len(x) < (count or 1):
         _explain_shortage(job, len(x))
     return None
 
 
-def _explain_shortage(job: "Job", count: int) -> None:
-    from bitpeak._client.job import ACTIVE
+def _print_csv(table: bytes) -> None:
+    """Excel reads a file as UTF-8 only if it has the mark, which scripts are spared where it makes no difference."""
+    click.echo(table if table.isascii() else BOM_UTF8 + table.removeprefix(BOM_UTF8), nl=False)
 
+
+def _explain_shortage(job: "Job", count: int) -> None:
     status = job.status
     if status == "failed":
         raise job._failure()
-    if status in ACTIVE:
+    if status == "queued":
+        why = "it waits for a worker; ask again later"
+    elif status == "running":
         why = "all other points of its budget have a value or are out (--again prints those)"
     else:
         why = f"its status is {status}; `bitpeak jobs resume` goes on, also with a higher --max-evaluations"

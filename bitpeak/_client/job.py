@@ -47,7 +47,7 @@ class Job:
         self._connection = connection
         self._path = path_of("job", self.id)
         self._size: int = fields["size"]
-        self._is_ordered: bool = fields.get("ordered", True)
+        self._is_ordered, self._batch_size = fields["ordered"], fields["batch_size"]
         self._objective, self._submitted = objective, submitted
         self._paused_by_wait = False
 
@@ -100,7 +100,9 @@ class Job:
             return self._watch(deadline, progress, None)
         # A job that was joined later may have other evaluators, which this one's trouble must not stop.
         on_trouble = self._hold if self._submitted else None
-        with Puller(self._leases, self._objective, deadline, self._is_ordered, on_trouble) as puller:
+        objective = self._objective
+        is_pointwise = objective.takes_single_points or (self._batch_size == 1 and not objective.is_in_process)
+        with Puller(self._leases, objective, deadline, is_pointwise and not self._is_ordered, on_trouble) as puller:
             fields = self._watch(deadline, progress, puller)
             if fields["status"] != "cancelled" and fields["stop_reason"] != "time_limit":
                 puller.finish()

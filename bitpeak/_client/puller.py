@@ -36,11 +36,11 @@ class Puller:
         leases: Leases,
         objective: Objective,
         deadline: float,
-        is_ordered: bool,
+        asks_by_count: bool,
         on_trouble: Callable[[], None] | None,
     ) -> None:
         self._leases, self._objective, self._deadline, self._on_trouble = leases, objective, deadline, on_trouble
-        self._asks_by_count = objective.takes_single_points and not is_ordered
+        self._asks_by_count = asks_by_count
         count = 0 if objective.is_in_process and objective.slots == 1 else objective.slots
         self._slots = [threading.Thread(target=self._fill_slot, daemon=True) for _ in range(count)]
         self._keeper = threading.Thread(target=self._keep, daemon=True)

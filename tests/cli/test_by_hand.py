@@ -54,6 +54,18 @@ def test_a_plate_is_told_in_parts_corrected_and_never_offered_twice(run, service
     assert str(best["assignment"]["salt"]) == first[1]["salt"]
 
 
+def test_options_may_be_named_like_the_other_columns_and_excel_is_told_the_encoding(run, service, job):
+    Path("options.json").write_text(json.dumps({"batch": [8, 16], "row": ["ä"], "error": [0], "value": [5]}))
+    job = run("jobs create options.json --sense max --max-evaluations 2").stdout.strip()
+    header, *rows = csv.reader(run(f"jobs ask {job} --count 2").stdout_bytes.decode().splitlines())
+    assert header[0] == "\ufeffbatch"
+    filled = [[*row[:4], str(int(row[0]) / 4), *row[5:]] for row in rows]
+    done = run(f"jobs tell {job} -", input="\n".join(map(",".join, [header, *filled])))
+    assert done.exit_code == 0, done.stderr
+    best = service.wait(job)["best"]
+    assert (best["value"], best["assignment"]) == (4, {"batch": 16, "row": "ä", "error": 0, "value": 5})
+
+
 def test_a_wrong_cell_is_named_with_its_file_and_line_and_nothing_is_stored(run, service, job):
     Path("plate.csv").write_text("dye,pH,salt,value\n1,6.5,0,1\n1,6.5,75,2\n")
     done = run(f"jobs tell {job} plate.csv")

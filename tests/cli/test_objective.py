@@ -150,6 +150,13 @@ def f(point):
     assert [n for n in sorted(lines_of("calls")) if n not in "14"] == ["0", "2", "3", "5"]
 
 
+def test_all_processes_get_points_from_a_job_that_was_made_for_one_evaluator(run, service, tmp_path):
+    (tmp_path / "models.py").write_text(MODELS)  # On two bits it waits for a second process.
+    job_id = run(f"jobs create --size 2 --sense max --max-evaluations 4 --url {service.url}").stdout.strip()
+    done = run(f"objective models:score --processes 2 --job {job_id} --url {service.url} --json")
+    assert (json.loads(done.stdout)["best"]["x"], len(lines_of("calls"))) == ([0, 1], 4)
+
+
 def test_a_function_that_never_worked_ends_its_evaluator_and_fails_no_point(run, reference, service):
     job_id = service.submit({"type": "external", "sense": "max", "size": 4}, **SMC)
     done = run(f"objective {reference('f = lambda x: typo')} --job {job_id} --url {service.url}")

@@ -76,6 +76,14 @@ def test_a_broken_command_stops_the_run_early_and_its_points_are_tried_again_onc
     assert json.loads(run(line, "echo", "{n}").stdout)["failed"] == 0
 
 
+def test_a_checkpoint_with_a_value_outlives_a_broken_command_even_without_its_log(run):
+    line = f"{TUNE} --checkpoint run.bin --give-up-after 2 --json --max-evaluations"
+    run(line, "3", "--", "echo", "-7")
+    Path("run.bin.jsonl").unlink()
+    assert run(line, "9", "--", "false").exit_code == 1
+    assert json.loads(run(line, "9", "--", "echo", "1").stdout)["value"] == -7
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_ends_its_commands_and_goes_on_without_paying_again(run, tmp_path, number):
     line = f"{TUNE} --max-evaluations 24 --concurrency 2 --checkpoint run.bin --json"

@@ -30,12 +30,12 @@ def here(
     problem: Opaque, program: Guarded, arguments: list[str], given: dict[str, Any], file: str | None, as_json: bool
 ) -> None:
     log = EvaluationLog(file)
-    _catch_up(problem, given, file, log)
+    had_a_value = _catch_up(problem, given, file, log)
     try:
         with output.infeasibility(as_json):
             result = _solve(_Command(problem, program, log), program, given | {"checkpoint": file})
     except ObjectiveError as error:
-        if file and all(entry["error"] for entry in log.entries):
+        if file and not had_a_value and all(entry["error"] for entry in log.entries):
             Path(file).unlink()  # Once the cause is mended, these points deserve another try.
         if isinstance(error, GivenUpError) or not log.entries:
             raise
@@ -114,8 +114,11 @@ def _solve(problem: _Command, program: Guarded, given: dict[str, Any]) -> Result
             program.close()
 
 
-def _catch_up(problem: Opaque, given: dict[str, Any], file: str | None, log: EvaluationLog) -> None:
-    """Check the settings. The log has each value at once, so it may know some that a killed run's checkpoint lacks."""
+def _catch_up(problem: Opaque, given: dict[str, Any], file: str | None, log: EvaluationLog) -> bool:
+    """Check the settings, and return whether the checkpoint has a value.
+
+    The log gets each value at once, so it may know some that a killed run's checkpoint lacks.
+    """
     from bitpeak._run.checkpoint_file import CheckpointFile
     from bitpeak._run.settings import Settings
 
@@ -123,19 +126,20 @@ def _catch_up(problem: Opaque, given: dict[str, Any], file: str | None, log: Eva
         raise InputError("a budget is missing; give --max-evaluations or --time-limit")
     settings = Settings.checked(problem, **given)
     if not file or not log.path:
-        return
+        return False
     checkpoint = CheckpointFile(file, problem)
     if (run := checkpoint.resume(settings, given["seed"] is not None)) is None:
         log.path.unlink(missing_ok=True)
-        return
+        return False
     log.load()
-    if problem.cache and len(log.entries) > run.standing().evaluations:
+    if problem.cache and log.entries:
         try:
             points = problem._points("an entry", [entry["point"] for entry in log.entries])
             run.absorb(points, np.array([entry["value"] for entry in log.entries], object), charged=True)
         except (InputError, ObjectiveError) as error:
             raise CheckpointError(f"{log.path} does not fit its checkpoint ({error}); move it away") from None
         checkpoint.write(run)
+    return run.standing().best_value is not None
 
 
 def _context(
