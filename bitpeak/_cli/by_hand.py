@@ -108,7 +108,7 @@ def tell(job_id: str, file: str, replace: bool, evaluator: str | None, as_json: 
     Example: bitpeak jobs tell ID plate.csv
     """
     from bitpeak._client.connection import Request
-    from bitpeak._client.leases import own_name
+    from bitpeak._client.held_batches import own_name
 
     table = options.bytes_of(file)
     job = options.client_for(service["url"], service["api_key"]).job(job_id)

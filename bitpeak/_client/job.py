@@ -18,7 +18,7 @@ from bitpeak._base.errors import BitpeakError, InfeasibleError
 from bitpeak._client import bodies
 from bitpeak._client.connection import Connection, Request, given, json_body, path_of
 from bitpeak._client.errors import JobError, ServiceError
-from bitpeak._client.leases import Leases, ask_request, batch_path, own_name, tell_request
+from bitpeak._client.held_batches import HeldBatches, ask_request, batch_path, own_name, tell_request
 from bitpeak._client.objective import Objective
 from bitpeak._client.puller import Puller
 from bitpeak._problems.base import Problem
@@ -58,12 +58,12 @@ class Job:
         return bodies.Naming.fetched(self._connection, self.problem_id)
 
     @cached_property
-    def _leases(self) -> Leases:
+    def _batches(self) -> HeldBatches:
         """It outlasts a `wait`, so that values which could not be sent are not paid for again."""
-        return Leases(self._connection, self._path, self._submitted._encoding if self._submitted else None)
+        return HeldBatches(self._connection, self._path, self._submitted._encoding if self._submitted else None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_leases"}
+        return {name: value for name, value in vars(self).items() if name != "_batches"}
 
     @property
     def status(self) -> str:
@@ -102,7 +102,7 @@ class Job:
         on_trouble = self._hold if self._submitted else None
         objective = self._objective
         is_pointwise = objective.takes_single_points or (self._batch_size == 1 and not objective.is_in_process)
-        with Puller(self._leases, objective, deadline, is_pointwise and not self._is_ordered, on_trouble) as puller:
+        with Puller(self._batches, objective, deadline, is_pointwise and not self._is_ordered, on_trouble) as puller:
             fields = self._watch(deadline, progress, puller)
             if fields["status"] != "cancelled" and fields["stop_reason"] != "time_limit":
                 puller.finish()

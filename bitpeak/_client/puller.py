@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Self
 
 from bitpeak._client.errors import ServiceError
-from bitpeak._client.leases import BRIEF_SECONDS, Lease, Leases
+from bitpeak._client.held_batches import BRIEF_SECONDS, HeldBatch, HeldBatches
 from bitpeak._client.objective import Objective
 
 # An ask that the service still holds when this process stops would take a batch that nobody evaluates.
@@ -33,31 +33,31 @@ class Puller:
 
     def __init__(
         self,
-        leases: Leases,
+        batches: HeldBatches,
         objective: Objective,
         deadline: float,
         asks_by_count: bool,
         on_trouble: Callable[[], None] | None,
     ) -> None:
-        self._leases, self._objective, self._deadline, self._on_trouble = leases, objective, deadline, on_trouble
+        self._batches, self._objective, self._deadline, self._on_trouble = batches, objective, deadline, on_trouble
         self._asks_by_count = asks_by_count
         count = 0 if objective.is_in_process and objective.slots == 1 else objective.slots
         self._slots = [threading.Thread(target=self._fill_slot, daemon=True) for _ in range(count)]
         self._keeper = threading.Thread(target=self._keep, daemon=True)
-        self._shares: deque[tuple[Lease, slice]] = deque()
+        self._shares: deque[tuple[HeldBatch, slice]] = deque()
         self._asking = threading.Lock()
         self._busy: set[int] = set()
         self._is_ending, self._has_ended = threading.Event(), threading.Event()
         self._has_news = threading.Event()
         self._error: BaseException | None = None
-        self._faults: dict[Lease, str] = {}
+        self._faults: dict[HeldBatch, str] = {}
         self._catches_sigterm = False
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
             self._catches_sigterm, self._pid = True, os.getpid()
             signal.signal(signal.SIGTERM, self._terminate)
-        self._leases.release(self._deadline, {})  # Values that an earlier call could not send.
+        self._batches.release(self._deadline, {})  # Values that an earlier call could not send.
         for thread in (self._keeper, *self._slots):
             thread.start()
         return self
@@ -95,7 +95,7 @@ class Puller:
                     thread.join(deadline - time.monotonic())
             self._has_ended.set()
             # Whoever pauses the job will mend the function, so its points have not lost a try.
-            self._leases.release(time.monotonic() + BRIEF_SECONDS, {} if self._on_trouble else self._faults)
+            self._batches.release(time.monotonic() + BRIEF_SECONDS, {} if self._on_trouble else self._faults)
         finally:
             self._has_ended.set()
             if self._catches_sigterm:
@@ -112,7 +112,7 @@ class Puller:
 
     def _keep(self) -> None:
         while not self._has_ended.wait(_TICK_SECONDS):
-            self._leases.keep()
+            self._batches.keep()
 
     def _fill_slot(self) -> None:
         try:
@@ -128,36 +128,36 @@ class Puller:
     def _step(self, wait: float) -> bool:
         """Evaluate one share of a batch. False if there was none."""
         with self._asking:
-            if not self._shares and not self._is_ending.is_set() and (lease := self._ask(wait)):
-                self._shares.extend((lease, share) for share in self._objective.shares(len(lease.points)))
+            if not self._shares and not self._is_ending.is_set() and (held := self._ask(wait)):
+                self._shares.extend((held, share) for share in self._objective.shares(len(held.points)))
             if not self._shares or self._is_ending.is_set():
                 return False
-            lease, share = self._shares.popleft()
+            held, share = self._shares.popleft()
             self._busy.add(threading.get_ident())
-        if lease.is_wanted:
-            self._measure(lease, share)
+        if held.is_wanted:
+            self._measure(held, share)
         self._busy.discard(threading.get_ident())
-        self._leases.tell(lease, self._deadline)
+        self._batches.tell(held, self._deadline)
         return True
 
-    def _ask(self, wait: float) -> Lease | None:
+    def _ask(self, wait: float) -> HeldBatch | None:
         """An unordered job has points for each free slot, however many evaluators its problem was made for."""
         free = self._objective.slots - len(self._busy)
-        lease = self._leases.ask(0, self._deadline, free) if self._asks_by_count else None
-        return lease or self._leases.ask(wait, self._deadline)
+        held = self._batches.ask(0, self._deadline, free) if self._asks_by_count else None
+        return held or self._batches.ask(wait, self._deadline)
 
-    def _measure(self, lease: Lease, share: slice) -> None:
+    def _measure(self, held: HeldBatch, share: slice) -> None:
         row, told = share.start, time.monotonic()
         try:
-            for measured in self._objective.measure(lease.points[share]):
-                self._leases.note(lease, row, measured)
+            for measured in self._objective.measure(held.points[share]):
+                self._batches.note(held, row, measured)
                 if (row := row + len(measured)) < share.stop:
                     if self._is_ending.is_set():
                         return
                     if time.monotonic() > told + _TELL_SECONDS:
-                        self._leases.tell(lease, self._deadline)
+                        self._batches.tell(held, self._deadline)
                         told = time.monotonic()
         except Exception as error:
             if not isinstance(error, ServiceError):
-                self._faults[lease] = f"{type(error).__name__}: {error}".encode(errors="replace").decode()
+                self._faults[held] = f"{type(error).__name__}: {error}".encode(errors="replace").decode()
             raise

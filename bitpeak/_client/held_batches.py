@@ -19,11 +19,11 @@ from bitpeak._client.objective import Measurement, Points
 from bitpeak._problems.encoding import Encoding
 
 # What the service gives a batch by default. One that is asked for by count would otherwise never expire.
-_LEASE_SECONDS = 30.0
+_HOLD_SECONDS = 30.0
 # The service may search for this long before it answers an ask by count.
 _COUNT_SECONDS = 60.0
 # Two renewals in a row may be lost.
-_RENEWALS_A_LEASE = 3
+_RENEWALS_A_TIMEOUT = 3
 # How long a request may be tried that must not hold up other batches, or the end of the process.
 BRIEF_SECONDS = 3.0
 
@@ -57,7 +57,7 @@ def tell_request(
 
 
 @dataclass(eq=False)
-class Lease:
+class HeldBatch:
     batch_id: str
     points: Points
     seconds: float
@@ -67,75 +67,77 @@ class Lease:
     is_wanted: bool = True
 
 
-class Leases:
+class HeldBatches:
     """Any thread may use it, but only one may `ask` at a time."""
 
     def __init__(self, connection: Connection, job_path: str, encoding: Encoding | None) -> None:
         self._connection, self._path, self._encoding = connection, job_path, encoding
         self._key = uuid.uuid4().hex
-        self._held: list[Lease] = []
+        self._in_hand: list[HeldBatch] = []
         self._lock = threading.Lock()
 
-    def ask(self, wait: float, deadline: float, count: int | None = None) -> Lease | None:
+    def ask(self, wait: float, deadline: float, count: int | None = None) -> HeldBatch | None:
         """A batch to evaluate. One that is in hand already, and was offered again after an outage, counts as none."""
-        fields = {"wait": wait, "evaluator": own_name(), "count": count, "timeout": count and _LEASE_SECONDS}
+        fields = {"wait": wait, "evaluator": own_name(), "count": count, "timeout": count and _HOLD_SECONDS}
         batch = self._connection.json(ask_request(self._path, self._key, fields, deadline))
         self._key = uuid.uuid4().hex
-        if batch is None or any(lease.batch_id == batch["batch_id"] for lease in self._held):
+        if batch is None or any(held.batch_id == batch["batch_id"] for held in self._in_hand):
             return None
         x = np.array(batch["x"], np.uint8)
         assignments = self._encoding.assignments(x) if self._encoding else batch.get("assignments")
-        lease = Lease(batch["batch_id"], Points(x, assignments, batch.get("variables")), batch["timeout"] or math.inf)
+        held = HeldBatch(
+            batch["batch_id"], Points(x, assignments, batch.get("variables")), batch["timeout"] or math.inf
+        )
         with self._lock:
-            self._held.append(lease)
-        return lease
+            self._in_hand.append(held)
+        return held
 
-    def note(self, lease: Lease, first: int, measured: list[Measurement]) -> None:
+    def note(self, held: HeldBatch, first: int, measured: list[Measurement]) -> None:
         with self._lock:
-            lease.untold.update(enumerate(measured, first))
+            held.untold.update(enumerate(measured, first))
 
-    def tell(self, lease: Lease, deadline: float) -> None:
+    def tell(self, held: HeldBatch, deadline: float) -> None:
         """Send what was noted. Until the service has it, it stays noted, so two threads may both send it."""
         with self._lock:
-            untold = dict(lease.untold)
+            untold = dict(held.untold)
         if not untold:
             return
         values, errors = map(list, zip(*untold.values(), strict=True))
         why = errors if any(errors) else None
-        self._connection.send(tell_request(self._path, lease.batch_id, values, list(untold), why, own_name(), deadline))
+        self._connection.send(tell_request(self._path, held.batch_id, values, list(untold), why, own_name(), deadline))
         with self._lock:
-            lease.told += sum(lease.untold.pop(row, None) is not None for row in untold)
-            if lease.told == len(lease.points) and lease in self._held:
-                self._held.remove(lease)
+            held.told += sum(held.untold.pop(row, None) is not None for row in untold)
+            if held.told == len(held.points) and held in self._in_hand:
+                self._in_hand.remove(held)
 
     def keep(self) -> None:
         """Tell what is left to tell and renew what is due. What fails is tried at the next call."""
-        for lease in list(self._held):
+        for held in list(self._in_hand):
             with suppress(ServiceError):
-                self.tell(lease, time.monotonic() + BRIEF_SECONDS)
-                if lease.is_wanted and (now := time.monotonic()) > lease.renewed + lease.seconds / _RENEWALS_A_LEASE:
+                self.tell(held, time.monotonic() + BRIEF_SECONDS)
+                if held.is_wanted and (now := time.monotonic()) > held.renewed + held.seconds / _RENEWALS_A_TIMEOUT:
                     try:
-                        lease.seconds = self._act(lease, "renew", now + BRIEF_SECONDS)["timeout"] or math.inf
+                        held.seconds = self._act(held, "renew", now + BRIEF_SECONDS)["timeout"] or math.inf
                     except (ConflictError, NotFoundError):
-                        lease.is_wanted = False
-                        self._forget(lease)
-                    lease.renewed = now
+                        held.is_wanted = False
+                        self._forget(held)
+                    held.renewed = now
 
-    def release(self, deadline: float, faults: dict[Lease, str]) -> None:
+    def release(self, deadline: float, faults: dict[HeldBatch, str]) -> None:
         """Give back all batches. Those whose values cannot be sent now stay for a later call."""
-        for lease in list(self._held):
+        for held in list(self._in_hand):
             with suppress(ServiceError):
-                self.tell(lease, deadline)
-                if self._forget(lease):
-                    self._act(lease, "release", deadline, error=faults.get(lease))
+                self.tell(held, deadline)
+                if self._forget(held):
+                    self._act(held, "release", deadline, error=faults.get(held))
 
-    def _forget(self, lease: Lease) -> bool:
+    def _forget(self, held: HeldBatch) -> bool:
         with self._lock:
-            if was_held := lease in self._held:
-                self._held.remove(lease)
+            if was_held := held in self._in_hand:
+                self._in_hand.remove(held)
         return was_held
 
-    def _act(self, lease: Lease, act: str, deadline: float, **fields: Any) -> Any:
+    def _act(self, held: HeldBatch, act: str, deadline: float, **fields: Any) -> Any:
         body = json_body(given(fields | {"evaluator": own_name()}))
-        path = batch_path(self._path, lease.batch_id, act)
+        path = batch_path(self._path, held.batch_id, act)
         return self._connection.json(Request("POST", path, body=body, deadline=deadline))
