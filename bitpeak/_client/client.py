@@ -72,6 +72,8 @@ class Client:
         an earlier job on the same function, none of that job's evaluations is paid for again. The same
         `idempotency_key` gives the same job.
         """
+        if batch_size is None and isinstance(problem, Problem) and not problem._takes_batches:
+            batch_size = 1  # As in `solve`. The service cannot know that a batch would gain nothing.
         options = {
             "algorithm": algorithm,
             "params": params,

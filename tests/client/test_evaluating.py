@@ -39,7 +39,7 @@ def test_options_come_back_as_they_were_given_and_constraints_hold(client):
     job = client.submit(bitpeak.Choices(score, options, "max", constraints=rules), max_evaluations=50, ordered=False)
     result = job.wait()
     assert (result.value, result.evaluations, len(set(seen)), job.info()["ordered"]) == (20, 11, 11, False)
-    assert result.assignment[2, "n"] == 20
+    assert (result.assignment[2, "n"], job.info()["batch_size"]) == (20, 1)
     kinds = {repr(point["kind"]) for point in client.evaluations(job.problem_id)[0]}
     assert kinds == {"True", "1", "'1'", "None"}
     assert client.job(job.id).result().assignment["kind"] is not True
