@@ -105,6 +105,10 @@ def awaited(link: Link, job: Job) -> list[Offer]:
     return sorted(offers, key=lambda offer: (offer.number, offer.id))
 
 
+def is_out(job: Job, offer: Offer) -> bool:
+    return offer.evaluator is not None and (job.problem.type == "callback" or not offer.is_due)
+
+
 def find(link: Link, job: Job, batch_id: str) -> Offer:
     if "\0" in batch_id or (row := _FIND.first(link, job=job.id, batch=batch_id)) is None:
         raise NotFoundError("batch_id names no batch of this job; give the batch_id that came with the points")

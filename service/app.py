@@ -16,14 +16,17 @@ from service import access, context, openapi, page, viewer
 from service.errors import ApiError
 from service.intake import bodies
 from service.readiness import Probe
-from service.routes import batches, constraints, evaluations, jobs, operations, problems, progress
+from service.routes import batches, constraints, evaluations, findings, jobs, operations, problems, progress, variants
 from service.routing import JSON, encoded
 from service.server import is_loopback
 from service.waiting import WAITS_A_STREAM, OpenRequests
 from workers.backend import Backend
 from workers.logs import first_line
 
-_GROUPS = [group.routes for group in (problems, jobs, progress, constraints, batches, evaluations, operations)]
+_GROUPS = [
+    group.routes
+    for group in (problems, variants, jobs, progress, constraints, batches, evaluations, findings, operations)
+]
 _STATUSES = {TooManyVariablesError: 422, TooLargeError: 413, InputError: 422, NotFoundError: 404, ConflictError: 409}
 _DATABASE_PROBE_SECONDS = 2.0
 # Kubernetes gives a probe 1 s, and a broker that hangs must not take the API out of service.

@@ -7,7 +7,6 @@ from bitpeak._base import checks
 from bitpeak._base.errors import InputError
 from bitpeak._cli.options import bytes_of
 from bitpeak._problems import constraints
-from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import Opaque
 
 
@@ -16,7 +15,7 @@ def black_box_from(given: dict[str, Any]) -> Opaque:
     file, size, sense, rules, noisy = (given.pop(name) for name in ("file", "size", "sense", "constraints", "noisy"))
     if (file is None) == (size is None):
         raise InputError('give either a JSON file of options, such as {"level": ["O1", "O2"]}, or --size')
-    options, rows = None, _constraints_in(rules) if rules else []
+    options, rows = None, constraints_in(rules) if rules else []
     if file is not None:
         options = _json_in(file)
         if not isinstance(options, dict):
@@ -29,21 +28,7 @@ def black_box_from(given: dict[str, Any]) -> Opaque:
     return Opaque(size, sense, not noisy, constraints=rows, options=options)
 
 
-def add_constraints(problem: Problem, file: str) -> None:
-    """They come after the problem's own, and speak of its integers by their names."""
-    rows, encoding = _constraints_in(file), problem._encoding
-    added = (
-        constraints.over_options(rows, encoding)
-        if encoding
-        else constraints.over_bits(rows, problem.variables, problem.size)
-    )
-    if added.matrix.shape[1] != problem.size:
-        raise InputError(f"{file} names one value of an integer; give the integer's name, which stands for its number")
-    own = [] if problem._constraints is None else [problem._constraints.first(problem._stated)]
-    problem._constrain([*own, added], encoding)
-
-
-def _constraints_in(file: str) -> list[Any]:
+def constraints_in(file: str) -> list[Any]:
     rows = _json_in(file)
     try:
         return constraints.listed(rows.get("constraints", rows) if isinstance(rows, dict) else rows)

@@ -75,10 +75,11 @@ def solve(file: str, url: str | None, api_key: str | None, as_json: bool, **give
 
 def _read(file: str, reading: dict[str, Any], rules: str | None) -> "tuple[Algebraic, dict[str, Any]]":
     with quick_imports():
-        from bitpeak._cli.problems import add_constraints
+        from bitpeak._cli.problems import constraints_in
         from bitpeak._formats import parse
+        from bitpeak._problems.added_constraints import add_constraints
 
     problem, understood = parse(options.bytes_of(file), name=file, **reading)
     if rules:
-        add_constraints(problem, rules)
+        add_constraints(problem, rules, constraints_in(rules))
     return problem, vars(understood)

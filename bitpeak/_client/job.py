@@ -23,6 +23,7 @@ from bitpeak._client.objective import Objective
 from bitpeak._client.puller import Puller
 from bitpeak._problems.base import Problem
 from bitpeak._problems.black_box import checked_values
+from bitpeak._problems.labels import hashable_label
 from bitpeak._run.result import Progress, Result, Solution
 
 ACTIVE = ("queued", "running")
@@ -168,6 +169,11 @@ class Job:
 
     def history(self) -> list[dict[str, Any]]:
         return list(self._connection.items(f"{self._path}/history"))
+
+    def effects(self) -> list[dict[str, Any]]:
+        """Which variables of a remote objective matter, as `Result.effects` describes."""
+        items = self._connection.get(f"{self._path}/effects")["items"]
+        return [item | {"variable": hashable_label(item["variable"])} for item in items]
 
     def checkpoints(self) -> list[dict[str, Any]]:
         return list(self._connection.items(f"{self._path}/checkpoints"))

@@ -20,6 +20,7 @@ from bitpeak._run.result import Solution
 from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Found
 from bitpeak._search.leaders import Leaders
+from bitpeak._search.sample import Sample, sampled_rows
 
 # Completing the list of solutions comes after the time limit. This many operations take about half a second.
 _MOST_COMPLETING = 2 * 10**9
@@ -97,6 +98,13 @@ class Ledger(Stateful):
         points = unpack(self.leaders.words[:count], self._problem.size)
         scores = self.leaders.scores[:count].tolist()
         return [self._solution(self.value_of(score), x) for score, x in zip(scores, points, strict=True)]
+
+    def sample(self) -> Sample:
+        archive, problem = self.archive, self._problem
+        assert archive is not None
+        rows = sampled_rows(archive.scores, problem.size)
+        values = problem._sign * archive.scores[rows]
+        return Sample(archive.words[rows], values, problem.size, problem.sense, problem.variables, problem._encoding)
 
     def reaches(self, target_score: float) -> bool:
         if self.leaders.best < target_score:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Result:
     history: list[dict[str, Any]]
     bound: float | None = None
     marginals: Floats | None = None
+    _effects: Callable[[], list[dict[str, Any]]] | None = None
 
     @property
     def value(self) -> float:
@@ -67,6 +69,16 @@ class Result:
     @property
     def assignment(self) -> dict[Any, Any]:
         return self.solutions[0].assignment
+
+    def effects(self) -> list[dict[str, Any]]:
+        """Which variables of a black box matter, and which way; the strongest first.
+
+        The value is better by `size`, give or take `margin`, with the `variable` at `best` than at `worst`. That it
+        matters at all has the `certainty` "clear", "likely" or "unclear". A variable that never varied is left out.
+        """
+        if self._effects is None:
+            raise InputError("this result holds no evaluations of a black box; for a job, call job.effects()")
+        return self._effects()
 
     def __repr__(self) -> str:
         return (

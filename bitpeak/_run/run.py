@@ -209,6 +209,7 @@ class Run(Stateful):
             history=list(ledger.history.entries),
             bound=self.bound(),
             marginals=self.marginals(),
+            _effects=None if self._problem._has_coefficients else self.ledger.sample().effects,
         )
 
     def reason_to_stop(self) -> str | None:

@@ -78,7 +78,9 @@ def tell(id: str, query: ImportQuery) -> Response:
         counts = values.receive(posted, problem_id, id, query)
         with backend().database.read() as session:
             job = session.get_one(Job, id)
-            remaining = sum(len(offer.open_points) for offer in batches.awaited(session, job) if _is_out(job, offer))
+            remaining = sum(
+                len(offer.open_points) for offer in batches.awaited(session, job) if batches.is_out(job, offer)
+            )
         names = ("stored", "skipped", "blank", "corrected", "conflicts", "infeasible")
         return reply({"batch_id": None, "remaining": remaining} | {name: counts[name] for name in names})
     told = validated(TellRequest, posted)
@@ -110,7 +112,7 @@ def list_batches(id: str, query: FormatQuery) -> Response:
     writer = views.job_writer(own_job(id, brief=False))
     with backend().database.read() as session:
         job = session.get_one(Job, id)
-        offers = [(offer, _is_out(job, offer)) for offer in batches.awaited(session, job)]
+        offers = [(offer, batches.is_out(job, offer)) for offer in batches.awaited(session, job)]
     if not wants_csv(query.format):
         items = [_view(offer, is_out) | writer.batch(offer.points) for offer, is_out in offers]
         return reply({"items": items, "next": None})
@@ -157,10 +159,6 @@ def _spans(seconds: float) -> Generator[float, None, None]:
     if seconds:
         with patience(seconds) as spans:
             yield from spans
-
-
-def _is_out(job: Job, offer: Offer) -> bool:
-    return offer.evaluator is not None and (job.problem.type == "callback" or not offer.is_due)
 
 
 def _finite(seconds: float | None) -> float | None:
