@@ -1,25 +1,73 @@
 """`auto` under constraints: the methods that suit the model's structure take turns, and a small problem is proved."""
 
+import math
+from functools import partial
+
+from bitpeak._algorithms.constrained import highs, swaps
 from bitpeak._algorithms.constrained.chains import Chains
+from bitpeak._algorithms.constrained.dives import Dives
 from bitpeak._algorithms.constrained.findings import Findings
+from bitpeak._algorithms.constrained.neighbourhoods import Neighbourhoods
+from bitpeak._algorithms.constrained.permutation import Permutation
 from bitpeak._algorithms.constrained.relaxation import Relaxation
 from bitpeak._algorithms.constrained.rota import Methods, searched_by
+from bitpeak._algorithms.constrained.structure import groups_of
+from bitpeak._algorithms.constrained.tree import Tree
 from bitpeak._algorithms.constrained.weighting import Weighting
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.proof import SURELY_ENUMERABLE, Proof
 from bitpeak._search.contract import Search, Task
 
+# HiGHS often proves such a model within milliseconds, before any kernel is compiled. So it goes first.
+_TINY = 600
+# With more products for each variable, the linearization is too loose for HiGHS to get anywhere.
+_FEW_PRODUCTS = 1.5
+# In `exact`, as a multiple of all other shares. The best point tends to be found long before it is proved.
+_TREE_SHARE = 4
+
 
 def create(task: Task, params: Params) -> Search:
-    return Proof(task, heuristic) if task.problem.size <= SURELY_ENUMERABLE else heuristic(task)
-
-
-def heuristic(task: Task) -> Search:
+    if task.problem.size <= SURELY_ENUMERABLE:
+        return Proof(task, heuristic)
     return searched_by(task, "auto", _methods)
 
 
-def _methods(findings: Findings) -> Methods:
-    methods: Methods = {"weighting": (Weighting(findings), 1), "chains": (Chains(findings), 1)}
-    if findings.reduction.model.is_linear:
-        methods["relaxation"] = Relaxation(findings), 4
+def heuristic(task: Task) -> Search:
+    """For `exact`: the same methods, but the tree gets most of the time."""
+    return searched_by(task, "exact", partial(_methods, must_prove=True), must_prove=True)
+
+
+def _methods(findings: Findings, *, must_prove: bool = False) -> Methods:
+    reduction, model = findings.reduction, findings.reduction.model
+    methods = _walks(findings)
+    products = model.pairs.nnz / 2 + len(model.weights)
+    is_linearizable = not model.pairs[model.tops > 1].nnz
+    suits_highs = is_linearizable and products <= _FEW_PRODUCTS * model.size and not reduction.grid
+    if model.is_linear:
+        methods["relaxation"] = Relaxation(findings), 8
+        is_loose = model.is_equality[model.row_of] & (groups_of(model)[model.matrix.indices] != model.row_of)
+        methods["dives"] = Dives(findings), 8 if is_loose.any() and model.is_counting.mean() > 0.5 else 0.2
+    if suits_highs:
+        # The walks move numbers one at a time, and HiGHS moves them all together.
+        methods["neighbourhoods"] = Neighbourhoods(findings), 6 if (model.tops > 1).mean() > 0.2 else 1
+    is_small = model.entries <= (10 * _TINY if must_prove else _TINY if suits_highs else 0)
+    start = 0.0 if is_small else highs.HEAD_START + (0 if must_prove else 2 * highs.work_of(model.entries, 0))
+    if must_prove or suits_highs:
+        is_within_reach = must_prove and model.entries <= highs.MOST_ENTRIES
+        share = _TREE_SHARE * math.fsum(share for _, share in methods.values()) if is_within_reach else 0.5
+        methods = {"tree": (Tree(findings, start), share)} | methods
     return methods
+
+
+def _walks(findings: Findings) -> Methods:
+    """The shares are those that did best on the families of docs/benchmarks/constraints.md."""
+    model, grid = findings.reduction.model, findings.reduction.grid
+    if grid is not None:
+        return {"permutation": (Permutation(findings, grid), 1)}
+    weighting, chains = Weighting(findings), Chains(findings)
+    if swaps.suits(model):
+        other = 0.3 if model.is_linear else 1
+        return {"weighting": (weighting, 0.2), "chains": (chains, other), "swaps": (swaps.Swaps(findings), 4)}
+    if model.is_linear and model.is_counting.mean() > 0.99:
+        return {"weighting": (weighting, 4), "chains": (chains, 0.3)}
+    return {"weighting": (weighting, 1), "chains": (chains, 3)}

@@ -60,6 +60,8 @@ class Heat(NamedTuple):
     evaluations: int
     losses: Floats
     """Receives, for each temperature, the share of the chains that were taken at a loss."""
+    scores: Floats
+    """Receives the score less the weighted violation at the end of each."""
     depth: int
     samples: int
     """A link is the best of this many."""
@@ -105,7 +107,7 @@ def _adapt(tables: Tables, at: Position, weights: Floats, broken: int, pace: flo
     """Broken rows grow heavier, and at a feasible point all grow lighter. So the walk stays near the boundary."""
     for row in range(len(weights)):
         if not broken:
-            weights[row] *= 1 - pace
+            weights[row] /= 1 + pace
         elif not tables.least[row] <= at.sums[row] <= tables.most[row]:
             weights[row] *= 1 + pace
 
@@ -200,7 +202,9 @@ def anneal(
                     _turn_over(tables, sides, j, at.x[j])
             if is_taken:
                 score, broken, is_new, lost = score + gained, now_broken, True, lost + (gained - paid < -kept.noise)
-        heat.losses[level] = lost / max(tried, 1)
+        heat.losses[level], heat.scores[level] = lost / max(tried, 1), score
+        for row in range(len(at.sums) if broken else 0):
+            heat.scores[level] -= links.weights[row] * excess(at.sums[row], tables.least[row], tables.most[row])
     if is_new and not broken and score > goal:
         keep(kept, at.x, score)
     return scored, work

@@ -13,9 +13,11 @@ from bitpeak._base.arrays import Array, Floats
 
 _LEVELS = 48
 _FIRST_ROUND, _ROUND_GROWTH = 4_000_000, 1.6
-# A cooling begins where this share of the chains is taken at a loss, and ends where this share is.
-_HOT_LOSSES, _COLD_LOSSES = 0.05, 0.0003
-_DEPTHS = 2, 4, 6
+# A cooling begins where the score is this share of the way down from the best to that of a random feasible point.
+_HOT_HEIGHT = 0.25
+# It ends this far down, or where no more than this share of the chains is taken at a loss.
+_COLD_HEIGHT, _COLD_LOSSES = 0.002, 0.0003
+_DEPTHS = 2, 6, 30
 _SAMPLES = 4, 32
 _BREADTHS = 1.5, 2, 3
 _PACE = 0.02
@@ -26,13 +28,18 @@ _WEIGHT_RANGE = 1e9
 class Chains(Walk):
     """`depth` makes it a descent with restarts, by chains of up to that many moves."""
 
-    stored = "hot cold losses began depth samples score"
+    stored = "hot cold scale molten losses scores began depth samples score"
 
     def __init__(self, findings: Findings, depth: int | None = None, growth: float = _ROUND_GROWTH) -> None:
         super().__init__(findings)
         self._descent_depth, self._growth = depth, growth
         self.hot, self.cold = 0.0, 0.0
+        self.scale = 0.0
+        """A temperature at which the score hardly matters."""
+        self.molten: float | None = None
+        """The typical score there."""
         self.losses: Floats = np.zeros(_LEVELS)
+        self.scores: Floats = np.zeros(_LEVELS)
         self.began = 0.0
         """The share of the budget at which this round began."""
         self.depth, self.samples = 2, 1
@@ -61,9 +68,9 @@ class Chains(Walk):
         temperatures = self.hot * (self.cold / self.hot) ** (levels / (_LEVELS - 2)) * (levels < _LEVELS - 1)
         temperatures *= self._descent_depth is None
         losses, period = np.zeros(len(levels)), float(_PERIOD * (model.size + len(model.least)))
-        work = min(work, self.length / _LEVELS)
+        work, scores = min(work, self.length / _LEVELS), np.zeros(len(levels))
         pace = min(0.5, max(_PACE, 100 * period / self.length))
-        heat = Heat(temperatures, work, turn.evaluations, losses, self.depth, self.samples, pace, period)
+        heat = Heat(temperatures, work, turn.evaluations, losses, scores, self.depth, self.samples, pace, period)
         room = self.depth + 2
         suspects = np.empty(1 + room * int(np.diff(model.tables.column_starts).max()), np.uint32)
         chain = np.empty(room, np.uint32), np.empty(room), suspects, np.zeros(model.size, bool)
@@ -71,7 +78,7 @@ class Chains(Walk):
         broken = int(np.count_nonzero((at.sums < model.least) | (at.sums > model.most)))
         links = Links(*chain, self._groups, self.weights)
         scored, work = anneal(model.tables, at, _sides(model, self.x), links, kept, heat, broken)
-        self.losses[levels], self.done = losses, self.done + work
+        self.losses[levels], self.scores[levels], self.done = losses, scores, self.done + work
         units = self.hot / model.units
         self.weights = np.clip(self.weights, units / _WEIGHT_RANGE, units * _WEIGHT_RANGE) * (self.weights > 0)
         self.score = max(self.score, self._report(kept, self.x))
@@ -82,8 +89,8 @@ class Chains(Walk):
         had_prices, last = self.prices is not None, self._box.placed(self.x[None])[0] if self.rounds else None
         is_other = self._enter(rng.choice(_BREADTHS))
         model = self._model
-        start = findings.best if findings.best is not None and (last is None or rng.random() < 0.5) else last
-        self.x = np.zeros(model.size) if start is None else self._box.nearest(start)
+        start = findings.best if last is None or rng.random() < 0.5 else last
+        self.x = self._box.nearest(start)
         if self._descent_depth is not None and self.rounds > 1:
             self.x = np.where(rng.random(model.size) < rng.random(), rng.permutation(self.x), self.x).clip(
                 0, model.tops
@@ -92,30 +99,35 @@ class Chains(Walk):
         slopes = np.abs(model.fields(self.x)) + np.sqrt(model.pairs.power(2).max(axis=1).toarray()) if model.size else 1
         scale = float(np.mean(slopes)) or findings.noise
         if self.rounds == 1 or had_prices != (self.prices is not None):
-            self.hot, self.cold, self.length = scale, scale / 1e4, 0.0
+            self.scale, self.molten, self.length = 2 * scale, None, 0.0
+            self.hot, self.cold = self.scale, self.scale / 1e4
         else:
             self._narrow()
         if is_other or self.score == -np.inf:
             self.weights = 2 * max(scale, self.hot) / model.units
             self.weights[self._groups[self._groups >= 0]] = 0
-        self.length = max(_FIRST_ROUND, 5 * self._setup, self._growth * self.length)
+        self.length = max(_FIRST_ROUND, 20 * self._setup, self._growth * self.length)
         self.began, self.score = share, -np.inf
         self.losses[:] = np.nan
         self.depth = 2 * self._descent_depth if self._descent_depth else int(rng.choice(_DEPTHS))
         self.samples = int(rng.choice(_SAMPLES))
 
     def _narrow(self) -> None:
-        """Take the range of temperatures in which the last round was neither boiling nor frozen."""
+        """Take the range of temperatures in which the last round was neither molten nor frozen."""
         levels = np.flatnonzero(~np.isnan(self.losses[:-1]))
         if len(levels) < _LEVELS // 2:
             return
         temperatures = self.hot * (self.cold / self.hot) ** (levels / (_LEVELS - 2))
-        losses = np.sort(self.losses[levels])[::-1]
-        boiling, moving = np.count_nonzero(losses > _HOT_LOSSES), np.count_nonzero(losses > _COLD_LOSSES)
-        hot = temperatures[boiling - 1] if boiling else self.hot * (1.5 if losses[0] < _HOT_LOSSES / 2 else 1)
-        cold = temperatures[moving] if moving < len(levels) else self.cold / 2
-        self.hot = float(min(hot, 1e290))
-        self.cold = float(np.clip(cold, max(self.hot / 1e6, 1e-300), self.hot / 2))
+        scores, losses = np.sort(self.scores[levels]), np.sort(self.losses[levels])[::-1]
+        if self.molten is None:
+            self.molten = float(scores[:4].mean())
+        heights = (scores[-2] - scores) / max(scores[-2] - self.molten, self._findings.noise)
+        molten = np.count_nonzero(heights > _HOT_HEIGHT)
+        moving = np.count_nonzero((heights > _COLD_HEIGHT) & (losses > _COLD_LOSSES))
+        hot = temperatures[molten - 1] if molten else self.hot * 1.3
+        cold = temperatures[moving + 4] if moving + 4 < len(levels) else self.cold / 1.5
+        self.hot = float(min(hot, self.scale))
+        self.cold = float(np.clip(cold, self.hot / 1e4, self.hot / 3))
 
 
 def _sides(model: Model, x: Floats) -> Sides:

@@ -20,7 +20,7 @@ _INFEASIBLE_ESTIMATE = -1e307
 class Findings(Stateful):
     """Every point passes through here, and is checked against the problem's own rows before it counts."""
 
-    stored = "rng leaders best distance bound prices relaxed"
+    stored = "rng leaders best distance bound prices relaxed balance"
 
     def __init__(self, task: Task, reduction: Reduction) -> None:
         self._reduction = reduction
@@ -28,15 +28,16 @@ class Findings(Stateful):
         self._new: list[tuple[Bits, float]] = []
         self.rng = task.rng
         self.leaders = Leaders(task.problem.size, task.top_k)
-        self.best: Floats | None = None
+        self.best: Floats = np.zeros(reduction.model.size)
         """The best feasible point, or the closest while there is none."""
         self.distance = math.inf
-        self.bound = math.inf
+        self.bound = math.inf if reduction.box is not None else -math.inf
         self.prices: Floats | None = None
         """What a unit of each row is worth in the linear relaxation, once that is solved."""
-        self.relaxed: Floats | None = None
-        self.offer(np.minimum(reduction.levels(task.initial), reduction.model.tops))
-        self._new.clear()
+        self.relaxed: Floats = np.empty(0)
+        self.balance = 0.0
+        """See `primal_dual`."""
+        self.take(reduction.levels(task.initial))
 
     @property
     def reduction(self) -> Reduction:
@@ -81,6 +82,11 @@ class Findings(Stateful):
             best = max(best, score)
         return best
 
+    def take(self, points: Floats) -> None:
+        """Points that the run has already."""
+        self.offer(np.minimum(points, self._reduction.model.tops))
+        self._new.clear()
+
     def handed_over(self, evaluations: int) -> Found:
         """The points that are new since the last call."""
         new, self._new = self._new, []
@@ -95,8 +101,11 @@ class Turn(NamedTuple):
     evaluations: int
     share: float
     """The part of the budget that is used."""
+    done: float
+    """The work of all methods so far."""
     seconds: float
-    """When a call of HiGHS must be cut short."""
+    """Those that are left."""
+    is_timed: bool
 
 
 class Effort(NamedTuple):
@@ -111,9 +120,14 @@ class Method(Stateful, ABC):
         self._findings = findings
         self._whole = findings.reduction.model
 
-    @property
-    def is_ready(self) -> bool:
+    def is_ready(self, done: float) -> bool:
+        """`done` is the work of all methods so far."""
         return True
+
+    @property
+    def urgency(self) -> float:
+        """A factor on its share of the time."""
+        return 1.0
 
     @abstractmethod
     def work_on(self, turn: Turn) -> Effort: ...

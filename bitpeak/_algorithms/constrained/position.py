@@ -50,6 +50,10 @@ class Kept(NamedTuple):
     scores: Floats
     noise: float
 
+    @property
+    def filled(self) -> Floats:
+        return self.points[self.points.min(axis=1, initial=0) >= 0]
+
 
 @subkernel
 def below(random: Words, count: int) -> int:

@@ -1,12 +1,15 @@
 """From a problem's bits to a model's variables and back: digits become one number, and slack bits leave their row."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bitpeak._algorithms.constrained.model import Model
+from bitpeak._algorithms.constrained.primal_dual import Program
+from bitpeak._algorithms.constrained.structure import Grid, grid_of
 from bitpeak._algorithms.exact.grain import Grain
 from bitpeak._algorithms.exact.terms import split_by_order
 from bitpeak._base.arrays import Array, Bits, Floats, Indices
@@ -40,6 +43,15 @@ class Reduction:
         self.model = self._without_slacks(model) if self._slacks else model
         self.box = self.model.tightened(self.model.box)
         """None proves that no point is feasible."""
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The model as a quadratic assignment, if it is one."""
+        return None if self.model.is_linear else grid_of(self.model, self.box)
+
+    @cached_property
+    def program(self) -> Program:
+        return Program.of(self.model, self.box or self.model.box)
 
     def levels(self, points: Bits) -> Floats:
         worth = np.ldexp(1.0, self._places)

@@ -1,14 +1,6 @@
-"""The linear relaxation: a price for each row, a bound, and the core of variables that it leaves in doubt.
-
-It is solved by primal-dual hybrid gradients with reflected Halpern steps and restarts (Lu and Yang, 2024). An iteration
-is two products with the matrix, so unlike a simplex method it can stop, be stored and go on at any size.
-"""
-
-from functools import cached_property
-from typing import NamedTuple
+"""The linear relaxation: a price for each row, a bound, and the core of variables that it leaves in doubt."""
 
 import numpy as np
-from scipy import sparse
 
 from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
 from bitpeak._algorithms.constrained.model import Box, Model
@@ -16,93 +8,53 @@ from bitpeak._base.arrays import Floats
 
 _FIRST_STRETCH, _STRETCH_GROWTH = 40, 1.3
 # Prices need not be precise to rank the variables. They are handed out at the first gap, and refined to the second.
-_USEFUL_GAP, _FINAL_GAP = 2e-3, 1e-6
-_USEFUL_ITERATIONS, _MOST_ITERATIONS = 1500, 20_000
-_WORK_AN_ITERATION, _WORK_AN_ENTRY, _WORK_A_LINE = 25_000, 2.2, 8
+_USEFUL_GAP, _FINAL_GAP = 5e-3, 1e-6
+_USEFUL_ITERATIONS, _MOST_ITERATIONS = 1000, 20_000
+# A core has at least this many variables for each unit of its breadth.
 _LEAST_CORE = 30
 # A core that keeps more than this share of the variables saves little, and may cut off the optimum.
 _LARGEST_CORE = 0.7
 
 
-class Scaled(NamedTuple):
-    """The relaxation with a matrix of norm at most 1 (Pock and Chambolle, 2011)."""
-
-    matrix: sparse.csr_array
-    transposed: sparse.csr_array
-    costs: Floats
-    low: Floats
-    high: Floats
-    least: Floats
-    most: Floats
-    row_scales: Floats
-    column_scales: Floats
-
-
 class Relaxation(Method):
-    stored = "point anchor balance stretch count iterations gap"
+    stored = "point anchor stretch count iterations gap"
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self.point: Floats = np.zeros(self._whole.size + len(self._whole.least))
-        """The variables, then the prices."""
         self.anchor = self.point.copy()
-        self.balance = 0.0
-        """The prices' step, and the inverse of the variables'."""
         self.stretch, self.count = _FIRST_STRETCH, 0
+        """The iterations from one restart to the next, and how many of them are done."""
         self.iterations = 0
         self.gap = 1.0
 
-    @property
-    def is_ready(self) -> bool:
-        return self.gap > _FINAL_GAP and self.iterations < _MOST_ITERATIONS
+    def is_ready(self, done: float) -> bool:
+        return self.gap > _FINAL_GAP and self.iterations < _MOST_ITERATIONS and len(self._whole.least) > 0
 
-    @cached_property
-    def _scaled(self) -> Scaled:
-        model, box = self._whole, self._findings.reduction.box or self._whole.box
-        sizes = sparse.diags_array(1 / model.units) @ abs(model.matrix)
-        rows, columns = (1 / np.sqrt(np.where(sums > 0, sums, 1)) for sums in (sizes.sum(axis=1), sizes.sum(axis=0)))
-        rows /= model.units
-        matrix = sparse.csr_array(sparse.diags_array(rows) @ model.matrix @ sparse.diags_array(columns))
-        # Where a row caps a variable anyway, that row should carry the price, so that reduced costs rank its rivals.
-        is_cap = (model.matrix.minimum(0).sum(axis=1) == 0) & model.is_equality
-        caps = model.matrix.indices[is_cap[model.row_of] & (model.matrix.data >= model.most[model.row_of])]
-        high = box.high.copy()
-        high[caps] *= 2
-        limits = box.low / columns, high / columns, model.least * rows, model.most * rows
-        return Scaled(matrix, matrix.T.tocsr(), model.linear * columns, *limits, rows, columns)
+    @property
+    def urgency(self) -> float:
+        return 1.0 if self._findings.prices is None else 0.04
 
     def work_on(self, turn: Turn) -> Effort:
-        scaled, size = self._scaled, self._whole.size
-        if not self.balance:
-            sides = np.where(
-                np.isfinite(scaled.most), scaled.most, np.where(np.isfinite(scaled.least), scaled.least, 0)
-            )
-            self.balance = float(np.abs(scaled.costs).mean() or 1) / float(np.abs(sides).mean() or 1)
-        work = _WORK_AN_ITERATION + _WORK_AN_ENTRY * scaled.matrix.nnz + _WORK_A_LINE * len(self.point)
-        count = int(min(max(4, turn.work // work), turn.evaluations))
-        for _ in range(count):
-            x, y = self.point[:size], self.point[size:]
-            new_x = np.clip(x + (scaled.costs - scaled.transposed @ y) / self.balance, scaled.low, scaled.high)
-            sums = y / self.balance + scaled.matrix @ (2 * new_x - x)
-            new = np.concatenate([new_x, self.balance * (sums - np.clip(sums, scaled.least, scaled.most))])
-            self.count += 1
-            self.point = (self.count * (2 * new - self.point) + self.anchor) / (self.count + 1)
-            if self.count == self.stretch:
-                self._restart(new)
-        return Effort(count, count * work)
+        findings, program = self._findings, self._findings.reduction.program
+        findings.balance = findings.balance or program.first_balance
+        count = int(min(max(4, turn.work // program.work), self.stretch - self.count, turn.evaluations))
+        self.point, end = program.iterated(
+            self.point, self.anchor, findings.balance, range(self.count, self.count + count)
+        )
+        self.count += count
+        if self.count == self.stretch:
+            findings.balance = program.rebalanced(findings.balance, end - self.anchor)
+            self.point, self.anchor, self.iterations = end, end, self.iterations + self.count
+            self.stretch, self.count = int(self.stretch * _STRETCH_GROWTH), 0
+            self._publish(*np.split(end * program.scales, [self._whole.size]))
+        return Effort(count, count * program.work)
 
-    def _restart(self, point: Floats) -> None:
-        scaled, model, findings = self._scaled, self._whole, self._findings
-        with np.errstate(over="ignore"):
-            moved_x, moved_y = (np.linalg.norm(part) for part in np.split(point - self.anchor, [model.size]))
-        if 0 < moved_x < np.inf and 0 < moved_y < np.inf:
-            self.balance *= float(np.clip(np.sqrt(moved_y / moved_x / self.balance), 0.1, 10))
-        self.point, self.anchor = point, point.copy()
-        self.iterations += self.count
-        self.stretch, self.count = int(self.stretch * _STRETCH_GROWTH), 0
-        x, prices = point[: model.size] * scaled.column_scales, point[model.size :] * scaled.row_scales
+    def _publish(self, x: Floats, prices: Floats) -> None:
+        findings, model = self._findings, self._whole
         bound = priced_bound(model, findings.reduction.box or model.box, prices)
-        findings.lower_bound_to(bound)
+        lowest = model.constant + np.minimum(model.linear, 0) @ model.tops
+        findings.lower_bound_to(-np.inf if bound < lowest - abs(lowest) - 1 else bound)
         sums = model.matrix @ x
         error = abs(bound - model.score(x)) + np.abs(prices) @ np.abs(sums - np.clip(sums, model.least, model.most))
         self.gap = float(error / (np.abs(model.linear) @ x or 1))
@@ -110,13 +62,27 @@ class Relaxation(Method):
             findings.prices, findings.relaxed = prices, x
 
 
+def reduced_costs(model: Model, prices: Floats) -> Floats:
+    """What a unit of each variable gains, once the rows are paid for."""
+    return model.linear - model.matrix.T @ prices
+
+
 def priced_bound(model: Model, box: Box, prices: Floats) -> float:
     """Any prices give a bound by weak duality, however roughly they were found."""
     sides = np.where(prices > 0, model.most, np.where(prices < 0, model.least, 0))
-    gains = model.linear - model.matrix.T @ prices
+    gains = reduced_costs(model, prices)
     sizes = np.abs(prices) @ np.abs(sides) + (np.abs(model.linear) + abs(model.matrix).T @ np.abs(prices)) @ box.high
     bound = model.constant + prices @ sides + np.maximum(gains * box.low, gains * box.high).sum() + 1e-13 * sizes
     return float(bound) if np.isfinite(bound) else np.inf
+
+
+def open_box(findings: Findings) -> Box | None:
+    """The levels that a better point than the best may have, by the reduced costs. None if there is no such point."""
+    model, box, prices = findings.reduction.model, findings.reduction.box, findings.prices
+    if box is None or prices is None or findings.distance:
+        return box
+    gains, room = reduced_costs(model, prices), priced_bound(model, box, prices) - findings.score
+    return model.tightened(box.fixing(np.abs(gains) > room, np.where(gains > 0, box.high, box.low)))
 
 
 def core(findings: Findings, breadth: float | None) -> Box | None:
@@ -125,9 +91,9 @@ def core(findings: Findings, breadth: float | None) -> Box | None:
     It keeps `breadth` times as many as the relaxation leaves between their bounds.
     """
     model, box, prices = findings.reduction.model, findings.reduction.box, findings.prices
-    if breadth is None or box is None or prices is None or findings.relaxed is None:
+    if breadth is None or box is None or prices is None:
         return box
-    gains = model.linear - model.matrix.T @ prices
+    gains = reduced_costs(model, prices)
     basic = min(len(prices), np.count_nonzero(findings.relaxed > box.low + 0.01))
     count = int(breadth * (_LEAST_CORE + basic))
     if count > _LARGEST_CORE * np.count_nonzero(box.is_free):

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from itertools import count
+from typing import Any
 
 from bitpeak._algorithms.constrained.findings import Findings, Method, Turn
 from bitpeak._algorithms.constrained.reduction import Reduction
 from bitpeak._algorithms.islands import Island, on_threads
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
@@ -16,25 +19,36 @@ _FIRST_TURN, _LONGEST_TURN = 1_000_000, 20_000_000
 _LEADER_BONUS = 4
 
 
-def searched_by(task: Task, name: str, choose: Callable[[Findings], Methods]) -> Search:
+def searched_by(task: Task, name: str, choose: Callable[[Findings], Methods], *, must_prove: bool = False) -> Search:
+    """A proof of the best point ends the search, unless more points are wanted and no proof was asked for."""
     assert isinstance(task.problem, Algebraic)
-    reduction = Reduction(task.problem)
-    return on_threads(task, lambda its_task: Rota(its_task, name, reduction, choose))
+    reduction, ends = Reduction(task.problem, squares=not must_prove), must_prove or task.top_k == 1
+    numbers = count()
+
+    def rota(its_task: Task) -> Rota:
+        findings = Findings(its_task, reduction)
+        methods = choose(findings)
+        if next(numbers):  # All trees would be alike.
+            methods.pop("tree", None)
+        return Rota(name, findings, methods, ends)
+
+    return on_threads(task, rota)
 
 
 class Rota(Island):
-    stored = "findings methods dues credits work"
+    stored = "findings methods dues credits work last"
 
-    def __init__(self, task: Task, name: str, reduction: Reduction, choose: Callable[[Findings], Methods]) -> None:
-        self._name, self._wants_one = name, task.top_k == 1
-        self.findings = Findings(task, reduction)
-        chosen = choose(self.findings)
+    def __init__(self, name: str, findings: Findings, chosen: Methods, ends_at_proof: bool) -> None:
+        self._name, self._ends_at_proof = name, ends_at_proof
+        self.findings = findings
         self._shares = {name: share for name, (_, share) in chosen.items()}
         self.methods = {name: method for name, (method, _) in chosen.items()}
         self.dues = dict.fromkeys(chosen, 0.0)
         """Each method's work so far, over its share at the time. The lowest goes next."""
         self.credits = dict.fromkeys(chosen, 0.0)
         self.work = 0.0
+        self.last: list[Any] | None = None
+        """The method whose turn is still to be charged, its estimate of the work, and the run's seconds before it."""
 
     @property
     def stored_as(self) -> str:  # type: ignore[override]
@@ -45,32 +59,41 @@ class Rota(Island):
 
     def prepare(self, budget: Budget) -> Step | None:
         findings = self.findings
-        if not self.work:
+        if not (self.work and findings.is_proved):
             return None
-        if findings.distance:
-            return Done("infeasible") if findings.reduction.box is None or findings.bound == -math.inf else None
-        return Done("optimal") if findings.is_proved and self._wants_one else None
+        return Done("infeasible") if findings.distance else Done("optimal") if self._ends_at_proof else None
 
     def work_on(self, budget: Budget, most_work: float) -> Found | None:
         if self.prepare(budget):
             return None
         findings = self.findings
-        name = min((name for name, method in self.methods.items() if method.is_ready), key=self.dues.__getitem__)
+        if self.last is not None:
+            self._charge(*self.last, budget)
+        ready = (name for name, method in self.methods.items() if method.is_ready(self.work))
+        name = min(ready, key=self.dues.__getitem__)
         work = float(min(most_work, _LONGEST_TURN, max(_FIRST_TURN, self.work / 4)))
+        turn = Turn(work, budget.evaluations_left, budget.share, self.work, budget.seconds_left, budget.timed)
         before, due = findings.score, self.dues[name]
-        effort = self.methods[name].work_on(Turn(work, budget.evaluations_left, budget.share, budget.seconds_left))
-        self.work += effort.work
+        effort = self.methods[name].work_on(turn)
+        self.work, self.last = self.work + effort.work, [name, effort.work, budget.seconds if budget.timed else None]
         if findings.score > before + findings.noise:
             self.credits = {other: credit / 2 + (other == name) / 2 for other, credit in self.credits.items()}
         # A method that had to wait does not make up for it.
         self.dues = {other: max(due, its_due) for other, its_due in self.dues.items()}
-        self.dues[name] += effort.work / (self._shares[name] * (1 + _LEADER_BONUS * self.credits[name]))
-        if findings.best is None:
-            findings.offer(findings.reduction.model.box.low[None])
+        if findings.distance == math.inf:  # The run must have something to show.
+            findings.offer(findings.best[None])
         return findings.handed_over(effort.evaluations)
+
+    def _charge(self, name: str, work: float, began: float | None, budget: Budget) -> None:
+        if began is not None and budget.timed:
+            work = max(1e9 * (budget.seconds - began), work / 100)
+        share = self._shares[name] * self.methods[name].urgency * (1 + _LEADER_BONUS * self.credits[name])
+        self.dues[name] += work / share
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        self.findings.take(self.findings.reduction.levels(points))
 
     def learn_from(self, other: "Rota") -> None:
         self.findings.bound = min(self.findings.bound, other.findings.bound)
-        if other.findings.best is not None and other.findings.score > self.findings.score:
-            self.findings.offer(other.findings.best[None])
-            self.findings.handed_over(0)
+        if other.findings.score > self.findings.score:
+            self.findings.take(other.findings.best[None])

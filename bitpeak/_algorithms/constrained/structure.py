@@ -1,9 +1,13 @@
 """The rows that moves can keep true: disjoint groups that count their bits, and permutations."""
 
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from bitpeak._algorithms.constrained.model import Model
-from bitpeak._base.arrays import Array, Floats
+from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._base.arrays import Array, Floats, Indices
 
 _CHOOSING_PASSES = 4
 
@@ -37,3 +41,46 @@ def _wanted(model: Model) -> Floats:
     lowest, lengths = model.matrix.minimum(0).sum(axis=1), np.diff(model.matrix.indptr)
     wanted = np.floor((np.minimum(model.most, lengths * model.units) - lowest) / model.units + 1e-12)
     return np.where(lowest + (wanted + 1e-12) * model.units >= model.least, wanted, -1)
+
+
+class Grid(NamedTuple):
+    """A model whose rows say that each item has one place, and each place one item."""
+
+    box: Box
+    cells: Indices
+    """For each item and place, the variable of the whole model."""
+    model: Model
+    """Over the cells in their order, without rows, and without the pairs that share an item or a place."""
+
+    def places(self, x: Floats) -> Indices:
+        return x[self.cells].argmax(axis=1)
+
+    def placed(self, points: Floats) -> Floats:
+        whole = np.tile(self.box.low, (len(points), 1))
+        whole[:, self.cells.ravel()] = points
+        return whole
+
+
+def grid_of(whole: Model, box: Box | None) -> Grid | None:
+    if box is None or (side := math.isqrt(size := int(box.is_free.sum()))) < 3 or side**2 != size:
+        return None
+    model = whole.within(box)
+    if len(model.least) != 2 * side or (np.diff(model.matrix.indptr) != side).any() or model.products.nnz:
+        return None
+    if not (model.is_counting & model.is_equality & (_wanted(model) == 1)).all() or (model.matrix.data < 0).any():
+        return None
+    groups = groups_of(model)
+    is_place = groups[model.matrix.indices] != model.row_of
+    if groups.min() < 0 or np.count_nonzero(is_place) != size:
+        return None
+    items, places = (np.unique(rows, return_inverse=True)[1] for rows in (groups, model.row_of[is_place]))
+    cells = np.full((side, side), -1)
+    cells[items[model.matrix.indices[is_place]], places] = model.matrix.indices[is_place]
+    if not np.array_equal(np.sort(order := cells.ravel()), np.arange(size)):
+        return None
+    pairs = model.pairs[order][:, order].tocoo()
+    pairs.data *= (pairs.row // side != pairs.col // side) & (pairs.row % side != pairs.col % side)
+    pairs.eliminate_zeros()
+    no_rows = {"matrix": model.matrix[:0], "least": model.least[:0], "most": model.most[:0]}
+    ordered = replace(model, linear=model.linear[order], pairs=pairs.tocsr(), **no_rows)
+    return Grid(box, np.flatnonzero(box.is_free)[cells], ordered)

@@ -1,6 +1,7 @@
 """Tabu search under constraints."""
 
 from bitpeak._algorithms.constrained.findings import Findings
+from bitpeak._algorithms.constrained.permutation import Permutation
 from bitpeak._algorithms.constrained.rota import Methods, searched_by
 from bitpeak._algorithms.constrained.weighting import Weighting
 from bitpeak._algorithms.definition import Params
@@ -9,6 +10,8 @@ from bitpeak._search.contract import Search, Task
 
 def create(task: Task, params: Params) -> Search:
     def methods(findings: Findings) -> Methods:
+        if (grid := findings.reduction.grid) is not None:
+            return {"permutation": (Permutation(findings, grid, params.get("tenure")), 1)}
         return {"weighting": (Weighting(findings, params.get("tenure")), 1)}
 
     return searched_by(task, "tabu", methods)

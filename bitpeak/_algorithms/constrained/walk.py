@@ -72,6 +72,5 @@ class Walk(Method):
         return Position(x, model.matrix @ x, model.fields(x), model.missing(x), model.score(x), random)
 
     def _report(self, kept: Kept, closest: Floats) -> float:
-        is_filled = kept.points.min(axis=1, initial=0) >= 0
-        wants_closest = self._findings.distance > 0 and not is_filled.any()
-        return self._findings.offer(self._box.placed(closest[None] if wants_closest else kept.points[is_filled]))
+        wants_closest = self._findings.distance > 0 and not len(kept.filled)
+        return self._findings.offer(self._box.placed(closest[None] if wants_closest else kept.filled))

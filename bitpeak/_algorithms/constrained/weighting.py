@@ -56,7 +56,7 @@ class Weighting(Walk):
         self._enter(rng.choice(_BREADTHS))
         model = self._model
         self.length = max(_FIRST_ROUND, 20 * self._setup, _ROUND_GROWTH * self.length)
-        self.x = np.zeros(model.size) if findings.best is None else self._box.nearest(findings.best)
+        self.x = self._box.nearest(findings.best)
         self.weights = 1 / model.units
         self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
         # At first the score only breaks ties.

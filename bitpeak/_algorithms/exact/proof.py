@@ -75,7 +75,8 @@ class Proof(Search):
         evaluations = step.evaluations if isinstance(step, Found) else 0
         self.evaluations[name] += evaluations
         self.work[name] = part.work if name == "tree" else self.work[name] + self._charge(name, evaluations)
-        is_proof = step == Done("infeasible") or (step == Done("optimal") and not (is_small and name == "heuristic"))
+        must_wait = is_small and name == "heuristic" and self._task.top_k > 1
+        is_proof = step == Done("infeasible") or (step == Done("optimal") and not must_wait)
         return step if is_proof or isinstance(step, Found) else Found()
 
     def _charge(self, name: str, evaluations: int) -> int:

@@ -34,10 +34,15 @@ class Terms:
             products = _rows(problem._starts, problem._members, problem.size)
             weights, constant = problem._sign * problem._weights, problem._sign * problem.offset
             return Terms(constant, np.zeros(problem.size), products, weights).given(np.full(problem.size, FREE))
-        constant, linear, both_ways, _, _ = split_by_order(problem)
+        return Terms.from_parts(*split_by_order(problem))
+
+    @staticmethod
+    def from_parts(
+        constant: float, linear: Floats, both_ways: sparse.csr_array, longer: sparse.csr_array, weights: Floats
+    ) -> "Terms":
         pairs = sparse.triu(both_ways, 1, format="csr").tocoo()
-        products = _rows(2 * np.arange(pairs.nnz + 1), np.column_stack(pairs.coords).ravel(), problem.size)
-        return Terms(constant, linear, products, pairs.data)
+        products = _rows(2 * np.arange(pairs.nnz + 1), np.column_stack(pairs.coords).ravel(), len(linear))
+        return Terms(constant, linear, sparse.vstack([products, longer], "csr"), np.concatenate([pairs.data, weights]))
 
     @cached_property
     def orders(self) -> Indices:

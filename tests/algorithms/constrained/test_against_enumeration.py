@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import bitpeak
+from bitpeak._algorithms.constrained import auto, highs
+from bitpeak._algorithms.exact import enumeration, proof
 from tests.support.problems import all_points
 
 ROW_KINDS = ("count", "negative", "fractional", "huge", "empty", "redundant", "contradictory", "slack")
-HEURISTICS = ("annealing", "tabu", "local_search")
+HEURISTICS = ("auto", "annealing", "tabu", "local_search")
 
 
 def random_row(rng, kind, hidden):
@@ -72,6 +74,31 @@ def test_a_small_problem_gets_its_true_best_points_or_a_proof_that_it_has_none(a
     assert infeasible > 5
 
 
+@pytest.fixture
+def without_enumeration(monkeypatch):
+    """Small models are then treated as large ones are."""
+    for module, name in ((auto, "SURELY_ENUMERABLE"), (proof, "SURELY_ENUMERABLE"), (proof, "_WITHOUT_HEURISTIC")):
+        monkeypatch.setattr(module, name, 0)
+    monkeypatch.setattr(enumeration, "MOST_VARIABLES", 0)
+
+
+@pytest.mark.usefixtures("without_enumeration")
+@pytest.mark.parametrize("most_for_highs", [0, 40, 10_000])
+def test_the_tree_proves_optima_and_infeasibility(most_for_highs, monkeypatch):
+    monkeypatch.setattr(highs, "takes", lambda model, turn: model.entries <= most_for_highs)
+    monkeypatch.setattr(auto, "_TREE_SHARE", 1e9)
+    for seed in range(100, 140 if most_for_highs < 100 else 220):
+        problem, values = random_model(seed, 3 + seed % (5 if most_for_highs < 100 else 8))
+        if len(values):
+            result = bitpeak.solve(problem, "exact", seed=0)
+            assert (result.stop_reason, result.value) == ("optimal", pytest.approx(values[0])), seed
+            continue
+        with pytest.raises(bitpeak.InfeasibleError) as error:
+            bitpeak.solve(problem, "exact", seed=0)
+        assert error.value.proved
+
+
+@pytest.mark.usefixtures("without_enumeration")
 @pytest.mark.parametrize("algorithm", HEURISTICS)
 def test_a_heuristic_finds_the_optimum_and_claims_nothing_false(algorithm):
     for seed in range(60):
@@ -81,6 +108,7 @@ def test_a_heuristic_finds_the_optimum_and_claims_nothing_false(algorithm):
             result = bitpeak.solve(problem, algorithm, max_evaluations=10**7, target=target, seed=0)
             assert result.value == pytest.approx(values[0]), seed
             assert not problem.violations(result.x)
+            assert result.bound is None or problem._sign * (result.bound - values[0]) >= -1e-3
             continue
         with pytest.raises(bitpeak.InfeasibleError):
             bitpeak.solve(problem, algorithm, max_evaluations=2000, seed=0)

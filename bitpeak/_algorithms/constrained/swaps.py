@@ -1,0 +1,82 @@
+"""Tabu search by swaps on a core, for a few long rows: knapsacks under a linear score, or counts under a quadratic."""
+
+import numpy as np
+
+from bitpeak._algorithms.constrained.findings import Effort, Method, Turn
+from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.relaxation import reduced_costs
+from bitpeak._algorithms.constrained.swap_kernel import Knapsacks, swap
+from bitpeak._base.arrays import Floats
+
+_MOST_ROWS, _MOST_COUNTS = 50, 8
+_CORE_SIZES, _QUADRATIC_CORE_SIZES = (32, 45, 63), (127, 511)
+_STRICTNESS = 1, 2
+_FROM_BEST = 0.5
+_TENURES, _QUADRATIC_TENURES = (0,), (2, 5, 10)
+
+
+def suits(model: Model) -> bool:
+    if model.products.nnz or (model.tops > 1).any() or not len(model.least):
+        return False
+    if model.is_linear:
+        return len(model.least) <= _MOST_ROWS
+    return len(model.least) <= _MOST_COUNTS and bool(model.is_counting.all())
+
+
+class Swaps(Method):
+    """Each turn begins anew, on a core of its own."""
+
+    def is_ready(self, done: float) -> bool:
+        findings = self._findings
+        return findings.prices is not None if self._whole.is_linear else not findings.distance
+
+    def work_on(self, turn: Turn) -> Effort:
+        findings, whole, rng = self._findings, self._whole, self._findings.rng
+        box = findings.reduction.box or whole.box
+        start, doubts, weights = self._priced(box) if whole.is_linear else self._ranked(box)
+        size = rng.choice(_CORE_SIZES if whole.is_linear else _QUADRATIC_CORE_SIZES)
+        is_fixed = np.ones(whole.size, bool)
+        is_fixed[np.argsort(np.where(box.is_free, doubts, np.inf), kind="stable")[:size]] = False
+        box = box.fixing(is_fixed, start)
+        part, sums = whole.matrix[:, box.is_free].toarray(), whole.matrix @ start
+        limits = np.concatenate([[0], whole.most, -whole.least])
+        is_used = np.isfinite(limits)
+        state = Knapsacks.of(
+            np.vstack([-whole.fields(start)[box.is_free], part, -part])[is_used],
+            np.empty((0, 0)) if whole.is_linear else whole.pairs[box.is_free][:, box.is_free].toarray(),
+            np.concatenate([[-whole.score(start)], sums, -sums])[is_used],
+            limits[is_used],
+            np.concatenate([[1], weights, weights])[is_used],
+            start[box.is_free],
+            rng,
+        )
+        kept, setup = findings.room(part.shape[1]), 500_000 + 6 * whole.entries
+        tenure = int(rng.choice(_TENURES if whole.is_linear else _QUADRATIC_TENURES))
+        scored, work = swap(state, kept, tenure, max(turn.work, 3.0 * setup), turn.evaluations)
+        return Effort(scored, work + setup, findings.offer(box.placed(kept.filled)))
+
+    def _priced(self, box: Box) -> tuple[Floats, Floats, Floats]:
+        """A point to start from, how sure each of its bits is, and the rows' weights."""
+        findings, whole, rng = self._findings, self._whole, self._findings.rng
+        assert findings.prices is not None
+        is_from_best = not findings.distance and rng.random() < _FROM_BEST
+        rounded = np.floor(findings.relaxed + rng.uniform(0.01, 0.99, whole.size))
+        start, gains = np.clip(findings.best if is_from_best else rounded, *box), reduced_costs(whole, findings.prices)
+        doubts = (np.abs(gains) + findings.noise) * rng.uniform(0.5, 1, whole.size) * (start == (gains > 0))
+        # A row that the relaxation does not need must still count for something.
+        prices = np.abs(findings.prices) * whole.units
+        prices = np.maximum(prices, 0.2 * (prices.mean() or np.abs(whole.linear).mean() or 1))
+        return start, doubts, prices / whole.units * rng.uniform(*_STRICTNESS, len(prices))
+
+    def _ranked(self, box: Box) -> tuple[Floats, Floats, Floats]:
+        """The best point with some of its bits shuffled. Its worst ones and best zeros are least sure."""
+        whole, rng = self._whole, self._findings.rng
+        start = self._findings.best.copy()
+        shuffled = np.flatnonzero(
+            box.is_free & (rng.random(whole.size) < rng.random() * _QUADRATIC_CORE_SIZES[-1] / whole.size / 2)
+        )
+        start[shuffled] = rng.permutation(start[shuffled])
+        fields, doubts = whole.fields(start), np.empty(whole.size)
+        for side, sign in ((start == 1, 1), (start == 0, -1)):
+            doubts[side] = np.argsort(np.argsort(sign * fields[side])) * rng.uniform(0.3, 1, side.sum())
+        return start, doubts, 10 * (np.abs(fields).max() + abs(whole.pairs).max()) / whole.units
