@@ -18,6 +18,7 @@ from bitpeak._algorithms.constrained.position import (
     pair,
     shift,
     shift_pairs,
+    signed,
     stride,
     to_beat,
     uniform,
@@ -99,7 +100,7 @@ def _judged(tables: Tables, at: Position, links: Links, length: int, j: int, ste
 
 @subkernel
 def _degree(tables: Tables, j: int) -> int:
-    return np.int64(tables.column_starts[j + 1]) - np.int64(tables.column_starts[j])  # type: ignore[return-value]
+    return signed(tables.column_starts[j + 1]) - signed(tables.column_starts[j])
 
 
 @subkernel
@@ -134,16 +135,16 @@ def anneal(
                 first, count, need, bits, samples = 0, len(at.x), 0.0, 0, 1
                 if length:
                     need = (tables.least[row] if at.sums[row] < tables.least[row] else tables.most[row]) - at.sums[row]
-                    first = np.int64(sides.raising[row] if need > 0 else tables.row_starts[row])
-                    bits = np.int64(sides.numbers[row] if need > 0 else sides.raising[row]) - first
-                    count = bits + np.int64(tables.row_starts[row + 1]) - np.int64(sides.numbers[row])
+                    first = signed(sides.raising[row] if need > 0 else tables.row_starts[row])
+                    bits = signed(sides.numbers[row] if need > 0 else sides.raising[row]) - first
+                    count = bits + signed(tables.row_starts[row + 1]) - signed(sides.numbers[row])
                     samples = min(count, heat.samples if now_broken > broken + 1 or length > 1 else 1)
                 j, step, gain, cost, worsens, place = -1, 0.0, -np.inf, 0.0, False, below(at.random, count)
                 for _ in range(min(samples + (samples < count), heat.evaluations - scored)):
                     k, weight = place, 0.0
                     if length:
                         entry = sides.entries[first + place if place < bits else sides.numbers[row] + place - bits]
-                        k, weight = np.int64(sides.columns[entry]), tables.column_weights[entry]
+                        k, weight = signed(sides.columns[entry]), tables.column_weights[entry]
                     place = place + 1 if place + 1 < count else 0
                     move = 1 - 2 * at.x[k]
                     if tables.tops[k] > 1:
@@ -163,7 +164,7 @@ def anneal(
                 if j < 0:
                     break
                 gained, paid = gained + gain, paid + cost
-                group = np.int64(links.groups[j]) if group < 0 else -1
+                group = signed(links.groups[j]) if group < 0 else -1
                 is_taken = group < 0 and gained - paid >= -allowance
                 may_be_best = broken > 0 and goal < score + gained and not worsens
                 is_last = length + 1 >= heat.depth or not (worsens or suspects)
@@ -172,11 +173,11 @@ def anneal(
                 links.variables[length], links.steps[length], links.is_linked[j] = j, step, True
                 length, work = length + 1, work + 15 + 2 * shift(tables, at, j, step) + 4 * _degree(tables, j)
                 for entry in range(tables.column_starts[j], tables.column_starts[j + 1]):
-                    row = np.int64(tables.column_rows[entry])
+                    row = signed(tables.column_rows[entry])
                     before = excess(at.sums[row], tables.least[row], tables.most[row])
                     at.sums[row] += tables.column_weights[entry] * step
                     after = excess(at.sums[row], tables.least[row], tables.most[row])
-                    now_broken += np.int64(after > 0) - np.int64(before > 0)
+                    now_broken += signed(after > 0) - signed(before > 0)
                     links.suspects[suspects] = row
                     suspects += after > before
                 is_taken |= may_be_best and not now_broken and goal > -np.inf and len(kept.scores) == 1
@@ -185,12 +186,12 @@ def anneal(
                 row = group
                 while row < 0 and suspects:
                     place, suspects = below(at.random, suspects), suspects - 1
-                    row, links.suspects[place] = np.int64(links.suspects[place]), links.suspects[suspects]
+                    row, links.suspects[place] = signed(links.suspects[place]), links.suspects[suspects]
                     row = -1 if tables.least[row] <= at.sums[row] <= tables.most[row] else row
                 if row < 0:
                     break
             for link in range(length - 1, -1, -1):
-                j, step = np.int64(links.variables[link]), links.steps[link]
+                j, step = signed(links.variables[link]), links.steps[link]
                 links.is_linked[j] = False
                 if not is_taken:
                     shift(tables, at, j, -step)

@@ -183,7 +183,7 @@ class Model:
     @cached_property
     def _rounding(self) -> Floats:
         is_fraction = self.matrix.data != np.round(self.matrix.data)
-        return _ROUNDING * (np.bincount(self.row_of, is_fraction, len(self.least)) > 0)
+        return np.where(np.bincount(self.row_of, is_fraction, len(self.least)) > 0, _ROUNDING, 0.0)
 
     @cached_property
     def _signs(self) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -1,11 +1,14 @@
 """What the compiled walks share: a model's tables, the point that they stand on, and the best points that they keep."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bitpeak._base.arrays import Array, Floats, Words
 from bitpeak._jit.compiler import subkernel
+
+# numba keeps an unsigned number unsigned under `int`, and makes its sum with a signed one a double.
+signed: Any = np.int64
 
 
 class Tables(NamedTuple):
@@ -59,7 +62,7 @@ class Kept(NamedTuple):
 def below(random: Words, count: int) -> int:
     """From the high bits of Knuth's linear congruential generator."""
     random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64((random[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))  # type: ignore[return-value]
+    return signed((random[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
 
 
 @subkernel
@@ -82,7 +85,7 @@ def excess(total: float, least: float, most: float) -> float:
 def pair(tables: Tables, i: int, j: int) -> float:
     if len(tables.dense):
         return tables.dense[i, j]
-    low, high = np.int64(tables.pair_starts[i]), np.int64(tables.pair_starts[i + 1])
+    low, high = signed(tables.pair_starts[i]), signed(tables.pair_starts[i + 1])
     if low == high:
         return 0.0
     while high - low > 1:
@@ -102,7 +105,7 @@ def shift_pairs(tables: Tables, fields: Floats, j: int, step: float) -> int:
         return len(fields) // 3
     for entry in range(tables.pair_starts[j], tables.pair_starts[j + 1]):
         fields[tables.pair_columns[entry]] += step * tables.pair_weights[entry]
-    return np.int64(tables.pair_starts[j + 1]) - np.int64(tables.pair_starts[j])  # type: ignore[return-value]
+    return signed(tables.pair_starts[j + 1]) - signed(tables.pair_starts[j])
 
 
 @subkernel

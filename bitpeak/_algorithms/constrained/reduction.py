@@ -55,7 +55,9 @@ class Reduction:
 
     def levels(self, points: Bits) -> Floats:
         worth = np.ldexp(1.0, self._places)
-        levels = np.array([np.bincount(self._owners, worth * x) for x in points]).reshape(len(points), len(self._tops))
+        levels = np.array([np.bincount(self._owners, worth * x) for x in points], np.float64).reshape(
+            len(points), len(self._tops)
+        )
         return levels[:, self._is_kept]
 
     def bits(self, points: Floats) -> Bits:

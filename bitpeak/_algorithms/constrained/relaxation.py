@@ -94,7 +94,7 @@ def core(findings: Findings, breadth: float | None) -> Box | None:
     if breadth is None or box is None or prices is None:
         return box
     gains = reduced_costs(model, prices)
-    basic = min(len(prices), np.count_nonzero(findings.relaxed > box.low + 0.01))
+    basic = min(len(prices), int(np.count_nonzero(findings.relaxed > box.low + 0.01)))
     count = int(breadth * (_LEAST_CORE + basic))
     if count > _LARGEST_CORE * np.count_nonzero(box.is_free):
         return box

@@ -68,7 +68,7 @@ class Rota(Island):
             return None
         findings = self.findings
         if self.last is not None:
-            self._charge(*self.last, budget)
+            self._charge(budget, *self.last)
         ready = (name for name, method in self.methods.items() if method.is_ready(self.work))
         name = min(ready, key=self.dues.__getitem__)
         work = float(min(most_work, _LONGEST_TURN, max(_FIRST_TURN, self.work / 4)))
@@ -84,7 +84,7 @@ class Rota(Island):
             findings.offer(findings.best[None])
         return findings.handed_over(effort.evaluations)
 
-    def _charge(self, name: str, work: float, began: float | None, budget: Budget) -> None:
+    def _charge(self, budget: Budget, name: str, work: float, began: float | None) -> None:
         if began is not None and budget.timed:
             work = max(1e9 * (budget.seconds - began), work / 100)
         share = self._shares[name] * self.methods[name].urgency * (1 + _LEADER_BONUS * self.credits[name])

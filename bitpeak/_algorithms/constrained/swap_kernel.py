@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.position import Kept, below, keep, to_beat
+from bitpeak._algorithms.constrained.position import Kept, below, keep, signed, to_beat
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import LANES, add, aligned_zeros, at_most, first_lane, load, maximum, padded, repeat, store
@@ -80,7 +80,7 @@ def swap(state: Knapsacks, kept: Kept, tenure: int, most_work: float, most: int)
             for row in range(len(sums)):
                 rooms[row] = max(weights[row] * (sums[row] - rows[row, i] - limits[row]), -1e30)
             for first in range(0, width, LANES):
-                lanes = np.int64(min(LANES, none + 1 - first, most - np.int64(scored)))
+                lanes = signed(min(LANES, none + 1 - first, most - signed(scored)))
                 if lanes < 1:
                     return scored, work
                 over, nothing = add(load(table, first), repeat(rooms[0], table)), repeat(0, table)

@@ -12,6 +12,7 @@ _TENURES = 1, 2, 3
 _BREADTHS = 2, 3, 4
 _ROWS = 1, 3
 _EAGER = 0.75
+_FIRST_WEIGHT = 1
 # Old weights fade, so that new ones can outweigh them (Cai, Su, Luo and Sattar, 2013).
 _HEAVIEST_MEAN, _FADING = 300, 0.3
 
@@ -57,7 +58,7 @@ class Weighting(Walk):
         model = self._model
         self.length = max(_FIRST_ROUND, 20 * self._setup, _ROUND_GROWTH * self.length)
         self.x = self._box.nearest(findings.best)
-        self.weights = 1 / model.units
+        self.weights = _FIRST_WEIGHT / model.units
         self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
         # At first the score only breaks ties.
         self.now, self.rate = 0, 0.1 / float(np.abs(model.fields(self.x)).max(initial=0) or 1)
@@ -66,4 +67,4 @@ class Weighting(Walk):
 
 
 def _empty(size: int) -> Subset:
-    return Subset(np.zeros(size + 1, np.int32), np.full(size, -1, np.int32))
+    return Subset(np.zeros(size + 1, np.uint32), np.full(size, -1, np.int32))

@@ -17,6 +17,7 @@ from bitpeak._algorithms.constrained.position import (
     keep,
     shift,
     shift_pairs,
+    signed,
     stride,
     to_beat,
 )
@@ -83,7 +84,7 @@ def _weigh(tables: Tables, scales: Scales, row: int, total: float, weight: float
     for entry in range(tables.row_starts[row], tables.row_starts[row + 1]):
         k = tables.row_columns[entry]
         scales.reliefs[k] += weight * (now - excess(total + tables.row_weights[entry] * scales.ways[k], least, most))
-    return 4 + 2 * (np.int64(tables.row_starts[row + 1]) - np.int64(tables.row_starts[row]))  # type: ignore[return-value]
+    return 4 + 2 * (signed(tables.row_starts[row + 1]) - signed(tables.row_starts[row]))
 
 
 @subkernel
@@ -125,11 +126,11 @@ def _move(tables: Tables, at: Position, scales: Scales, j: int, step: float) -> 
 @subkernel
 def _push(tables: Tables, at: Position, scales: Scales, now: int, most: int) -> tuple[int, float, float, int]:
     """The variable or -1, its step, the relief for a unit of its gain, and the moves scored."""
-    chosen, chosen_step, best, scored, count = -1, 0.0, -np.inf, 0, scales.gaining.items[-1]
+    chosen, chosen_step, best, scored, count = -1, 0.0, -np.inf, 0, signed(scales.gaining.items[-1])
     place = below(at.random, count)
     for _ in range(min(count, _MOST_CANDIDATES, most)):
         place = place + 1 if place + 1 < count else 0
-        j = np.uint32(scales.gaining.items[place])
+        j = scales.gaining.items[place]
         step, relief, scored = scales.ways[j], scales.reliefs[j], scored + 1
         gain = step * at.fields[j]
         if not step:
@@ -141,7 +142,7 @@ def _push(tables: Tables, at: Position, scales: Scales, now: int, most: int) -> 
         if relief < best * gain or gain <= 0 or scales.free_at[j] > now:
             continue
         if relief > best * gain or scales.moved_at[j] < scales.moved_at[chosen]:
-            chosen, chosen_step, best = np.int64(j), step, relief / gain
+            chosen, chosen_step, best = signed(j), step, relief / gain
     return chosen, chosen_step, best, scored
 
 
@@ -154,7 +155,7 @@ def _mend(
     for _ in range(min(rows, scales.broken.items[-1])):
         row = scales.broken.items[below(at.random, scales.broken.items[-1])]
         need = (tables.least[row] if at.sums[row] < tables.least[row] else tables.most[row]) - at.sums[row]
-        first, end = np.int64(tables.row_starts[row]), np.int64(tables.row_starts[row + 1])
+        first, end = signed(tables.row_starts[row]), signed(tables.row_starts[row + 1])
         entry = first + below(at.random, end - first)
         for _ in range(min(end - first, _MOST_CANDIDATES, most - scored)):
             entry = entry + 1 if entry + 1 < end else first
@@ -170,8 +171,19 @@ def _mend(
                 merit = relief + rate * step * (at.fields[j] + step * tables.squares[j])
                 is_older = merit == best and scales.moved_at[j] < scales.moved_at[chosen]
                 if merit > best or is_older or is_free > is_chosen_free:
-                    chosen, chosen_step, best, is_chosen_free = np.int64(j), step, merit, is_free
+                    chosen, chosen_step, best, is_chosen_free = signed(j), step, merit, is_free
     return chosen, chosen_step, scored
+
+
+@subkernel
+def _raise_weights(tables: Tables, at: Position, scales: Scales) -> int:
+    count, work = signed(scales.broken.items[-1]), 0
+    first = below(at.random, max(1, count - _MOST_RAISED + 1))
+    for place in range(first, min(count, first + _MOST_RAISED)):
+        row = scales.broken.items[place]
+        scales.weights[row] += scales.raises[row]
+        work += _weigh(tables, scales, row, at.sums[row], scales.raises[row])
+    return work
 
 
 @subkernel
@@ -199,8 +211,8 @@ def walk(
             if is_feasible and score > goal and (j < 0 or ratio < 0):
                 goal = keep(kept, at.x, score)
                 work += len(at.x)
-        is_mending = j < 0 and not is_feasible
-        if is_mending:
+        if j < 0 and not is_feasible:
+            work += _raise_weights(tables, at, scales)
             if goal == -np.inf and distance < nearest and copied <= work:
                 nearest, copied = distance, copied + len(at.x)
                 for k in range(len(at.x)):
@@ -217,13 +229,6 @@ def walk(
             work, distance = work + effort, distance + change
             scales.moved_at[j], scales.free_at[j] = now, now + 1 + rules.tenure + below(at.random, rules.tenure + 1)
             _include(scales.gaining, j, not rules.is_linear or _may_gain(tables, at, j))
-        if is_mending:
-            count = scales.broken.items[-1]
-            first = below(at.random, max(1, count - _MOST_RAISED + 1))
-            for place in range(first, min(count, first + _MOST_RAISED)):
-                row = scales.broken.items[place]
-                scales.weights[row] += scales.raises[row]
-                work += _weigh(tables, scales, row, at.sums[row], scales.raises[row])
     if not scales.broken.items[-1] and score > goal:
         keep(kept, at.x, score)
     return scored, work, now, rate
