@@ -5,13 +5,21 @@ BIN = $(VENV)/bin
 # The tests start many Python processes, and each would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install install-dev
+.PHONY: demo test quick docs lint install install-dev
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The library's tests, without the servers, the browser and the longest searches.
+quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -q -x tests/problems tests/search tests/run tests/formats tests/test_layout.py \
+		tests/algorithms/test_contract.py tests/algorithms/test_endings.py tests/released/test_checkpoints.py
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Start a service, solve a matrix and a callback problem over HTTP, and stop it again."""
+"""Start a service, solve a matrix and a callback problem with a constraint over HTTP, and stop it again."""
 
 import json
 import os
@@ -23,11 +23,11 @@ CAPACITY = 800
 
 
 class Knapsack(BaseHTTPRequestHandler):
-    """A callback: it gets rows of bits and answers with a value for each."""
+    """A callback: it gets rows of bits, all within the capacity, and answers with a value for each."""
 
     def do_POST(self) -> None:
         points = np.array(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["x"])
-        values = points @ PROFITS - 10 * np.maximum(points @ WEIGHTS - CAPACITY, 0)
+        values = points @ PROFITS
         body = json.dumps({"values": values.tolist()}).encode()
         self.send_response(200)
         self.send_header("Content-Type", "application/json")
@@ -87,9 +87,10 @@ def main() -> None:
         print("\nA dense 1,000 x 1,000 matrix, for 3 seconds:")
         follow(client.submit(bitpeak.Qubo(rng.integers(-100, 101, (1000, 1000)), sense="max"), time_limit=3))
 
-        print("\nA knapsack of 50 items behind a URL, for 2,000 evaluations:")
+        print("\nThe profit of 50 items behind a URL, with their weight as a constraint, for 2,000 evaluations:")
+        capacity = {"terms": list(enumerate(WEIGHTS.tolist())), "at_most": CAPACITY, "name": "capacity"}
         callback = {"type": "callback", "sense": "max", "size": 50, "url": f"http://127.0.0.1:{objective.server_port}"}
-        follow(client.submit(callback, max_evaluations=2000, batch_size=8))
+        follow(client.submit(callback | {"constraints": [capacity]}, max_evaluations=2000, batch_size=8))
         print(f"  The best packing that fits, by dynamic programming: {best_knapsack():,}.")
     print("\nThe service has stopped. To keep one running, with its web page: bitpeak serve")
 

@@ -24,6 +24,9 @@ CHECKS = [
     checks.response_schema_conformance,
     checks.response_headers_conformance,
 ]
+ACCEPTS_VALID = checks.positive_data_acceptance
+# No schema says that a matrix is square, or that a constraint's variables exist.
+BEYOND_A_SCHEMA = ("POST /v1/problems", "POST /v1/jobs", "POST /v1/problems/{id}/variants")
 
 
 def test_generated_requests_find_no_server_error_and_no_departure_from_the_specification(api):
@@ -51,7 +54,7 @@ def fuzz(api, operation):
     def check(case, real_id):
         if real_id and "{id}" in operation.path:
             case.path_parameters = {"batch_id": "1-0"} | (case.path_parameters or {}) | {"id": real_id}
-        case.call_and_validate(checks=CHECKS)
+        case.call_and_validate(checks=CHECKS if operation.label in BEYOND_A_SCHEMA else [*CHECKS, ACCEPTS_VALID])
 
     check()
 
