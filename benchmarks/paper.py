@@ -48,8 +48,8 @@ RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
     "annealing": ("annealing", {"schedule": "acceptance"}),
     "1-opt": ("local_search", {"k": 1}),
 }
-# Each is a fraction of a second. With the best value of all runs, `auto` sets the best value known.
-REFERENCE_MOVES, STRUCTURED_MOVES = 10**9, 10**8
+# Each takes about a second, as smc does on the matrix. `auto` helps to set the best value known.
+REFERENCE_MOVES, STRUCTURED_MOVES = 10**9, 2 * 10**9
 UNFINISHED = 75
 PAGE, MARK = Path("docs/benchmarks/paper.md"), "<!-- Written by benchmarks.paper --publish. -->\n"
 

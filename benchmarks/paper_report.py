@@ -17,7 +17,7 @@ _DEPARTURES = [f"SMC, {name}" for name in ("fit on 4,096", "16 predictors", "pol
 # A contender's budget may follow from the runs of those before it.
 EXPERIMENTS = {
     "families": ["CE product", "CE copula", "CE logistic"],
-    "algorithms": [*_PARTICLES, *_AT_EQUAL["evaluations"], *_AT_EQUAL["time"], "1-opt on the matrix"],
+    "algorithms": [*_PARTICLES, *_AT_EQUAL["evaluations"], *_AT_EQUAL["time"], "1-opt with structure"],
     "departures": ["SMC, no departure", *_DEPARTURES, "CE logistic", "CE, all three"],
 }
 _COMPARED = {
@@ -25,7 +25,7 @@ _COMPARED = {
     "algorithms": [
         *((own, rival) for own in _PARTICLES[::2] for rival in _AT_EQUAL["time"] + _AT_EQUAL["evaluations"]),
         ("SMC independent", "SMC local"),
-        ("1-opt on the matrix", "SMC independent"),
+        ("1-opt with structure", "SMC independent"),
     ],
     "departures": [*((name, "SMC, no departure") for name in _DEPARTURES), ("CE, all three", "CE logistic")],
 }
@@ -130,9 +130,9 @@ def _tables(experiment: str, runs: dict[str, Runs]) -> Iterator[str]:
 def _save_picture(runs: dict[str, Runs], names: list[str], path: Path) -> None:
     figure = new_figure(figsize=(13, 7), dpi=80)
     for column, (suite, each) in zip(figure.subplots(2, 2).T, runs.items(), strict=True):
-        parts = {"the first matrix": list(each.best)[:1], "the other matrices": list(each.best)[1:]}
+        parts = {"The first matrix": list(each.best)[:1], "The other matrices": list(each.best)[1:]}
         for axes, (title, matrices) in zip(column, parts.items(), strict=True):
             axes.set_visible(bool(matrices))
             if matrices:
-                draw(axes, histogram(each.ratios(names, matrices), bins=4), f"{SUITES[suite]} entries, {title}")
+                draw(axes, histogram(each.ratios(names, matrices), bins=4), f"{title}: {SUITES[suite]} entries")
     figure.savefig(path)

@@ -108,9 +108,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder with data/orlib in it")
     options = parser.parse_args()
     chosen = [case for part in options.parts for case in cases(part, options.data)]
-    print(
-        "| Case | Seconds | Mean processor seconds | Peak MB | Steps | Evaluations | Values |\n|---|---|---|---|---|---|---|"
-    )
+    print("| Case | Seconds | Mean processor seconds | Peak MB | Steps | Evaluations | Values |\n" + "|---" * 7 + "|")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         pool.map(compile_kernels, chosen, chunksize=len(chosen))
         for row in pool.imap(measure, chosen):

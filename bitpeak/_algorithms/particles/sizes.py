@@ -23,7 +23,6 @@ _UNLIMITED_NANOSECONDS, _UNLIMITED_PARTICLES, _UNLIMITED_ON_A_BLACK_BOX = 1e8, 2
 _NANOSECONDS_A_STEP, _BITS_A_STEP = 20e6, 2**20
 # Measured from uniform bits, on cardinalities, permutations and knapsacks.
 _NANOSECONDS_A_REPAIRED_BIT = 500
-
 # Up to here, a whole round's thinking takes a millisecond or so, and splitting it into steps would double that.
 _SMALL_BITS, _SMALL_SIZE = 2**17, 1024
 # A family of 200 MB.
@@ -88,5 +87,5 @@ def stretch(task: Task, pace: RoundPace) -> int:
 
 
 def candidates(scorer: Scorer) -> int:
-    """How many of the best points one step hands to the run, whose exact evaluation is some thirty times slower."""
-    return max(1, int(_NANOSECONDS_A_STEP / 30 / scorer.nanoseconds))
+    """How many of the best points one step hands to the run, which evaluates them again, and far more slowly."""
+    return max(1, int(_NANOSECONDS_A_STEP / scorer.checking_nanoseconds))

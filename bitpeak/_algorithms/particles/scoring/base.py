@@ -26,6 +26,8 @@ class Scorer(ABC):
 
     def __init__(self, problem: Algebraic, splitter: Splitter) -> None:
         self._size, self._splitter = problem.size, splitter
+        self.checking_nanoseconds = problem._cost / 2
+        """Roughly what the problem's own evaluation of one point takes."""
         self._constant = problem._sign * float(problem._values(np.zeros((1, problem.size), np.uint8))[0])
 
     def scores(self, proposal: Proposal) -> Floats:
