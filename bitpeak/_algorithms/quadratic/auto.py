@@ -1,6 +1,7 @@
 """`auto` on a matrix: remove what variables it can, then share the budget among annealers and tabu search."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,13 @@ from bitpeak._algorithms.quadratic import temperatures
 from bitpeak._algorithms.quadratic.bifurcation import BifurcatingChain
 from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
+from bitpeak._algorithms.quadratic.merger import Merger
 from bitpeak._algorithms.quadratic.search import LAST_SHARE, MatrixSearch
 from bitpeak._algorithms.quadratic.shares import Method, Shares, methods_for
 from bitpeak._algorithms.quadratic.walk import Walk, difference
-from bitpeak._base.arrays import Floats, Words, numbered_points
+from bitpeak._base.arrays import Bits, Floats, Words, numbered_points
+from bitpeak._base.state import State
+from bitpeak._problems.qubo import Qubo
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
 # Even without skipping a block, that takes under a tenth of a second.
@@ -35,6 +39,14 @@ _FUNNEL_DISTANCE = 0.2
 _FRESH_TABU_SHARE, _OFFSPRING_SHARE = 0.2, 0.25
 # The moves that may follow a forced flip. Most repairs are short.
 _PATIENCES = (8, 8, 20, 50)
+# On a torus of 20,000, eight parents leave a merger a sixth of the variables. Four gained far less, and 16 little more.
+_PARENTS = 8
+# A shorter run cannot afford the parents. Contracting a larger graph would be too long a step.
+_WORK_WORTH_MERGING, _SWEEPS_WORTH_MERGING, _LARGEST_MERGED = 30_000_000, 1000, 200_000
+
+
+def _with_merger(state: State) -> State:
+    return state | {"merger": None, "parents": []}
 
 
 class MatrixPortfolio(MatrixSearch):
@@ -42,11 +54,12 @@ class MatrixPortfolio(MatrixSearch):
 
     stored_as = "quadratic.auto"
     stored = """core shares method length takes_the_rest is_fresh work_before best_before is_funnel is_separable
-        drifts before_drift"""
+        drifts before_drift merger parents"""
+    upgrades = (_with_merger,)
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task, presolves=True)
-        self._methods: dict[tuple[bool, bool], dict[str, Method]] = {}
+    def __init__(self, task: Task, *, is_inner: bool = False) -> None:
+        super().__init__(task, presolves=True, is_inner=is_inner)
+        self._methods: dict[tuple[bool, bool, bool], dict[str, Method]] = {}
         self.chain: BifurcatingChain = BifurcatingChain()
         self.core = Core()
         self.shares = Shares()
@@ -60,10 +73,23 @@ class MatrixPortfolio(MatrixSearch):
         self.is_separable = False
         self.drifts = 0
         self.before_drift: Words | None = None
+        self.merger = Merger(self._inner_search, lambda: self.set_up["lanes"].exact)
+        self.parents: list[Bits] = []
+        """The latest results that owe nothing to grafting other results onto them."""
+
+    def _inner_search(self, problem: Qubo) -> "MatrixPortfolio":
+        task = replace(self._task, problem=problem, initial=np.zeros((1, problem.size), np.uint8), top_k=1)
+        return MatrixPortfolio(task, is_inner=True)
+
+    def restore(self, state: State) -> None:
+        """A merger needs the tables, which load before it. Version 0.2 had none."""
+        super().restore({name: part for name, part in state.items() if name != "merger"})
+        if state["merger"] is not None:
+            self.merger.load(state["merger"])
 
     @property
     def _walk(self) -> Walk:
-        return self.core if self.busy == "cores" else super()._walk
+        return self.core if self.busy == "cores" else self.merger if self.busy == "mergers" else super()._walk
 
     def _adopt(self, words: Words, scores: Floats) -> None:
         if len(scores) and scores.max() > self.elites.best:  # That is no merit of the episode under way.
@@ -91,13 +117,26 @@ class MatrixPortfolio(MatrixSearch):
         return self.shortlist.news(self._credit(budget), spent)
 
     def _choose_walk(self, budget: Budget) -> str:
-        if (shape := (self.is_funnel, self.is_separable)) not in self._methods:
-            self._methods[shape] = methods_for(self._model, is_funnel=self.is_funnel, is_separable=self.is_separable)
-        methods, affordable = self._methods[shape], partial(self.speed.affordable, budget, LAST_SHARE)
+        affordable = partial(self.speed.affordable, budget, LAST_SHARE)
+        merges = self._merges(budget)
+        if (shape := (self.is_funnel, self.is_separable, merges)) not in self._methods:
+            self._methods[shape] = methods_for(self._model, is_funnel=shape[0], is_separable=shape[1], merges=merges)
+        methods = self._methods[shape]
         # Without a target only the end counts, and one long episode then beats several shorter ones.
         patience = 2.5 if budget.target_score < math.inf else 5
         self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
         return methods[self.method].walks
+
+    @property
+    def _may_merge(self) -> bool:
+        """Sums over clusters must stay clear of overflow."""
+        return self.is_separable and self._model.size <= _LARGEST_MERGED and self._model.range.largest_field < 1e250
+
+    def _merges(self, budget: Budget) -> bool:
+        if not self._may_merge:
+            return False
+        work = self.work + self.speed.affordable(budget, 1, self.lanes.work_per_evaluation(self.set_up["lanes"]))
+        return work > _WORK_WORTH_MERGING + _SWEEPS_WORTH_MERGING * self.set_up["lanes"].site_work * self._model.size
 
     def _begin_episode(self, budget: Budget) -> None:
         self.work_before, self.best_before, self.is_fresh = self.work, self.elites.best, False
@@ -122,6 +161,8 @@ class MatrixPortfolio(MatrixSearch):
                 self.method == "tabu" and (is_first or self.rng.random() < _FRESH_TABU_SHARE)
             )
             getattr(self, f"_begin_{self.method}")(self.freezing)
+            if self.busy == "lanes" and self._merges(budget):
+                self.lanes.mates = self.lanes.mates[:0]
 
     def _end_episode(self) -> None:
         if self.method == "survey":
@@ -131,9 +172,12 @@ class MatrixPortfolio(MatrixSearch):
             self._end_drift()
         elif self.method != "initial":
             own_score = self._walk.own_score(self._tables) if self.is_fresh else None
-            self.shares.record(
-                self.method, self.work - self.work_before, own_score, self.elites.best > self.best_before
-            )
+            # A merger that ends early has nothing more to find in these parents, and must not get its time back.
+            work = max(self.work - self.work_before, self.length if self.busy == "mergers" else 0)
+            self.shares.record(self.method, work, own_score, self.elites.best > self.best_before)
+            if self.busy == "lanes" and self._may_merge:
+                self.parents = [*self.parents, self.lanes.best.copy()][-_PARENTS:]
+            self.merger.inner = None
         if self.method in ("survey", "anneal", "bifurcation") and self.busy != "lanes" and len(self.elites.scores) > 1:
             self.is_funnel = self.elites.mean_distance(self._model.size) < _FUNNEL_DISTANCE
 
@@ -181,6 +225,9 @@ class MatrixPortfolio(MatrixSearch):
         schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.8, 1.8))
         self.core.focus(members, points[0], self.elites.best)
         self.core.anneal(self._tables, points[0], self.length, schedule)
+
+    def _begin_merger(self, _: float) -> None:
+        self.merger.merge(np.array([self._best_elite, *self.parents]), self.elites.best, self.length)
 
     def _begin_tabu(self, _: float | None) -> None:
         if self.is_fresh:

@@ -147,13 +147,11 @@ class Population(Walk):
         return (self.words & _LANE_MASKS[lane] != 0).view(np.uint8)
 
     def losses(self, tables: LaneTables) -> Floats:
+        """After an episode, what flipping some of the best point's variables would cost."""
         return lane_kernels.sampled_losses(tables.exact, self.best, 1 + tables.size // 1024)
 
     def work_per_evaluation(self, tables: LaneTables) -> float:
         return tables.site_work / LANES
-
-    def move_size(self, tables: LaneTables) -> int:
-        return LANES
 
     def main_work(self, tables: LaneTables, work: float) -> float:
         scoring = (self.stages - self.stage) * ((tables.site_work + 16) * tables.size + 3 * CALL_WORK)

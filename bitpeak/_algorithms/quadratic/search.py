@@ -31,7 +31,13 @@ _WORK_BEFORE_FILLING = 10_000_000
 # The first result of a walk takes at least as long as this many passes over the coefficients.
 _PASSES_OF_SET_UP = 8
 # For each kind of walk its tables, after those that they are made from.
-_TABLES = {"lanes": ["lanes"], "chains": ["chains"], "cores": ["chains"], "bifurcations": ["chains", "coarse"]}
+_TABLES = {
+    "lanes": ["lanes"],
+    "mergers": ["lanes"],
+    "chains": ["chains"],
+    "cores": ["chains"],
+    "bifurcations": ["chains", "coarse"],
+}
 
 
 def _listing_in_shortlist(state: State) -> State:
@@ -48,14 +54,14 @@ class MatrixSearch(Island):
     upgrades = (_listing_in_shortlist,)
     passes_lock = True
 
-    def __init__(self, task: Task, *, presolves: bool = False) -> None:
+    def __init__(self, task: Task, *, presolves: bool = False, is_inner: bool = False) -> None:
         assert isinstance(task.problem, Algebraic)
         self._task, self._problem = task, task.problem
         self._pass_work = pass_work(task.problem)
         self._is_small = self._pass_work < CALL_WORK
         """Then set-up and a first piece of search take one step, which has a point to show."""
         self.rng = task.rng
-        self.set_up = SetUp(task.problem, presolves=presolves)
+        self.set_up = SetUp(task.problem, presolves=presolves, caches=not is_inner)
         self.chain = Chain()
         self.lanes = Population()
         self.shortlist = Shortlist(task.problem, task.top_k)
@@ -231,6 +237,6 @@ class MatrixSearch(Island):
         if self.busy == "lanes":
             self.first_optimum = self.lanes.replica(int(np.array_equal(point, self.lanes.replica(0))))
         if self.first_optimum is not None:
-            losses = self._walk.losses(self._tables)
+            losses = (self.lanes if self.busy == "lanes" else self.chain).losses(self._tables)
             self.freezing = guess_freezing(losses, point, self.first_optimum, self._model.row_norm)
         self.first_optimum = point if self.freezing is None else None

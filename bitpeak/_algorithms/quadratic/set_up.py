@@ -43,8 +43,9 @@ class SetUp(Stateful):
     upgrades = (_without_pieces,)
     _cache = TableCache()
 
-    def __init__(self, problem: Algebraic, *, presolves: bool) -> None:
-        self._tables = tables = self._cache.tables(problem, (presolves, problem.sense, problem.offset))
+    def __init__(self, problem: Algebraic, *, presolves: bool, caches: bool = True) -> None:
+        variant = presolves, problem.sense, problem.offset
+        self._tables = tables = self._cache.tables(problem, variant) if caches else {}
         self._recipes = {
             "form": lambda: form_of(problem),
             "greedy": lambda: greedy_point(tables["form"]),

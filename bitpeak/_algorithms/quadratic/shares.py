@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from bitpeak._algorithms.quadratic.bifurcation import bifurcation_suits, coarse_flip_work, work_per_evaluation
 from bitpeak._algorithms.quadratic.chain_tables import flip_work, has_whole_rows, move_work
 from bitpeak._algorithms.quadratic.lanes import lanes_suit, sweep_work
+from bitpeak._algorithms.quadratic.merger import WORK_PER_EVALUATION
 from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._base.state import Stateful
 from bitpeak._jit.vectors import LANES
@@ -45,7 +46,7 @@ class Method:
     """If there is one, the length of the run's first episode, which then goes to this method."""
 
 
-def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[str, Method]:
+def methods_for(model: Model, *, is_funnel: bool, is_separable: bool, merges: bool) -> dict[str, Method]:
     """In a *funnel*, good solutions agree on most variables: short episodes and recombination beat long ones."""
     size, sweep, flip, move = model.size, sweep_work(model), flip_work(model), move_work(model)
     per_lane, per_move = sweep / (LANES * size), move / min(size, 2**14)
@@ -53,13 +54,17 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool) -> dict[st
     opens = size <= _SMALL_SIZE or (size <= _LARGEST_SIZE_OPENED_BY_TABU and model.tilt > _LEAST_TILT_OF_A_FUNNEL)
     opening = min(_LONGEST_OPENING, _OPENING_MOVES * size * move) if opens else 0.0
     if lanes_suit(model):
-        return {
+        methods = {
             "population": Method("lanes", 1.0, 64 * sweep, 1.5, per_lane),
             "reheat": Method("lanes", 0.8 if is_separable else 0.3, 64 * sweep, 0.5, per_lane, after="population"),
             "anneal": Method("chains", 0.02, 6 * size * flip, 1.0, flip / 8),
             "tabu": Method("chains", 0.04, 2 * size * move, 0.3, per_move, opening=opening),
             "nudge": Method("chains", 0.02, size * move, 0.3, per_move, after="tabu"),
         }
+        if merges:  # A merger needs many parents of about equal worth.
+            methods |= {name: replace(methods[name], growth=0.1) for name in ("population", "reheat")}
+            methods["merger"] = Method("mergers", 0.4, 64 * sweep, 0.1, WORK_PER_EVALUATION, after="population")
+        return methods
     methods = {
         "anneal": Method("chains", 1.0, 6 * size * flip, 0.15 if is_funnel else 1.0, flip / 8),
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),

@@ -12,6 +12,7 @@ import numpy as np
 from bitpeak._base.arrays import Bits, Floats, Indices
 from bitpeak._base.state import Stateful
 from bitpeak._jit.spin_lock import new_lock
+from bitpeak._jit.vectors import LANES
 
 # What Python takes to make one call of a kernel.
 CALL_WORK = 25_000
@@ -71,19 +72,15 @@ class Walk(Stateful, ABC):
     def best_point(self, tables: Any) -> Bits: ...
 
     @abstractmethod
-    def losses(self, tables: Any) -> Floats:
-        """After an episode, what flipping each variable of the best point would cost."""
-
-    @abstractmethod
     def work_per_evaluation(self, tables: Any) -> float: ...
 
-    @abstractmethod
     def move_size(self, tables: Any) -> int:
         """The most evaluations that the episode makes at once. It may overdraw an allowance by one less."""
+        return LANES
 
-    @abstractmethod
     def main_work(self, tables: Any, work: float) -> float:
         """The part of `work` that the main phase can have, if the episode is to end within it."""
+        return work
 
     def _begin(self, phase: str, length: float, schedule: Floats | None) -> None:
         self.phase, self.progress, self.remaining = phase, 0.0 if length else 1.0, length
