@@ -128,10 +128,26 @@ def as_doubles(typing: Any, vector: Any) -> Any:
     return Vector(types.float64)(vector), _conversion(vector, Vector(types.float64))
 
 
+def _lanes_of(context: Any, builder: Any, mask: Any, vector: Vector) -> Any:
+    """A mask as one truth value a lane. Without AVX-512's mask registers, LLVM may unpack a cast bit by bit.
+
+    The masks for 32-bit floats mostly come straight from a comparison, which LLVM sees only through a cast.
+    """
+    if vector.dtype == types.float32 or "+avx512bw" in context.codegen().magic_tuple()[2]:
+        return builder.bitcast(mask, _MASK)
+    width = vector.dtype.bitwidth
+    parts = builder.bitcast(mask, ir.VectorType(ir.IntType(width), LANES // width))
+    spread = _pick(builder, parts, parts, (lane // width for lane in range(LANES)))
+    bits = ir.Constant(spread.type, [1 << lane % width for lane in range(LANES)])
+    return builder.icmp_unsigned("==", builder.and_(spread, bits), bits)
+
+
 @intrinsic
 def select(typing: Any, mask: Any, where_set: Any, elsewhere: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.bitcast(arguments[0], _MASK), arguments[1], arguments[2])
+        return builder.select(
+            _lanes_of(context, builder, arguments[0], signature.return_type), arguments[1], arguments[2]
+        )
 
     return where_set(types.uint64, where_set, elsewhere), emit
 
@@ -174,7 +190,7 @@ def add_where(typing: Any, mask: Any, vector: Any, addend: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         summed = (builder.fadd if vector.is_float else builder.add)(*arguments[1:])
-        return builder.select(builder.bitcast(arguments[0], _MASK), summed, arguments[1])
+        return builder.select(_lanes_of(context, builder, arguments[0], signature.return_type), summed, arguments[1])
 
     return vector(types.uint64, vector, addend), emit
 

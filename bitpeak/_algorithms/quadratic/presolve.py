@@ -30,14 +30,14 @@ _LEAST_SHARE, _LARGE_SIZE, _LEAST_SHARE_IF_LARGE = 0.02, 10**5, 0.25
 _WIDEST_RANGE = 1e9
 
 
-class _Links(NamedTuple):
+class _EdgeLists(NamedTuple):
     firsts: Array
     nexts: Array
     owners: Array
     weights: Floats
 
 
-class _Rules(NamedTuple):
+class _Removals(NamedTuple):
     """The k-th spin to be removed takes the sign of the sum of up to three weights times their spins."""
 
     removed: Array
@@ -51,7 +51,7 @@ class Reduction:
 
     graph: Graph
     whole: Graph
-    rules: _Rules | None = None
+    rules: _Removals | None = None
 
     def expand(self, point: Bits) -> Bits:
         if self.rules is not None:
@@ -83,14 +83,14 @@ def reduce(graph: Graph) -> Building[Reduction]:
     if np.count_nonzero(is_due) < least_share * size or extremes[1] / _WIDEST_RANGE > extremes[0]:
         return Reduction(graph, graph)
     most = len(rows.columns) // 2 + size
-    links = _Links(
+    links = _EdgeLists(
         np.full(size + 1, -1, np.int32), np.empty(2 * most, np.int32), np.zeros(2 * most, np.int32), np.zeros(most)
     )
     edge_count = 0
     for piece in row_pieces(rows.starts):
         edge_count = _link(rows, fields, piece.start, piece.stop, links, edge_count)
         yield
-    rules = _Rules(np.empty(size, np.int32), np.zeros((size, 3), np.int32), np.zeros((size, 3)))
+    rules = _Removals(np.empty(size, np.int32), np.zeros((size, 3), np.int32), np.zeros((size, 3)))
     count, halves = 0, np.full(size + 1, -1, np.int32)
     for _ in range(_MOST_PASSES):
         before = count
@@ -99,11 +99,11 @@ def reduce(graph: Graph) -> Building[Reduction]:
             yield
         if count == before:
             break
-    rules = _Rules(rules.removed[:count], rules.neighbours[:count], rules.weights[:count])
+    rules = _Removals(rules.removed[:count], rules.neighbours[:count], rules.weights[:count])
     return Reduction((yield from _remainder(links, rules)), graph, rules)
 
 
-def _remainder(links: _Links, rules: _Rules) -> Building[Graph]:
+def _remainder(links: _EdgeLists, rules: _Removals) -> Building[Graph]:
     size = len(links.firsts) - 1
     edges = Edges(np.empty(len(links.weights), np.int32), np.empty(len(links.weights), np.int32), links.weights)
     linear = np.zeros(size + 1)
@@ -138,13 +138,13 @@ def _survey(rows: Rows, first: int, last: int, fields: Floats, is_due: Bits, ext
 
 
 @subkernel
-def _attach(links: _Links, half: int, spin: int) -> None:
+def _attach(links: _EdgeLists, half: int, spin: int) -> None:
     links.owners[half], links.nexts[half] = spin, links.firsts[spin]
     links.firsts[spin] = half
 
 
 @kernel(_nrt=False)
-def _link(rows: Rows, fields: Floats, first: int, last: int, links: _Links, count: int) -> int:
+def _link(rows: Rows, fields: Floats, first: int, last: int, links: _EdgeLists, count: int) -> int:
     starts, columns, weights, _ = rows
     for i in range(first, last):
         for entry in range(starts[i], starts[i + 1] + 1):
@@ -159,7 +159,7 @@ def _link(rows: Rows, fields: Floats, first: int, last: int, links: _Links, coun
 
 
 @subkernel
-def _tidy(links: _Links, spin: int, halves: Array) -> tuple[int, int, float]:
+def _tidy(links: _EdgeLists, spin: int, halves: Array) -> tuple[int, int, float]:
     """Merge a spin's parallel edges and drop its dead ones. Returns its degree, strongest half and total strength."""
     firsts, nexts, owners, weights = links
     half = firsts[spin]
@@ -187,7 +187,7 @@ def _tidy(links: _Links, spin: int, halves: Array) -> tuple[int, int, float]:
 
 
 @kernel(_nrt=False)
-def _remove(links: _Links, first: int, last: int, is_due: Bits, halves: Array, rules: _Rules, count: int) -> int:
+def _remove(links: _EdgeLists, first: int, last: int, is_due: Bits, halves: Array, rules: _Removals, count: int) -> int:
     firsts, nexts, owners, weights = links
     for spin in range(first, last):
         if not is_due[spin]:
@@ -223,7 +223,7 @@ def _remove(links: _Links, first: int, last: int, is_due: Bits, halves: Array, r
 
 
 @kernel
-def _unlink(links: _Links, first: int, last: int, edges: Edges, linear: Floats) -> None:
+def _unlink(links: _EdgeLists, first: int, last: int, edges: Edges, linear: Floats) -> None:
     """Turn spins back into bits. Edges to the last spin are fields, and move into `linear`."""
     for edge in range(first, last):
         i, j, weight = links.owners[2 * edge], links.owners[2 * edge + 1], links.weights[edge]
@@ -236,7 +236,7 @@ def _unlink(links: _Links, first: int, last: int, edges: Edges, linear: Floats) 
 
 
 @kernel
-def _follow(rules: _Rules, bits: Bits) -> None:
+def _follow(rules: _Removals, bits: Bits) -> None:
     for rule in range(len(rules.removed) - 1, -1, -1):
         pull = 0.0
         for k in range(3):
