@@ -10,17 +10,23 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
+from typing import Any
 
 import bitpeak
 from benchmarks.matrix_instances import for_the_race, published, random_sparse
 
-_GSET = {"G1": 0.1, "G11": 0.1, "G14": 0.1, "G22": 0.1, "G32": 0.1, "G43": 0.1, "G55": 0.1, "G70": 0.1, "G81": 0.3}
+_GSET = {"G1": 0.1, "G11": 0.1, "G14": 0.1, "G22": 0.1, "G32": 0.1, "G43": 0.1, "G55": 0.1, "G70": 0.1, "G81": 0.03}
 _SEEDS = range(5)
 
 
 def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def solved(problem: bitpeak.Qubo, **options: Any) -> bitpeak.Result:
+    """On a new object, so that no tables are left from the run before."""
+    return bitpeak.solve(copy.copy(problem), **options)
 
 
 def warmed(problem: bitpeak.Qubo) -> bitpeak.Qubo:
@@ -33,7 +39,7 @@ def bqp(data: Path) -> None:
     for index in range(1, 11):
         problem, best = published(data, "orlib/bqp1000.gz", index)
         warmed(problem)
-        runs = [bitpeak.solve(copy.copy(problem), seed=seed, time_limit=0.5, target=best) for seed in range(20)]
+        runs = [solved(problem, seed=seed, time_limit=0.5, target=best) for seed in range(20)]
         times = [1000 * run.seconds for run in runs]
         row(index, f"{sum(run.value >= best for run in runs)} of 20", f"{median(times):.0f}", f"{max(times):.0f}")
 
@@ -44,10 +50,44 @@ def gset(data: Path) -> None:
         problem, best = published(data, f"gset/{name}.txt")
         goal = best * (1 - percent / 100)
         warmed(problem)
-        runs = [bitpeak.solve(problem, seed=seed, time_limit=60, target=goal, threads=2) for seed in _SEEDS]
+        runs = [solved(problem, seed=seed, time_limit=60, target=goal, threads=2) for seed in _SEEDS]
         slowest = f"{max(run.seconds for run in runs):.3f}" if min(run.value for run in runs) >= goal else "missed"
-        value = bitpeak.solve(problem, seed=0, time_limit=3, target=best, threads=2).value
+        value = solved(problem, seed=0, time_limit=3, target=best, threads=2).value
         row(name, f"{best:,.0f}", f"{percent}%", slowest, f"{value:,.0f}")
+
+
+def dense(data: Path) -> None:
+    time_limits = (0.025, 0.05, 0.1, 0.2, 0.4)
+    row("Mean of five runs", *(f"{1000 * limit:.0f} ms" for limit in time_limits))
+    for name in ("gaussian-2000", "spins-2000"):
+        problem = warmed(for_the_race(data, name))
+        means = (fmean(solved(problem, seed=seed, time_limit=limit).value for seed in _SEEDS) for limit in time_limits)
+        row(name, *(f"{mean:,.1f}" for mean in means))
+
+
+def _seconds_to(problem: bitpeak.Qubo, target: float, seed: int) -> tuple[float, float]:
+    """From the call to the first value, and to its return at the target."""
+    firsts, began = [], time.perf_counter()
+    solved(problem, seed=seed, target=target, progress=lambda now: now.value and firsts.append(time.perf_counter()))
+    return firsts[0] - began, time.perf_counter() - began
+
+
+def small(data: Path) -> None:
+    row("Median of 21 calls", "First answer, ms", "Return with the best value of 0.2 s, ms")
+    for name in ("uniform-100", "uniform-250", "uniform-500"):
+        problem = for_the_race(data, name)
+        target = solved(problem, seed=0, time_limit=0.2).value
+        times = zip(*(_seconds_to(problem, target, seed) for seed in range(21)), strict=True)
+        row(name, *(f"{1000 * median(seconds):.2f}" for seconds in times))
+
+
+def vectors(data: Path) -> None:
+    """Run it again under NUMBA_CPU_NAME and NUMBA_CPU_FEATURES, for a processor with other instructions."""
+    row("Instance", "Evaluations a second")
+    for name in ("G22", "G55", "bqp1000-1", "gaussian-2000"):
+        problem = warmed(for_the_race(data, name))
+        runs = [solved(problem, seed=seed, time_limit=0.3) for seed in range(3)]
+        row(name, f"{median(run.evaluations / run.seconds for run in runs):.2e}")
 
 
 def penalties(data: Path) -> None:
@@ -55,13 +95,13 @@ def penalties(data: Path) -> None:
     for name in ("C125-9", "farm", "brock400-1", "labs020"):
         problem, best = published(data, f"qoblib/{name}.qs.xz")
         warmed(problem)
-        runs = [bitpeak.solve(problem, seed=seed, time_limit=5, target=best, threads=2) for seed in range(3)]
+        runs = [solved(problem, seed=seed, time_limit=5, target=best, threads=2) for seed in range(3)]
         values, times = zip(*((f"{run.value:.0f}", f"{run.seconds:.2f}") for run in runs), strict=True)
         row(name, f"{best:.0f}", ", ".join(values), ", ".join(times))
 
 
 def _rate(problem: bitpeak.Qubo, seed: int, threads: int = 1) -> float:
-    result = bitpeak.solve(problem, seed=seed, time_limit=3, threads=threads)
+    result = solved(problem, seed=seed, time_limit=3, threads=threads)
     return result.evaluations / result.seconds
 
 
@@ -124,10 +164,31 @@ def limits(data: Path) -> None:
 
 
 def _call_seconds(problem: bitpeak.Qubo, limit: float, seed: int) -> float:
-    problem = copy.copy(problem)  # A new object, so that no tables are left from the run before.
     began = time.perf_counter()
-    bitpeak.solve(problem, seed=seed, time_limit=limit)
+    solved(problem, seed=seed, time_limit=limit)
     return time.perf_counter() - began
+
+
+def first_call(data: Path) -> None:
+    row("A whole program", "With nothing compiled, s", "Again, s")
+    for name, call in {
+        "2 x 2 matrix": "Qubo([[1, -2], [0, 1]], 'max')",
+        "dense 1,000, limit 1 s": "Qubo(np.random.default_rng(0).normal(size=(1000, 1000)), 'max'), time_limit=1",
+        "black box of 30 bits, limit 1 s": "BlackBox(lambda x: x @ np.arange(30) % 97, 30, 'max'), time_limit=1",
+    }.items():
+        program = f"import numpy as np, bitpeak; bitpeak.solve(bitpeak.{call})"
+        row(name, *(f"{seconds:.2f}" for seconds in _from_cold([sys.executable, "-c", program], 2)))
+
+
+def _from_cold(command: list[str], count: int) -> list[float]:
+    """The seconds of each run of a command, beginning with an empty cache of kernels."""
+    with tempfile.TemporaryDirectory() as cache:
+        times = []
+        for _ in range(count):
+            began = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            times.append(time.perf_counter() - began)
+    return times
 
 
 def start(data: Path) -> None:
@@ -135,17 +196,15 @@ def start(data: Path) -> None:
     for file, format in (("orlib/bqp50.txt", "orlib"), ("gset/G11.txt", "maxcut")):
         command = [sys.executable, "-m", "bitpeak", "solve", str(data / "data" / file), "--format", format]
         command += ["--time-limit", "0.05", *(["--index", "1"] if format == "orlib" else [])]
-        with tempfile.TemporaryDirectory() as cache:
-            times = []
-            for _ in range(10):
-                began = time.perf_counter()
-                subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
-                times.append(time.perf_counter() - began)
+        times = _from_cold(command, 10)
         row(file, f"{times[0]:.1f}", f"{median(times[1:]):.2f}")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (bqp, gset, penalties, threads, size, limits, start)}
+    parts = {
+        part.__name__: part
+        for part in (bqp, gset, dense, small, vectors, penalties, threads, size, limits, first_call, start)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
     parser.add_argument("--data", type=Path, default=Path("../shared"))

@@ -26,6 +26,9 @@ def for_the_race(data: Path, name: str) -> bitpeak.Qubo:
     if kind == "gaussian":
         upper = np.triu(np.random.default_rng(1).standard_normal((int(number), int(number))))
         return bitpeak.Qubo(upper + np.triu(upper, 1).T, "max")
+    if kind == "spins":  # A Sherrington-Kirkpatrick spin glass, as a cut.
+        upper = np.triu(np.random.default_rng(1).standard_normal((int(number), int(number))), 1)
+        return bitpeak.Qubo(np.diag(upper.sum(axis=0) + upper.sum(axis=1)) - upper - upper.T, "max")
     return published(data, f"gset/{name}.txt")[0]
 
 

@@ -1,7 +1,10 @@
 """The solvers that bitpeak races against. Their set-up is never timed."""
 
+import subprocess
+import tempfile
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import dimod
@@ -14,17 +17,16 @@ import bitpeak
 
 Outcome = tuple[float, float]
 """A value, and the seconds of search that it took."""
+# Two tabu searches for QUBO, and a rank-two relaxation for cuts.
+_MQLIB_HEURISTICS = ("PALUBECKIS2004bMST2", "GLOVER2010", "BURER2002")
 
 
 class Peers:
     """Each method runs one peer for about the given seconds, with its default settings, on a problem to maximize."""
 
-    def __init__(self, problem: bitpeak.Qubo) -> None:
+    def __init__(self, problem: bitpeak.Qubo, mqlib: Path | None = None) -> None:
         self._problem = problem
-        entries = sparse.coo_array(problem.matrix)
-        pairs = sparse.triu(entries + entries.T, 1, "coo")
-        couplings = (pairs.row, pairs.col, -pairs.data)
-        self._model = dimod.BQM.from_numpy_vectors(-entries.diagonal(), couplings, 0, "BINARY").spin
+        self._folder = tempfile.TemporaryDirectory()
         self._seconds_a_sweep: dict[str, float] = {}
         self._openjij_betas: dict[str, float] = {}
         self.all: dict[str, Callable[[float, int], Outcome]] = {
@@ -32,6 +34,8 @@ class Peers:
             "dwave tabu": self._dwave_tabu,
             "OpenJij": lambda seconds, seed: self._fill(self._openjij, seconds, seed),
         }
+        if mqlib:
+            self.all |= {f"MQLib {code}": partial(self._mqlib, mqlib.resolve(), code) for code in _MQLIB_HEURISTICS}
 
     def _fill(self, anneal: Callable[[int, int], Outcome], seconds: float, seed: int) -> Outcome:
         """One anneal, with as many sweeps as fit."""
@@ -62,6 +66,27 @@ class Peers:
         )
         self._openjij_betas = {name: samples.info["schedule"][name] for name in ("beta_min", "beta_max")}
         return self._value(samples), samples.info["execution_time"] / 1e6
+
+    def _mqlib(self, program: Path, code: str, seconds: float, seed: int) -> Outcome:
+        """Its first line has the seconds, without reading the file, before the history. Its last has the bits."""
+        options = ["-fQ", str(self._mqlib_file), "-h", code, "-r", f"{seconds:.6f}", "-s", str(seed), "-nv", "-ps"]
+        lines = subprocess.check_output([program, *options], text=True).strip().splitlines()
+        return self._problem.evaluate(np.array(lines[-1].split(), np.uint8)), float(lines[0].rsplit(",", 2)[1])
+
+    @cached_property
+    def _mqlib_file(self) -> Path:
+        """One triangle of the symmetric matrix, counted from 1."""
+        entries, path = sparse.coo_array(self._problem.matrix), Path(self._folder.name, "matrix.txt")
+        upper = sparse.triu((entries + entries.T) / 2, 0, "coo")
+        table, header = np.column_stack([upper.row + 1, upper.col + 1, upper.data]), f"{entries.shape[0]} {upper.nnz}"
+        np.savetxt(path, table, "%d %d %.17g", header=header, comments="")
+        return path
+
+    @cached_property
+    def _model(self) -> Any:
+        entries = sparse.coo_array(self._problem.matrix)
+        pairs = sparse.triu(entries + entries.T, 1, "coo")
+        return dimod.BQM.from_numpy_vectors(-entries.diagonal(), (pairs.row, pairs.col, -pairs.data), 0, "BINARY").spin
 
     @cached_property
     def _betas(self) -> Any:
