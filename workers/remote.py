@@ -119,7 +119,7 @@ class RemoteJob:
             while run.window.unrecorded_count < goal and not (run.is_waiting or run.stop_reason or lease.must_leave):
                 self._think(goal)
                 lease.look()
-        outcome = 0 if run.window.unrecorded_count >= goal else -1
+        outcome = 0 if run.window.unrecorded_count >= goal or lease.must_leave else -1
         run.set_evaluators(self._orders.concurrency)
         self._offer()
 

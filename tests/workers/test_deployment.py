@@ -19,7 +19,7 @@ VARIABLES = {f"BITPEAK_{setting.name.upper()}" for setting in fields(ServerSetti
 
 def test_the_examples_of_remote_objectives_work(service, tmp_path, capsys):
     run_examples("docs/remote-objectives.md", tmp_path, service.url)
-    assert capsys.readouterr().out.split() == ["8.0", "0.0"]
+    assert capsys.readouterr().out.split() == ["8.0", "0.0", "3"]
 
 
 def test_the_example_of_resuming_works(service, tmp_path):
