@@ -28,7 +28,7 @@ _WEIGHT_RANGE = 1e9
 class Chains(Walk):
     """`depth` makes it a descent with restarts, by chains of up to that many moves."""
 
-    stored = "hot cold scale molten losses scores began depth samples score"
+    stored = "hot cold scale molten losses scores began depth samples"
 
     def __init__(self, findings: Findings, depth: int | None = None, growth: float = _ROUND_GROWTH) -> None:
         super().__init__(findings)
@@ -43,8 +43,6 @@ class Chains(Walk):
         self.began = 0.0
         """The share of the budget at which this round began."""
         self.depth, self.samples = 2, 1
-        self.score = -np.inf
-        """The best of this round."""
 
     def restored(self) -> None:
         super().restored()

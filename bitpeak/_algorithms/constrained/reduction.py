@@ -55,10 +55,8 @@ class Reduction:
 
     def levels(self, points: Bits) -> Floats:
         worth = np.ldexp(1.0, self._places)
-        levels = np.array([np.bincount(self._owners, worth * x) for x in points], np.float64).reshape(
-            len(points), len(self._tops)
-        )
-        return levels[:, self._is_kept]
+        levels = np.array([np.bincount(self._owners, worth * x) for x in points], np.float64)
+        return levels.reshape(len(points), len(self._tops))[:, self._is_kept]
 
     def bits(self, points: Floats) -> Bits:
         levels = np.zeros((len(points), len(self._tops)))

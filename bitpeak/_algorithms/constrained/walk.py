@@ -16,7 +16,7 @@ _SETUP_AN_ENTRY, _SETUP_A_STEP, _STEP_OVER_SETUP = 6, 150_000, 5
 
 
 class Walk(Method):
-    stored = "low high prices x weights rounds length done"
+    stored = "low high prices x weights rounds length done score"
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
@@ -30,6 +30,8 @@ class Walk(Method):
         self.length = 0.0
         """The work that this round is to take, of which it has `done` some."""
         self.done = 0.0
+        self.score = -np.inf
+        """The best since the walk last began anew."""
 
     def restored(self) -> None:
         vars(self).pop("_model", None)

@@ -8,17 +8,20 @@ from bitpeak._algorithms.constrained.weighting_kernel import Rules, Scales, Subs
 from bitpeak._base.arrays import Indices
 
 _FIRST_ROUND, _ROUND_GROWTH = 10_000_000, 1.5
-_TENURES = 1, 2, 3
+# At 0 the walk cycles, and at 7 it was worse on independent sets, clauses and covers alike.
+_TENURES = 1, 1, 2
 _BREADTHS = 2, 3, 4
-_ROWS = 1, 3
-_EAGER = 0.75
-_FIRST_WEIGHT = 1
+_ROWS = 1, 1, 3
+# Pushing early did better on covers, and as well on clauses.
+_EAGER_SHARE = 0.8
+# Large first weights change slowly, which did better on independent sets. Small ones reach a feasible point sooner.
+_FIRST_WEIGHTS = 1, 30
 # Old weights fade, so that new ones can outweigh them (Cai, Su, Luo and Sattar, 2013).
 _HEAVIEST_MEAN, _FADING = 300, 0.3
 
 
 class Weighting(Walk):
-    """Each round draws its own rules, since none suit all models."""
+    """Each round draws its own rules, since none suit all models. It keeps the weights while the walk leads."""
 
     stored = "moved_at free_at now rate tenure rows is_eager"
 
@@ -50,20 +53,24 @@ class Weighting(Walk):
         self.done += work
         if self.weights @ model.units > _HEAVIEST_MEAN * len(self.weights):
             self.weights, self.rate = np.ceil(_FADING * self.weights * model.units) / model.units, _FADING * self.rate
-        return Effort(scored, work + self._setup, self._report(kept, scales.closest))
+        self.score = max(self.score, self._report(kept, scales.closest))
+        return Effort(scored, work + self._setup, self.score)
 
     def _begin_round(self) -> None:
         findings, rng = self._findings, self._findings.rng
-        self._enter(rng.choice(_BREADTHS))
+        is_other = self._enter(rng.choice(_BREADTHS))
         model = self._model
         self.length = max(_FIRST_ROUND, 20 * self._setup, _ROUND_GROWTH * self.length)
-        self.x = self._box.nearest(findings.best)
-        self.weights = _FIRST_WEIGHT / model.units
-        self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
-        # At first the score only breaks ties.
-        self.now, self.rate = 0, 0.1 / float(np.abs(model.fields(self.x)).max(initial=0) or 1)
+        if is_other or findings.distance or findings.score > self.score + findings.noise:
+            self.x, self.score = self._box.nearest(findings.best), findings.score
+            self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
+            # At first the score only breaks ties.
+            self.now, self.rate = 0, 0.1 / float(np.abs(model.fields(self.x)).max(initial=0) or 1)
+            self.weights = (1 if findings.distance else rng.choice(_FIRST_WEIGHTS)) / model.units
+        elif self.weights @ model.units < max(_FIRST_WEIGHTS) * len(self.weights) and rng.random() < 0.5:
+            self.weights = self.weights + max(_FIRST_WEIGHTS) / model.units
         self.tenure = self._given_tenure or int(rng.choice(_TENURES))
-        self.rows, self.is_eager = int(rng.choice(_ROWS)), bool(rng.random() < _EAGER)
+        self.rows, self.is_eager = int(rng.choice(_ROWS)), bool(rng.random() < _EAGER_SHARE)
 
 
 def _empty(size: int) -> Subset:
