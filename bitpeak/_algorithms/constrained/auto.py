@@ -6,13 +6,13 @@ from functools import partial
 from bitpeak._algorithms.constrained import highs, swaps
 from bitpeak._algorithms.constrained.chains import Chains
 from bitpeak._algorithms.constrained.dives import Dives
-from bitpeak._algorithms.constrained.findings import Findings
+from bitpeak._algorithms.constrained.findings import SharedFindings
 from bitpeak._algorithms.constrained.neighbourhoods import Neighbourhoods
 from bitpeak._algorithms.constrained.permutation import Permutation
-from bitpeak._algorithms.constrained.relaxation import Relaxation
+from bitpeak._algorithms.constrained.relaxation import Pricing
 from bitpeak._algorithms.constrained.rota import Methods, searched_by
 from bitpeak._algorithms.constrained.structure import groups_of
-from bitpeak._algorithms.constrained.tree import Tree
+from bitpeak._algorithms.constrained.tree import BoxTree
 from bitpeak._algorithms.constrained.weighting import Weighting
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.exact.proof import SURELY_ENUMERABLE, Proof
@@ -37,14 +37,14 @@ def heuristic(task: Task) -> Search:
     return searched_by(task, "exact", partial(_methods, must_prove=True), must_prove=True)
 
 
-def _methods(findings: Findings, *, must_prove: bool = False) -> Methods:
-    reduction, model = findings.reduction, findings.reduction.model
+def _methods(findings: SharedFindings, *, must_prove: bool = False) -> Methods:
+    reformulation, model = findings.reformulation, findings.reformulation.model
     methods = _walks(findings)
     products = model.pairs.nnz / 2 + len(model.weights)
     is_linearizable = not model.pairs[model.tops > 1].nnz
-    suits_highs = is_linearizable and products <= _FEW_PRODUCTS * model.size and not reduction.grid
+    suits_highs = is_linearizable and products <= _FEW_PRODUCTS * model.size and not reformulation.grid
     if model.is_linear:
-        methods["relaxation"] = Relaxation(findings), 8
+        methods["relaxation"] = Pricing(findings), 8
         is_loose = model.is_equality[model.row_of] & (groups_of(model)[model.matrix.indices] != model.row_of)
         methods["dives"] = Dives(findings), 8 if is_loose.any() and model.is_counting.mean() > 0.5 else 0.2
     if suits_highs:
@@ -55,13 +55,13 @@ def _methods(findings: Findings, *, must_prove: bool = False) -> Methods:
     if must_prove or suits_highs:
         is_within_reach = must_prove and model.entries <= highs.MOST_ENTRIES
         share = _TREE_SHARE * math.fsum(share for _, share in methods.values()) if is_within_reach else 0.5
-        methods = {"tree": (Tree(findings, start), share)} | methods
+        methods = {"tree": (BoxTree(findings, start), share)} | methods
     return methods
 
 
-def _walks(findings: Findings) -> Methods:
+def _walks(findings: SharedFindings) -> Methods:
     """The shares are those that did best on the families of docs/benchmarks/constraints.md."""
-    model, grid = findings.reduction.model, findings.reduction.grid
+    model, grid = findings.reformulation.model, findings.reformulation.grid
     if grid is not None:
         return {"permutation": (Permutation(findings, grid), 1)}
     weighting, chains = Weighting(findings), Chains(findings)

@@ -43,7 +43,7 @@ class Sides(NamedTuple):
     numbers: Array
 
 
-class Links(NamedTuple):
+class ChainLinks(NamedTuple):
     variables: Array
     steps: Floats
     suspects: Array
@@ -54,7 +54,7 @@ class Links(NamedTuple):
     weights: Floats
 
 
-class Heat(NamedTuple):
+class Cooling(NamedTuple):
     temperatures: Floats
     work: float
     """At each temperature."""
@@ -84,7 +84,9 @@ def _turn_over(tables: Tables, sides: Sides, j: int, x: float) -> None:
 
 
 @subkernel
-def _judged(tables: Tables, at: Position, links: Links, length: int, j: int, step: float) -> tuple[float, float, bool]:
+def _judged(
+    tables: Tables, at: Position, links: ChainLinks, length: int, j: int, step: float
+) -> tuple[float, float, bool]:
     """A further link's gain, its cost in weighted violation, and whether it makes a row worse."""
     slope, cost, worsens = at.fields[j] + step * tables.squares[j], 0.0, False
     for link in range(length):
@@ -115,22 +117,22 @@ def _adapt(tables: Tables, at: Position, weights: Floats, broken: int, pace: flo
 
 @kernel(_nrt=False)
 def anneal(
-    tables: Tables, at: Position, sides: Sides, links: Links, kept: Kept, heat: Heat, broken: int
+    tables: Tables, at: Position, sides: Sides, links: ChainLinks, kept: Kept, cooling: Cooling, broken: int
 ) -> tuple[int, float]:
     """Returns the evaluations and the work."""
     score, goal, scored, work, copied, adapted, is_new = at.score, to_beat(kept), 0, 0.0, 0.0, 0.0, True
-    for level in range(len(heat.temperatures)):
+    for level in range(len(cooling.temperatures)):
         tried, lost = 0, 0
-        while work < (level + 1) * heat.work and scored < heat.evaluations:
+        while work < (level + 1) * cooling.work and scored < cooling.evaluations:
             if is_new and not broken and score > goal and copied <= work:
                 goal, copied, is_new = keep(kept, at.x, score), copied + len(at.x), False
-            if work >= adapted + heat.period:
-                _adapt(tables, at, links.weights, broken, heat.pace)
+            if work >= adapted + cooling.period:
+                _adapt(tables, at, links.weights, broken, cooling.pace)
                 adapted = work
-            allowance = heat.temperatures[level] * _VARIATES[below(at.random, len(_VARIATES))]
+            allowance = cooling.temperatures[level] * _VARIATES[below(at.random, len(_VARIATES))]
             gained, paid, length, suspects, now_broken, row, group, is_taken = 0.0, 0.0, 0, 0, broken, -1, -1, False
             tried += 1
-            while scored < heat.evaluations:
+            while scored < cooling.evaluations:
                 # The first link is any move. Each later one is the best of some that help `row`.
                 first, count, need, bits, samples = 0, len(at.x), 0.0, 0, 1
                 if length:
@@ -138,9 +140,9 @@ def anneal(
                     first = signed(sides.raising[row] if need > 0 else tables.row_starts[row])
                     bits = signed(sides.numbers[row] if need > 0 else sides.raising[row]) - first
                     count = bits + signed(tables.row_starts[row + 1]) - signed(sides.numbers[row])
-                    samples = min(count, heat.samples if now_broken > broken + 1 or length > 1 else 1)
+                    samples = min(count, cooling.samples if now_broken > broken + 1 or length > 1 else 1)
                 j, step, gain, cost, worsens, place = -1, 0.0, -np.inf, 0.0, False, below(at.random, count)
-                for _ in range(min(samples + (samples < count), heat.evaluations - scored)):
+                for _ in range(min(samples + (samples < count), cooling.evaluations - scored)):
                     k, weight = place, 0.0
                     if length:
                         entry = sides.entries[first + place if place < bits else sides.numbers[row] + place - bits]
@@ -167,7 +169,7 @@ def anneal(
                 group = signed(links.groups[j]) if group < 0 else -1
                 is_taken = group < 0 and gained - paid >= -allowance
                 may_be_best = broken > 0 and goal < score + gained and not worsens
-                is_last = length + 1 >= heat.depth or not (worsens or suspects)
+                is_last = length + 1 >= cooling.depth or not (worsens or suspects)
                 if group < 0 and is_last and not is_taken and not may_be_best:
                     break
                 links.variables[length], links.steps[length], links.is_linked[j] = j, step, True
@@ -203,9 +205,9 @@ def anneal(
                     _turn_over(tables, sides, j, at.x[j])
             if is_taken:
                 score, broken, is_new, lost = score + gained, now_broken, True, lost + (gained - paid < -kept.noise)
-        heat.losses[level], heat.scores[level] = lost / max(tried, 1), score
+        cooling.losses[level], cooling.scores[level] = lost / max(tried, 1), score
         for row in range(len(at.sums) if broken else 0):
-            heat.scores[level] -= links.weights[row] * excess(at.sums[row], tables.least[row], tables.most[row])
+            cooling.scores[level] -= links.weights[row] * excess(at.sums[row], tables.least[row], tables.most[row])
     if is_new and not broken and score > goal:
         keep(kept, at.x, score)
     return scored, work

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.chain_kernel import Heat, Links, Sides, anneal
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Turn
-from bitpeak._algorithms.constrained.model import Model
+from bitpeak._algorithms.constrained.chain_kernel import ChainLinks, Cooling, Sides, anneal
+from bitpeak._algorithms.constrained.findings import Effort, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.model import IntegerProgram
 from bitpeak._algorithms.constrained.structure import groups_of, inside_groups
-from bitpeak._algorithms.constrained.walk import Walk
+from bitpeak._algorithms.constrained.walk import CoreWalk
 from bitpeak._base.arrays import Array, Floats
 
 _LEVELS = 48
@@ -25,12 +25,12 @@ _PERIOD = 30
 _WEIGHT_RANGE = 1e9
 
 
-class Chains(Walk):
+class Chains(CoreWalk):
     """`depth` makes it a descent with restarts, by chains of up to that many moves."""
 
     stored = "hot cold scale molten losses scores began depth samples"
 
-    def __init__(self, findings: Findings, depth: int | None = None, growth: float = _ROUND_GROWTH) -> None:
+    def __init__(self, findings: SharedFindings, depth: int | None = None, growth: float = _ROUND_GROWTH) -> None:
         super().__init__(findings)
         self._descent_depth, self._growth = depth, growth
         self.hot, self.cold = 0.0, 0.0
@@ -52,7 +52,7 @@ class Chains(Walk):
     def _groups(self) -> Array:
         return groups_of(self._model)
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         if self.done >= self.length or turn.share < self.began:  # The share falls when a limit is raised.
             self._begin_round(turn.share)
         model, findings = self._model, self._findings
@@ -68,14 +68,14 @@ class Chains(Walk):
         losses, period = np.zeros(len(levels)), float(_PERIOD * (model.size + len(model.least)))
         work, scores = min(work, self.length / _LEVELS), np.zeros(len(levels))
         pace = min(0.5, max(_PACE, 100 * period / self.length))
-        heat = Heat(temperatures, work, turn.evaluations, losses, scores, self.depth, self.samples, pace, period)
+        cooling = Cooling(temperatures, work, turn.evaluations, losses, scores, self.depth, self.samples, pace, period)
         room = self.depth + 2
         suspects = np.empty(1 + room * int(np.diff(model.tables.column_starts).max()), np.uint32)
         chain = np.empty(room, np.uint32), np.empty(room), suspects, np.zeros(model.size, bool)
         at, kept = self._position(), findings.room(model.size, min(self.score, findings.leaders.threshold))
         broken = int(np.count_nonzero((at.sums < model.least) | (at.sums > model.most)))
-        links = Links(*chain, self._groups, self.weights)
-        scored, work = anneal(model.tables, at, _sides(model, self.x), links, kept, heat, broken)
+        links = ChainLinks(*chain, self._groups, self.weights)
+        scored, work = anneal(model.tables, at, _sides(model, self.x), links, kept, cooling, broken)
         self.losses[levels], self.scores[levels], self.done = losses, scores, self.done + work
         units = self.hot / model.units
         self.weights = np.clip(self.weights, units / _WEIGHT_RANGE, units * _WEIGHT_RANGE) * (self.weights > 0)
@@ -128,7 +128,7 @@ class Chains(Walk):
         self.cold = float(np.clip(cold, self.hot / 1e4, self.hot / 3))
 
 
-def _sides(model: Model, x: Floats) -> Sides:
+def _sides(model: IntegerProgram, x: Floats) -> Sides:
     tables, count = model.tables, len(model.least)
     columns = np.repeat(np.arange(model.size, dtype=np.uint32), np.diff(tables.column_starts))
     runs = np.where(model.tops[columns] > 1, 2, (tables.column_weights > 0) != (x[columns] > 0))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.constrained import highs
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn, SharedFindings
 from bitpeak._algorithms.constrained.model import Box
 from bitpeak._algorithms.constrained.relaxation import open_box, priced_bound
 from bitpeak._base.arrays import Floats
@@ -21,10 +21,10 @@ _FINISHED_ENTRIES = 1200
 _WORK_AN_ENTRY = 100
 
 
-class Dives(Method):
+class Dives(RotaMethod):
     stored = "low high point balance count failures"
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: SharedFindings) -> None:
         super().__init__(findings)
         self.low: Floats | None = None
         self.high: Floats | None = None
@@ -40,8 +40,8 @@ class Dives(Method):
     def urgency(self) -> float:
         return 1 / (1 + self.failures)
 
-    def work_on(self, turn: Turn) -> Effort:
-        findings, whole, program = self._findings, self._whole, self._findings.reduction.program
+    def work_on(self, turn: RotaTurn) -> Effort:
+        findings, whole, program = self._findings, self._whole, self._findings.reformulation.program
         work = 1e6 + _WORK_AN_ENTRY * whole.entries
         if self.low is None or self.high is None:
             self.point = np.concatenate([findings.relaxed, findings.prices]) / program.scales
@@ -85,7 +85,7 @@ class Dives(Method):
         high[chosen[0]] = above[chosen[0]] - 1
         return self._whole.tightened(Box(box.low, high))
 
-    def _finish(self, box: Box, turn: Turn) -> Effort:
+    def _finish(self, box: Box, turn: RotaTurn) -> Effort:
         findings = self._findings
         effort, _ = highs.improve(findings, box, turn, 1)
         self._go_to(None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitpeak._algorithms.constrained.position import Kept
-from bitpeak._algorithms.constrained.reduction import Reduction
+from bitpeak._algorithms.constrained.reformulation import Reformulation
 from bitpeak._base.arrays import Bits, Floats, pack
 from bitpeak._base.state import Stateful
 from bitpeak._search.contract import Found, Task
@@ -17,31 +17,31 @@ _MOST_KEPT_POINTS, _MOST_KEPT_LEVELS = 256, 2**22
 _INFEASIBLE_ESTIMATE = -1e307
 
 
-class Findings(Stateful):
+class SharedFindings(Stateful):
     """Every point passes through here, and is checked against the problem's own rows before it counts."""
 
     stored = "rng leaders best distance bound prices relaxed balance"
 
-    def __init__(self, task: Task, reduction: Reduction) -> None:
-        self._reduction = reduction
+    def __init__(self, task: Task, reformulation: Reformulation) -> None:
+        self._reformulation = reformulation
         self._places = max(1, min(task.top_k, _MOST_KEPT_POINTS, _MOST_KEPT_LEVELS // task.problem.size))
         self._new: list[tuple[Bits, float]] = []
         self.rng = task.rng
         self.leaders = Leaders(task.problem.size, task.top_k)
-        self.best: Floats = np.zeros(reduction.model.size)
+        self.best: Floats = np.zeros(reformulation.model.size)
         """The best feasible point, or the closest while there is none."""
         self.distance = math.inf
-        self.bound = math.inf if reduction.box is not None else -math.inf
+        self.bound = math.inf if reformulation.box is not None else -math.inf
         self.prices: Floats | None = None
         """What a unit of each row is worth in the linear relaxation, once that is solved."""
         self.relaxed: Floats = np.empty(0)
         self.balance = 0.0
         """See `primal_dual`."""
-        self.take(reduction.levels(task.initial))
+        self.take(reformulation.levels(task.initial))
 
     @property
-    def reduction(self) -> Reduction:
-        return self._reduction
+    def reformulation(self) -> Reformulation:
+        return self._reformulation
 
     @property
     def score(self) -> float:
@@ -50,14 +50,14 @@ class Findings(Stateful):
     @property
     def noise(self) -> float:
         """Scores that are this close count as equal."""
-        return self._reduction.grain.tolerance
+        return self._reformulation.grain.tolerance
 
     @property
     def is_proved(self) -> bool:
         return self.bound <= self.score + self.noise
 
     def lower_bound_to(self, bound: float) -> None:
-        self.bound = min(self.bound, self._reduction.grain.rounded(bound))
+        self.bound = min(self.bound, self._reformulation.grain.rounded(bound))
 
     def room(self, size: int, floor: float | None = None) -> Kept:
         """For a kernel to keep its points in."""
@@ -66,13 +66,13 @@ class Findings(Stateful):
 
     def offer(self, points: Floats) -> float:
         """Returns the best score among the feasible ones."""
-        rows, best = self._reduction.problem._constraints, -math.inf
+        rows, best = self._reformulation.problem._constraints, -math.inf
         assert rows is not None
         if not len(points):
             return best
-        bits = self._reduction.bits(points)
+        bits = self._reformulation.bits(points)
         for x, point, distance in zip(points, bits, rows.distances(bits).tolist(), strict=True):
-            score = -math.inf if distance else self._reduction.model.score(x)
+            score = -math.inf if distance else self._reformulation.model.score(x)
             if score > self.score or distance < self.distance:
                 self.best, self.distance = x.copy(), distance
                 self._new += [(point, _INFEASIBLE_ESTIMATE / 2 * (1 + distance / (1 + distance)))] * (distance > 0)
@@ -84,7 +84,7 @@ class Findings(Stateful):
 
     def take(self, points: Floats) -> None:
         """Points that the run has already."""
-        self.offer(np.minimum(points, self._reduction.model.tops))
+        self.offer(np.minimum(points, self._reformulation.model.tops))
         self._new.clear()
 
     def handed_over(self, evaluations: int) -> Found:
@@ -95,7 +95,7 @@ class Findings(Stateful):
         return Found(np.array([point for point, _ in new]), evaluations, np.array([score for _, score in new]))
 
 
-class Turn(NamedTuple):
+class RotaTurn(NamedTuple):
     work: float
     """How long to go on, in estimated nanoseconds."""
     evaluations: int
@@ -115,10 +115,10 @@ class Effort(NamedTuple):
     """The best that the method itself has reached in this turn."""
 
 
-class Method(Stateful, ABC):
-    def __init__(self, findings: Findings) -> None:
+class RotaMethod(Stateful, ABC):
+    def __init__(self, findings: SharedFindings) -> None:
         self._findings = findings
-        self._whole = findings.reduction.model
+        self._whole = findings.reformulation.model
 
     def is_ready(self, done: float) -> bool:
         """`done` is the work of all methods so far."""
@@ -130,4 +130,4 @@ class Method(Stateful, ABC):
         return 1.0
 
     @abstractmethod
-    def work_on(self, turn: Turn) -> Effort: ...
+    def work_on(self, turn: RotaTurn) -> Effort: ...

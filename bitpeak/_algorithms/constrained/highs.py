@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Turn
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.findings import Effort, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._algorithms.exact.linearization import TOLERANCE, highs, linearized, weight_shift
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._base.arrays import Array, Floats
@@ -46,11 +46,11 @@ def work_of(entries: int, nodes: int) -> float:
     return 5e6 + _WORK_AN_ENTRY * entries * (1 + nodes / _NODES_LIKE_A_ROOT)
 
 
-def takes(model: Model, turn: Turn) -> bool:
+def takes(model: IntegerProgram, turn: RotaTurn) -> bool:
     return model.entries <= (_MOST_ENTRIES_IF_TIMED if turn.is_timed else MOST_ENTRIES)
 
 
-def allowance(model: Model, turn: Turn, patience: float) -> tuple[int, float]:
+def allowance(model: IntegerProgram, turn: RotaTurn, patience: float) -> tuple[int, float]:
     """A call's nodes and seconds. Unless the run is timed, the clock ends a call only with the run."""
     if turn.is_timed:
         return int(_NODES * patience**1.5), min(turn.seconds, _SECONDS * patience)
@@ -58,9 +58,9 @@ def allowance(model: Model, turn: Turn, patience: float) -> tuple[int, float]:
     return max(1, int(min(_NODES * patience**1.5, affordable, turn.evaluations))), turn.seconds
 
 
-def improve(findings: Findings, box: Box | None, turn: Turn, patience: float) -> tuple[Effort, bool]:
+def improve(findings: SharedFindings, box: Box | None, turn: RotaTurn, patience: float) -> tuple[Effort, bool]:
     """Look in a box for a better point than the best. Also says whether the search of it was complete."""
-    whole = findings.reduction.model
+    whole = findings.reformulation.model
     if box is None or not takes(model := whole.within(box), turn):
         return Effort(1, work_of(whole.entries // 100, 0)), box is None
     verdict = solved_roughly(model, findings.score + findings.noise, *allowance(model, turn, patience), _QUICK)
@@ -70,7 +70,9 @@ def improve(findings: Findings, box: Box | None, turn: Turn, patience: float) ->
     ), verdict.is_complete
 
 
-def solved_roughly(model: Model, cutoff: float, nodes: int, seconds: float, options: Options | None = None) -> Verdict:
+def solved_roughly(
+    model: IntegerProgram, cutoff: float, nodes: int, seconds: float, options: Options | None = None
+) -> Verdict:
     """Wide numbers first take fractions. A second call makes them whole, with the other variables as they came out."""
     is_narrow = model.tops < _WIDE
     if is_narrow.all() or nodes < 2:
@@ -84,7 +86,7 @@ def solved_roughly(model: Model, cutoff: float, nodes: int, seconds: float, opti
 
 
 def solved(
-    model: Model,
+    model: IntegerProgram,
     cutoff: float,
     nodes: int,
     seconds: float,
@@ -123,7 +125,7 @@ def solved(
     return Verdict(x, bound, max(1, result.mip_node_count or 0), result.status == _OPTIMAL)
 
 
-def _conditioned(model: Model) -> tuple[sparse.csr_array, Floats, Floats]:
+def _conditioned(model: IntegerProgram) -> tuple[sparse.csr_array, Floats, Floats]:
     """Rows that admit all feasible points also within HiGHS's absolute tolerances."""
     rows, weights, count = model.row_of, model.matrix.data, len(model.least)
     spans, largest = np.abs(weights) * model.tops[model.matrix.indices], np.zeros(count)

@@ -43,7 +43,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class IntegerProgram:
     """Maximize constant + linear @ x + x @ pairs @ x / 2 + products, over least <= matrix @ x <= most.
 
     Every feasible point of the problem meets these rows. The reverse may fail by a rounding error.
@@ -157,7 +157,7 @@ class Model:
                 break
         return None if (low > high).any() else Box(low, high)
 
-    def within(self, box: Box) -> "Model":
+    def within(self, box: Box) -> "IntegerProgram":
         """The model of the box's free variables, counted from its low corner, without the rows that always hold."""
         (low, high), is_free = box, box.is_free
         lowest, highest = self._reach(box)
@@ -168,7 +168,7 @@ class Model:
         products, weights = self.products[is_alive][:, is_free], self.weights[is_alive]
         orders, sums = np.diff(products.indptr), (self.matrix @ low)[rows]
         rounding = (self._rounding * (abs(self.matrix) @ low))[rows]
-        return Model(
+        return IntegerProgram(
             (high - low)[is_free],
             self.score(low),
             (self.linear + self.pairs @ low)[is_free] + products.T @ (weights * (orders == 1)),

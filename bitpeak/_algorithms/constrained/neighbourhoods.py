@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.constrained import highs
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn, SharedFindings
 from bitpeak._algorithms.constrained.model import Box
 from bitpeak._algorithms.constrained.relaxation import core, reduced_costs
 from bitpeak._base.arrays import Array, Floats
@@ -18,10 +18,10 @@ _BREADTH = 4
 _SPREADING_PASSES = 4
 
 
-class Neighbourhoods(Method):
+class Neighbourhoods(RotaMethod):
     stored = "shares successes tries patience"
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: SharedFindings) -> None:
         super().__init__(findings)
         self.shares = dict.fromkeys(_KINDS, _FIRST_SHARE)
         """The part of the variables that each kind sets free."""
@@ -32,7 +32,7 @@ class Neighbourhoods(Method):
     def is_ready(self, done: float) -> bool:
         return done >= highs.HEAD_START and not self._findings.is_proved
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         findings = self._findings
         odds = np.array([(1 + 3 * self.successes[kind]) / (3 + self.tries[kind]) for kind in _KINDS])
         kind, before = str(findings.rng.choice(_KINDS, p=odds / odds.sum())), findings.score

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn, SharedFindings
 from bitpeak._algorithms.constrained.position import Kept, Position, Tables, below, keep, pair, shift_pairs, to_beat
 from bitpeak._algorithms.constrained.structure import Grid
 from bitpeak._base.arrays import Floats, Indices
@@ -25,10 +25,10 @@ class Exchanges(NamedTuple):
     tenure: int
 
 
-class Permutation(Method):
+class Permutation(RotaMethod):
     stored = "places free_at now score"
 
-    def __init__(self, findings: Findings, grid: Grid, tenure: int | None = None) -> None:
+    def __init__(self, findings: SharedFindings, grid: Grid, tenure: int | None = None) -> None:
         super().__init__(findings)
         self._grid, side = grid, len(grid.cells)
         self._tenure = tenure or side
@@ -38,7 +38,7 @@ class Permutation(Method):
         self.now = 0
         self.score = -np.inf
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         findings, model, side = self._findings, self._grid.model, len(self.places)
         x, random = np.eye(side)[self.places].ravel(), findings.rng.integers(2**63, size=1, dtype=np.uint64)
         at = Position(x, x[:0], model.fields(x), x[:0], model.score(x), random)

@@ -12,7 +12,7 @@ signed: Any = np.int64
 
 
 class Tables(NamedTuple):
-    """A `Model` as plain arrays. Its pairs are either in lists or in `dense`."""
+    """A `IntegerProgram` as plain arrays. Its pairs are either in lists or in `dense`."""
 
     tops: Floats
     least: Floats

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._base.arrays import Floats
 
 _WORK_AN_ITERATION, _WORK_AN_ENTRY, _WORK_A_LINE = 25_000, 2.2, 8
 
 
-class Program(NamedTuple):
+class ScaledProgram(NamedTuple):
     """A model's relaxation, scaled to a matrix of norm at most 1 (Pock and Chambolle, 2011).
 
     A *point* has the scaled variables, then the scaled prices.
@@ -32,7 +32,7 @@ class Program(NamedTuple):
     """A point times these is in the model's own units."""
 
     @classmethod
-    def of(cls, model: Model, box: Box) -> "Program":
+    def of(cls, model: IntegerProgram, box: Box) -> "ScaledProgram":
         sizes = sparse.diags_array(1 / model.units) @ abs(model.matrix)
         rows, columns = (1 / np.sqrt(np.where(sums > 0, sums, 1)) for sums in (sizes.sum(axis=1), sizes.sum(axis=0)))
         rows /= model.units
@@ -44,13 +44,13 @@ class Program(NamedTuple):
         limits = box.low / columns, high / columns, model.least * rows, model.most * rows
         return cls(matrix, matrix.T.tocsr(), model.linear * columns, *limits, np.concatenate([columns, rows]))
 
-    def within(self, box: Box) -> "Program":
+    def within(self, box: Box) -> "ScaledProgram":
         """Its points lack the variables that the box fixes."""
         is_free, columns = box.is_free, self.scales[: len(box.low)]
         sums, part = self.matrix @ (box.low * ~is_free / columns), self.transposed[is_free]
         limits = (box.low / columns)[is_free], (box.high / columns)[is_free], self.least - sums, self.most - sums
         scales = np.concatenate([columns[is_free], self.scales[len(columns) :]])
-        return Program(part.T.tocsr(), part, self.costs[is_free], *limits, scales)
+        return ScaledProgram(part.T.tocsr(), part, self.costs[is_free], *limits, scales)
 
     @property
     def work(self) -> float:

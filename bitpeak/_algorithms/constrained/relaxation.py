@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._base.arrays import Floats
 
 _FIRST_STRETCH, _STRETCH_GROWTH = 40, 1.3
@@ -16,10 +16,10 @@ _LEAST_CORE = 30
 _LARGEST_CORE = 0.7
 
 
-class Relaxation(Method):
+class Pricing(RotaMethod):
     stored = "point anchor stretch count iterations gap"
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: SharedFindings) -> None:
         super().__init__(findings)
         self.point: Floats = np.zeros(self._whole.size + len(self._whole.least))
         self.anchor = self.point.copy()
@@ -35,8 +35,8 @@ class Relaxation(Method):
     def urgency(self) -> float:
         return 1.0 if self._findings.prices is None else 0.04
 
-    def work_on(self, turn: Turn) -> Effort:
-        findings, program = self._findings, self._findings.reduction.program
+    def work_on(self, turn: RotaTurn) -> Effort:
+        findings, program = self._findings, self._findings.reformulation.program
         findings.balance = findings.balance or program.first_balance
         count = int(min(max(4, turn.work // program.work), self.stretch - self.count, turn.evaluations))
         self.point, end = program.iterated(
@@ -52,7 +52,7 @@ class Relaxation(Method):
 
     def _publish(self, x: Floats, prices: Floats) -> None:
         findings, model = self._findings, self._whole
-        bound = priced_bound(model, findings.reduction.box or model.box, prices)
+        bound = priced_bound(model, findings.reformulation.box or model.box, prices)
         lowest = model.constant + np.minimum(model.linear, 0) @ model.tops
         findings.lower_bound_to(-np.inf if bound < lowest - abs(lowest) - 1 else bound)
         sums = model.matrix @ x
@@ -62,12 +62,12 @@ class Relaxation(Method):
             findings.prices, findings.relaxed = prices, x
 
 
-def reduced_costs(model: Model, prices: Floats) -> Floats:
+def reduced_costs(model: IntegerProgram, prices: Floats) -> Floats:
     """What a unit of each variable gains, once the rows are paid for."""
     return model.linear - model.matrix.T @ prices
 
 
-def priced_bound(model: Model, box: Box, prices: Floats) -> float:
+def priced_bound(model: IntegerProgram, box: Box, prices: Floats) -> float:
     """Any prices give a bound by weak duality, however roughly they were found."""
     sides = np.where(prices > 0, model.most, np.where(prices < 0, model.least, 0))
     gains = reduced_costs(model, prices)
@@ -76,21 +76,21 @@ def priced_bound(model: Model, box: Box, prices: Floats) -> float:
     return float(bound) if np.isfinite(bound) else np.inf
 
 
-def open_box(findings: Findings) -> Box | None:
+def open_box(findings: SharedFindings) -> Box | None:
     """The levels that a better point than the best may have, by the reduced costs. None if there is no such point."""
-    model, box, prices = findings.reduction.model, findings.reduction.box, findings.prices
+    model, box, prices = findings.reformulation.model, findings.reformulation.box, findings.prices
     if box is None or prices is None or findings.distance:
         return box
     gains, room = reduced_costs(model, prices), priced_bound(model, box, prices) - findings.score
     return model.tightened(box.fixing(np.abs(gains) > room, np.where(gains > 0, box.high, box.low)))
 
 
-def core(findings: Findings, breadth: float | None) -> Box | None:
+def core(findings: SharedFindings, breadth: float | None) -> Box | None:
     """All but the variables with the smallest reduced costs are fixed, unless the best point disagrees with them.
 
     It keeps `breadth` times as many as the relaxation leaves between their bounds.
     """
-    model, box, prices = findings.reduction.model, findings.reduction.box, findings.prices
+    model, box, prices = findings.reformulation.model, findings.reformulation.box, findings.prices
     if breadth is None or box is None or prices is None:
         return box
     gains = reduced_costs(model, prices)

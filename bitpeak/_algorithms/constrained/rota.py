@@ -5,28 +5,30 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-from bitpeak._algorithms.constrained.findings import Findings, Method, Turn
-from bitpeak._algorithms.constrained.reduction import Reduction
+from bitpeak._algorithms.constrained.findings import RotaMethod, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.reformulation import Reformulation
 from bitpeak._algorithms.islands import Island, on_threads
 from bitpeak._base.arrays import Bits, Floats
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
-Methods = dict[str, tuple[Method, float]]
+Methods = dict[str, tuple[RotaMethod, float]]
 """By name, each with the share of the time that the model's structure earns it."""
 
 _FIRST_TURN, _LONGEST_TURN = 1_000_000, 20_000_000
 _LEADER_BONUS = 4
 
 
-def searched_by(task: Task, name: str, choose: Callable[[Findings], Methods], *, must_prove: bool = False) -> Search:
+def searched_by(
+    task: Task, name: str, choose: Callable[[SharedFindings], Methods], *, must_prove: bool = False
+) -> Search:
     """A proof of the best point ends the search, unless more points are wanted and no proof was asked for."""
     assert isinstance(task.problem, Algebraic)
-    reduction, ends = Reduction(task.problem, squares=not must_prove), must_prove or task.top_k == 1
+    reformulation, ends = Reformulation(task.problem, squares=not must_prove), must_prove or task.top_k == 1
     numbers = count()
 
     def rota(its_task: Task) -> Rota:
-        findings = Findings(its_task, reduction)
+        findings = SharedFindings(its_task, reformulation)
         methods = choose(findings)
         if next(numbers):  # All trees would be alike.
             methods.pop("tree", None)
@@ -38,7 +40,7 @@ def searched_by(task: Task, name: str, choose: Callable[[Findings], Methods], *,
 class Rota(Island):
     stored = "findings methods dues credits work last"
 
-    def __init__(self, name: str, findings: Findings, chosen: Methods, ends_at_proof: bool) -> None:
+    def __init__(self, name: str, findings: SharedFindings, chosen: Methods, ends_at_proof: bool) -> None:
         self._name, self._ends_at_proof = name, ends_at_proof
         self.findings = findings
         self._shares = {name: share for name, (_, share) in chosen.items()}
@@ -72,7 +74,7 @@ class Rota(Island):
         ready = (name for name, method in self.methods.items() if method.is_ready(self.work))
         name = min(ready, key=self.dues.__getitem__)
         work = float(min(most_work, _LONGEST_TURN, max(_FIRST_TURN, self.work / 4)))
-        turn = Turn(work, budget.evaluations_left, budget.share, self.work, budget.seconds_left, budget.timed)
+        turn = RotaTurn(work, budget.evaluations_left, budget.share, self.work, budget.seconds_left, budget.timed)
         before, due = findings.score, self.dues[name]
         effort = self.methods[name].work_on(turn)
         self.work, self.last = self.work + effort.work, [name, effort.work, budget.seconds if budget.timed else None]
@@ -91,7 +93,7 @@ class Rota(Island):
         self.dues[name] += work / share
 
     def receive(self, points: Bits, scores: Floats) -> None:
-        self.findings.take(self.findings.reduction.levels(points))
+        self.findings.take(self.findings.reformulation.levels(points))
 
     def learn_from(self, other: "Rota") -> None:
         self.findings.bound = min(self.findings.bound, other.findings.bound)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._base.arrays import Array, Floats, Indices
 
 _CHOOSING_PASSES = 4
 
 
-def groups_of(model: Model) -> Array:
+def groups_of(model: IntegerProgram) -> Array:
     """For each variable the row of its group, or -1. Groups are equalities that count, and share no variable."""
     count, columns, rows = len(model.least), model.matrix.indices, model.row_of
     groups = np.full(model.size, -1, np.int32)
@@ -27,7 +27,7 @@ def groups_of(model: Model) -> Array:
     return groups
 
 
-def inside_groups(model: Model, groups: Array, x: Floats, rng: np.random.Generator) -> None:
+def inside_groups(model: IntegerProgram, groups: Array, x: Floats, rng: np.random.Generator) -> None:
     """Make all groups hold, by as few random flips as that takes."""
     entries = np.flatnonzero(groups[model.matrix.indices] == model.row_of)
     rows, columns, is_negative = model.row_of[entries], model.matrix.indices[entries], model.matrix.data[entries] < 0
@@ -36,7 +36,7 @@ def inside_groups(model: Model, groups: Array, x: Floats, rng: np.random.Generat
     x[columns[order]] = (ranks < _wanted(model)[rows]) != is_negative[order]
 
 
-def _wanted(model: Model) -> Floats:
+def _wanted(model: IntegerProgram) -> Floats:
     """How many of an equality's bits, or of their negations where the weight is negative, are 1. -1 if none fits."""
     lowest, lengths = model.matrix.minimum(0).sum(axis=1), np.diff(model.matrix.indptr)
     wanted = np.floor((np.minimum(model.most, lengths * model.units) - lowest) / model.units + 1e-12)
@@ -49,7 +49,7 @@ class Grid(NamedTuple):
     box: Box
     cells: Indices
     """For each item and place, the variable of the whole model."""
-    model: Model
+    model: IntegerProgram
     """Over the cells in their order, without rows, and without the pairs that share an item or a place."""
 
     def places(self, x: Floats) -> Indices:
@@ -61,7 +61,7 @@ class Grid(NamedTuple):
         return whole
 
 
-def grid_of(whole: Model, box: Box | None) -> Grid | None:
+def grid_of(whole: IntegerProgram, box: Box | None) -> Grid | None:
     if box is None or (side := math.isqrt(size := int(box.is_free.sum()))) < 3 or side**2 != size:
         return None
     model = whole.within(box)

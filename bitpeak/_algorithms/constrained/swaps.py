@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.findings import Effort, Method, Turn
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._algorithms.constrained.relaxation import reduced_costs
 from bitpeak._algorithms.constrained.swap_kernel import Knapsacks, swap
 from bitpeak._base.arrays import Floats
@@ -15,7 +15,7 @@ _FROM_BEST = 0.5
 _TENURES, _QUADRATIC_TENURES = (0,), (2, 5, 10)
 
 
-def suits(model: Model) -> bool:
+def suits(model: IntegerProgram) -> bool:
     if model.products.nnz or (model.tops > 1).any() or not len(model.least):
         return False
     if model.is_linear:
@@ -23,16 +23,16 @@ def suits(model: Model) -> bool:
     return len(model.least) <= _MOST_COUNTS and bool(model.is_counting.all())
 
 
-class Swaps(Method):
+class Swaps(RotaMethod):
     """Each turn begins anew, on a core of its own."""
 
     def is_ready(self, done: float) -> bool:
         findings = self._findings
         return findings.prices is not None if self._whole.is_linear else not findings.distance
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         findings, whole, rng = self._findings, self._whole, self._findings.rng
-        box = findings.reduction.box or whole.box
+        box = findings.reformulation.box or whole.box
         start, doubts, weights = self._priced(box) if whole.is_linear else self._ranked(box)
         size = rng.choice(_CORE_SIZES if whole.is_linear else _QUADRATIC_CORE_SIZES)
         is_fixed = np.ones(whole.size, bool)

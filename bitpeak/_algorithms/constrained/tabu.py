@@ -1,6 +1,6 @@
 """Tabu search under constraints."""
 
-from bitpeak._algorithms.constrained.findings import Findings
+from bitpeak._algorithms.constrained.findings import SharedFindings
 from bitpeak._algorithms.constrained.permutation import Permutation
 from bitpeak._algorithms.constrained.rota import Methods, searched_by
 from bitpeak._algorithms.constrained.weighting import Weighting
@@ -9,8 +9,8 @@ from bitpeak._search.contract import Search, Task
 
 
 def create(task: Task, params: Params) -> Search:
-    def methods(findings: Findings) -> Methods:
-        if (grid := findings.reduction.grid) is not None:
+    def methods(findings: SharedFindings) -> Methods:
+        if (grid := findings.reformulation.grid) is not None:
             return {"permutation": (Permutation(findings, grid, params.get("tenure")), 1)}
         return {"weighting": (Weighting(findings, params.get("tenure")), 1)}
 

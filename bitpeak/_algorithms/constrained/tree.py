@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bitpeak._algorithms.constrained import highs
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Method, Turn
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.findings import Effort, RotaMethod, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._algorithms.constrained.relaxation import open_box
 from bitpeak._base.arrays import Floats
 
@@ -21,12 +21,12 @@ _FIRST_POINT_PATIENCE = 32
 _WORK_AN_ENTRY = 500
 
 
-class Tree(Method):
+class BoxTree(RotaMethod):
     """A branch is [depth, variable, low, high, bound]. `path` leads to the node at hand, and is empty at the end."""
 
     stored = "path waiting patience"
 
-    def __init__(self, findings: Findings, start: float) -> None:
+    def __init__(self, findings: SharedFindings, start: float) -> None:
         super().__init__(findings)
         self._start = start
         self.path: list[list[float]] = [[0, -1, 0, 0, self._whole.bound()]]
@@ -38,7 +38,7 @@ class Tree(Method):
         start = min(self._start, highs.HEAD_START) if findings.distance else self._start
         return bool(self.path) and done >= start and not findings.is_proved
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         findings, node, box = self._findings, self.path[-1], self._box()
         effort = Effort(1, 500_000 + _WORK_AN_ENTRY * self._whole.entries)
         if box is None:
@@ -67,9 +67,9 @@ class Tree(Method):
             low[j], high[j] = max(low[j], least), min(high[j], most)
         return self._whole.tightened(Box(low, high))
 
-    def _explore(self, box: Box, turn: Turn) -> Effort | None:
+    def _explore(self, box: Box, turn: RotaTurn) -> Effort | None:
         findings, node, model = self._findings, self.path[-1], self._whole.within(box)
-        node[-1] = min(node[-1], findings.reduction.grain.rounded(model.bound()))
+        node[-1] = min(node[-1], findings.reformulation.grain.rounded(model.bound()))
         if not highs.takes(model, turn):
             self._split(box, model, model.tops * (model.linear > 0))
             return None
@@ -80,17 +80,17 @@ class Tree(Method):
         solve = highs.solved_roughly if self.patience == 1 else highs.solved
         verdict = solve(model, findings.score + findings.noise, nodes, seconds)
         score = -math.inf if verdict.x is None else findings.offer(box.placed(verdict.x.round()[None]))
-        node[-1] = min(node[-1], findings.reduction.grain.rounded(verdict.bound))
+        node[-1] = min(node[-1], findings.reformulation.grain.rounded(verdict.bound))
         spent, is_open = verdict.nodes, node[-1] > findings.score + findings.noise
         if is_open and self.patience < _MOST_PATIENCE and (self.patience == 1 or not verdict.is_complete):
             self.patience *= _PATIENCE_GROWTH
         elif is_open and spent < turn.evaluations:
             relaxed = highs.solved(model, -math.inf, 1, seconds, np.zeros(model.size, bool))
-            node[-1], spent = min(node[-1], findings.reduction.grain.rounded(relaxed.bound)), spent + 1
+            node[-1], spent = min(node[-1], findings.reformulation.grain.rounded(relaxed.bound)), spent + 1
             self._split(box, model, model.tops / 2 if relaxed.x is None else relaxed.x)
         return Effort(spent, highs.work_of(model.entries, spent), score)
 
-    def _split(self, box: Box, model: Model, x: Floats) -> None:
+    def _split(self, box: Box, model: IntegerProgram, x: Floats) -> None:
         """On a variable that weighs much and that `x` leaves undecided. Its likelier side comes first."""
         in_score = np.abs(model.linear) + abs(model.pairs).sum(axis=0) + model.products.T @ np.abs(model.weights)
         influence = in_score / (in_score.mean() or 1) + abs(model.matrix).T @ (1 / model.units)

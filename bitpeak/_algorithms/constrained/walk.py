@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.findings import Findings, Method
-from bitpeak._algorithms.constrained.model import Box, Model
+from bitpeak._algorithms.constrained.findings import RotaMethod, SharedFindings
+from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._algorithms.constrained.position import Kept, Position
 from bitpeak._algorithms.constrained.relaxation import core
 from bitpeak._base.arrays import Floats
@@ -15,10 +15,10 @@ from bitpeak._base.arrays import Floats
 _SETUP_AN_ENTRY, _SETUP_A_STEP, _STEP_OVER_SETUP = 6, 150_000, 5
 
 
-class Walk(Method):
+class CoreWalk(RotaMethod):
     stored = "low high prices x weights rounds length done score"
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: SharedFindings) -> None:
         super().__init__(findings)
         self.low: Floats = np.empty(0)
         self.high: Floats = np.empty(0)
@@ -41,7 +41,7 @@ class Walk(Method):
         return Box(self.low, self.high)
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> IntegerProgram:
         """The equalities' prices are taken off the costs. That changes no feasible score, and levels the ground."""
         whole = self._whole
         if self.prices is not None and (prices := self.prices * (whole.least == whole.most)).any():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bitpeak._algorithms.constrained.findings import Effort, Findings, Turn
-from bitpeak._algorithms.constrained.walk import Walk
+from bitpeak._algorithms.constrained.findings import Effort, RotaTurn, SharedFindings
+from bitpeak._algorithms.constrained.walk import CoreWalk
 from bitpeak._algorithms.constrained.weighting_kernel import Rules, Scales, Subset, walk
 from bitpeak._base.arrays import Indices
 
@@ -20,12 +20,12 @@ _FIRST_WEIGHTS = 1, 30
 _HEAVIEST_MEAN, _FADING = 300, 0.3
 
 
-class Weighting(Walk):
+class Weighting(CoreWalk):
     """Each round draws its own rules, since none suit all models. It keeps the weights while the walk leads."""
 
     stored = "moved_at free_at now rate tenure rows is_eager"
 
-    def __init__(self, findings: Findings, tenure: int | None = None) -> None:
+    def __init__(self, findings: SharedFindings, tenure: int | None = None) -> None:
         super().__init__(findings)
         self._given_tenure = tenure
         self.moved_at: Indices = np.empty(0, np.int64)
@@ -33,7 +33,7 @@ class Weighting(Walk):
         self.now, self.rate = 0, 0.0
         self.tenure, self.rows, self.is_eager = 1, 1, True
 
-    def work_on(self, turn: Turn) -> Effort:
+    def work_on(self, turn: RotaTurn) -> Effort:
         if self.done >= self.length or (self.prices is None and self._findings.prices is not None):
             self._begin_round()
         model, at = self._model, self._position()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from bitpeak._algorithms.exact.linearization import Rows
+from bitpeak._algorithms.exact.linearization import Inequalities
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._base.arrays import Array, Floats, Indices
 
@@ -31,7 +31,7 @@ class Cycles:
         numbers = sparse.csr_array((np.arange(len(pairs)), (u, v)), shape=(size, size))
         self._numbers = numbers + numbers.T
 
-    def violated(self, columns: Floats, most: int, rng: np.random.Generator) -> Rows:
+    def violated(self, columns: Floats, most: int, rng: np.random.Generator) -> Inequalities:
         size, split = self._size, np.clip(self._splits @ columns, 0, 1)
         lengths = np.concatenate([split, split, 1 - split, 1 - split]) + _COST_A_PAIR
         graph = sparse.csr_array((lengths, self._ends), shape=(2 * size, 2 * size))
@@ -43,9 +43,9 @@ class Cycles:
         chosen = chosen[np.argsort(walks[chosen].round(6), kind="stable")][: 16 * most]
         rows = self._inequalities(parents, chosen // size, chosen % size)
         firsts = np.sort(np.unique((rows.matrix @ rng.random(len(columns))).round(9), return_index=True)[1])[:most]
-        return Rows(rows.matrix[firsts], rows.limits[firsts])
+        return Inequalities(rows.matrix[firsts], rows.limits[firsts])
 
-    def _inequalities(self, parents: Array, trees: Indices, ends: Indices) -> Rows:
+    def _inequalities(self, parents: Array, trees: Indices, ends: Indices) -> Inequalities:
         """For each walk: the splits of its marked pairs, less those of the others, are below the number marked."""
         count = len(trees)
         signs, marked = sparse.csr_array((count, self._splits.shape[0])), np.zeros(count)
@@ -57,4 +57,4 @@ class Cycles:
             signs += sparse.csr_array((2.0 * is_marked - 1, (walks, pairs)), shape=signs.shape)
             marked += np.bincount(walks, is_marked, count)
             nodes = before
-        return Rows(signs @ self._splits, marked - 1)
+        return Inequalities(signs @ self._splits, marked - 1)

@@ -17,20 +17,20 @@ TOLERANCE = 1e-3
 _MOST_NODES = 100
 
 
-class Rows(NamedTuple):
+class Inequalities(NamedTuple):
     """Inequalities `matrix @ columns <= limits`. The columns are the variables, then the products."""
 
     matrix: sparse.csr_array
     limits: Floats
 
 
-def linearized(terms: Terms) -> Rows:
+def linearized(terms: Terms) -> Inequalities:
     """A product is at most each of its k bits, and at least their sum minus (k - 1)."""
     count, size = terms.products.shape
     own = sparse.eye_array(count, format="csr")
     bits = sparse.eye_array(size, format="csr")[terms.products.indices]
     matrix = sparse.block_array([[-bits, own[np.repeat(np.arange(count), terms.orders)]], [terms.products, -own]])
-    return Rows(matrix.tocsr(), np.concatenate([np.zeros(bits.shape[0]), terms.orders - 1.0]))
+    return Inequalities(matrix.tocsr(), np.concatenate([np.zeros(bits.shape[0]), terms.orders - 1.0]))
 
 
 def weight_shift(terms: Terms) -> int:
@@ -47,13 +47,13 @@ def highs(costs: Floats, options: dict[str, object], **program: Any) -> Optimize
     return milp(costs, options=options, **program)
 
 
-class Answer(NamedTuple):
+class MilpOutcome(NamedTuple):
     bound: float
     x: Floats | None
     nodes: int
 
 
-def solve_whole(terms: Terms, seconds: float) -> Answer:
+def solve_whole(terms: Terms, seconds: float) -> MilpOutcome:
     """A short mixed-integer search, for a small problem. The bound allows for HiGHS's tolerances."""
     used = np.flatnonzero(terms.influence + np.abs(terms.linear))
     small = Terms(0.0, terms.linear[used], terms.products[:, used], terms.weights)
@@ -67,7 +67,7 @@ def solve_whole(terms: Terms, seconds: float) -> Answer:
         constraints=LinearConstraint(rows.matrix, ub=rows.limits),
     )
     if result.x is None:
-        return Answer(np.inf, None, 0)
+        return MilpOutcome(np.inf, None, 0)
     x = np.zeros(len(terms.linear))
     x[used] = result.x[: len(used)]
-    return Answer(terms.constant + math.ldexp(TOLERANCE - result.mip_dual_bound, -shift), x, result.mip_node_count)
+    return MilpOutcome(terms.constant + math.ldexp(TOLERANCE - result.mip_dual_bound, -shift), x, result.mip_node_count)

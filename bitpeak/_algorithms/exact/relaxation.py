@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from bitpeak._algorithms.exact.cycles import Cycles
-from bitpeak._algorithms.exact.linearization import Rows, linearized
+from bitpeak._algorithms.exact.linearization import Inequalities, linearized
 from bitpeak._algorithms.exact.terms import FREE, Terms
 from bitpeak._base.arrays import Array, Floats, Indices
 from bitpeak._base.state import Stateful
@@ -37,7 +37,7 @@ class Relaxation(Stateful):
         self._cycles = Cycles(terms)
         self._objective = np.concatenate([terms.linear, terms.weights])
         self.rng = rng
-        self._keep(Rows(self._rows.matrix[:0], np.empty(0)), np.empty(0, np.int64))
+        self._keep(Inequalities(self._rows.matrix[:0], np.empty(0)), np.empty(0, np.int64))
 
     @property
     def entries(self) -> int:
@@ -73,15 +73,19 @@ class Relaxation(Stateful):
         if old.matrix.nnz > _MOST_CUT_ENTRIES:
             return False
         new = self._cycles.violated(relaxed.columns, min(len(self._terms.weights), _MOST_NEW_CUTS), self.rng)
-        rows = Rows(sparse.vstack([old.matrix, new.matrix], format="csr"), np.concatenate([old.limits, new.limits]))
+        rows = Inequalities(
+            sparse.vstack([old.matrix, new.matrix], format="csr"), np.concatenate([old.limits, new.limits])
+        )
         self._keep(rows, np.concatenate([self.idle, np.zeros(len(new.limits), np.int64)]))
         return len(new.limits) > 0
 
-    def _cuts(self) -> Rows:
+    def _cuts(self) -> Inequalities:
         shape = len(self.cut_limits), len(self._objective)
-        return Rows(sparse.csr_array((self.cut_weights, self.cut_columns, self.cut_starts), shape), self.cut_limits)
+        return Inequalities(
+            sparse.csr_array((self.cut_weights, self.cut_columns, self.cut_starts), shape), self.cut_limits
+        )
 
-    def _keep(self, cuts: Rows, idle: Indices) -> None:
+    def _keep(self, cuts: Inequalities, idle: Indices) -> None:
         kept = np.flatnonzero(idle < _IDLE_SOLVES)
         matrix = cuts.matrix[kept]
         self.cut_starts, self.cut_columns, self.cut_weights = matrix.indptr, matrix.indices, matrix.data

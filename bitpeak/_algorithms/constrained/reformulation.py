@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitpeak._algorithms.constrained.model import Model
-from bitpeak._algorithms.constrained.primal_dual import Program
+from bitpeak._algorithms.constrained.model import IntegerProgram
+from bitpeak._algorithms.constrained.primal_dual import ScaledProgram
 from bitpeak._algorithms.constrained.structure import Grid, grid_of
 from bitpeak._algorithms.exact.grain import Grain
 from bitpeak._algorithms.exact.terms import split_by_order
@@ -26,7 +26,7 @@ class Slack(NamedTuple):
     total: float
 
 
-class Reduction:
+class Reformulation:
     """Without `squares`, digits that occur in products stay bits, so that the model can be linearized."""
 
     def __init__(self, problem: Algebraic, *, squares: bool = True) -> None:
@@ -50,8 +50,8 @@ class Reduction:
         return None if self.model.is_linear else grid_of(self.model, self.box)
 
     @cached_property
-    def program(self) -> Program:
-        return Program.of(self.model, self.box or self.model.box)
+    def program(self) -> ScaledProgram:
+        return ScaledProgram.of(self.model, self.box or self.model.box)
 
     def levels(self, points: Bits) -> Floats:
         worth = np.ldexp(1.0, self._places)
@@ -68,7 +68,7 @@ class Reduction:
                 left -= weight * levels[:, variable]
         return np.ascontiguousarray(levels.astype(np.int64)[:, self._owners] >> self._places & 1, np.uint8)
 
-    def _with_numbers(self, model: Model, encoding: Encoding, squares: bool) -> Model:
+    def _with_numbers(self, model: IntegerProgram, encoding: Encoding, squares: bool) -> IntegerProgram:
         """Digits are joined if the score and all rows see only the number that they make up."""
         is_number = encoding.is_ordered & (encoding.counts > 2)
         merged = self._joined(model, encoding, is_number)
@@ -82,7 +82,7 @@ class Reduction:
         is_split = is_number & (np.bincount(encoding.owners, is_odd[: len(encoding.owners)], len(is_number)) > 0)
         return self._joined(model, encoding, is_number & ~is_split) if is_split.any() else merged
 
-    def _joined(self, model: Model, encoding: Encoding, is_number: Array) -> Model:
+    def _joined(self, model: IntegerProgram, encoding: Encoding, is_number: Array) -> IntegerProgram:
         held = np.flatnonzero(is_number[encoding.owners])
         self._places[:] = 0
         self._places[held] = held - encoding.starts[encoding.owners[held]]
@@ -99,7 +99,7 @@ class Reduction:
     def _digits(self) -> sparse.csr_array:
         return sparse.csr_array((np.ldexp(1.0, self._places), self._owners, np.arange(len(self._owners) + 1)))
 
-    def _without_slacks(self, model: Model) -> Model:
+    def _without_slacks(self, model: IntegerProgram) -> IntegerProgram:
         """A slack's cost passes to the others in its row."""
         least, most, linear, constant = model.least.copy(), model.most.copy(), model.linear.copy(), model.constant
         for number, slack in self._slacks.items():
@@ -116,21 +116,21 @@ class Reduction:
             self._is_kept[slack.variables] = False
         kept = self._is_kept
         objective = constant, linear[kept], model.pairs[kept][:, kept], model.products[:, kept], model.weights
-        return Model(model.tops[kept], *objective, model.matrix[:, kept], least, most)
+        return IntegerProgram(model.tops[kept], *objective, model.matrix[:, kept], least, most)
 
 
-def _over_bits(problem: Algebraic) -> Model:
+def _over_bits(problem: Algebraic) -> IntegerProgram:
     rows = problem._constraints
     assert rows is not None
     # Rows that are too large for doubles are widened by what rounding may do to them, and checked exactly later.
     rounding = np.zeros(len(rows))
     rounding[list(rows.exact)] = 1e-14 * abs(rows.matrix[list(rows.exact)]).sum(axis=1)
-    return Model(
+    return IntegerProgram(
         np.ones(problem.size), *split_by_order(problem), rows.matrix, rows.least - rounding, rows.most + rounding
     )
 
 
-def _slacks(model: Model) -> dict[int, Slack]:
+def _slacks(model: IntegerProgram) -> dict[int, Slack]:
     """By row. A slack's variables are in no other row or product, cost the same a unit, and can make up any amount."""
     matrix, slacks = model.matrix, {}
     is_alone = np.bincount(matrix.indices, minlength=model.size) == 1
