@@ -42,6 +42,7 @@ def exercises() -> dict[str, Callable[[], object]]:
         "a graph with large weights": sparse.csr_array(np.rint(10**5 * normal.T) * is_edge),
         "a graph with real weights": sparse.csr_array((normal.T * is_edge)[:250, :250]),
         "a graph with many edges": sparse.csr_array(whole * (normal > 1)),
+        "a dense cut": np.diag((normal + normal.T).sum(axis=1)) - 2 * normal,
         "larger whole numbers": np.rint(1000 * normal),
         "heavy tails": np.clip(np.rint(100 * normal / normal.T), -(10**6), 10**6),
     }

@@ -12,7 +12,7 @@ from tests.support.servers import eventually
 
 def test_the_command_leaves_kernels_ready(monkeypatch):
     # The other kinds would add minutes to a first run of the tests.
-    some = {name: compiling.exercises()[name] for name in ("a graph", "real numbers")}
+    some = {name: compiling.exercises()[name] for name in ("a graph", "a dense cut")}
     monkeypatch.setattr(compiling, "exercises", lambda: some)
     assert CliRunner().invoke(main, ["compile"]).exit_code == 0
     assert lane_kernels.sweep.signatures and bifurcation._move.signatures

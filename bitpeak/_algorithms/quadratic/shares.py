@@ -28,6 +28,9 @@ _OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 2_000_000, 
 _SMALL_SIZE = 256
 # Between a cut, at 0, and a random matrix, near 1.
 _LEAST_TILT_OF_A_FUNNEL = 0.3
+# While rows fit the cache, bifurcation gains nothing in a funnel. Of 100 runs of 22 ms on bqp1000, 62 reached the
+# best-known value with it, and 73 without.
+_LARGEST_CACHED_FUNNEL = 1024
 # One tie may be chance. After two, episodes all but stop growing.
 _TIES, _SATURATED_GROWTH = 2, 0.05
 
@@ -70,7 +73,7 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool, merges: bo
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
         "nudge": Method("chains", 0.3, size * move, 0.3, per_move, after="anneal"),
     }
-    if bifurcation_suits(model):
+    if bifurcation_suits(model) and (size > _LARGEST_CACHED_FUNNEL or model.tilt <= _LEAST_TILT_OF_A_FUNNEL):
         # With strong fields, runs of 12 flips a variable did better than half or twice that, and cores added nothing.
         growth = 0.15 if model.tilt > _LEAST_TILT_OF_A_FUNNEL else 1.0
         methods = {name: replace(method, weight=method.weight / 5, opening=0) for name, method in methods.items()}

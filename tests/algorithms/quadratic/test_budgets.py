@@ -13,7 +13,7 @@ from tests.support.problems import random_matrix
 BUDGETS = [1, 2, 3, 7, 63, 64, 65, 129, 150, 151, 1000, 4097, 40_001, 400_001]
 PROBLEMS = {
     "dense": bitpeak.Qubo(random_matrix(150), "max"),
-    "bifurcated": bitpeak.Qubo(random_matrix(300), "max"),
+    "bifurcated": bitpeak.Ising(np.zeros(300), random_matrix(300), "max"),
     "small": bitpeak.Qubo(random_matrix(5), "min"),
     "sparse": bitpeak.Qubo(sparse.csr_array(sparse_matrix(150, 8, 0, DRAWS["integers"])), "max"),
     "presolved": bitpeak.Qubo(sparse.block_diag([random_matrix(9), np.eye(30)], "csr"), "max"),

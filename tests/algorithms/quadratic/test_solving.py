@@ -156,7 +156,7 @@ def test_matrices_reach_their_published_optima(algorithm, index, best):
 
 @pytest.mark.parametrize("form", ["bits", "spins", "sparse spins"])
 def test_bifurcation_comes_close_on_a_dense_problem_and_resumes_exactly(form):
-    matrix = np.random.default_rng(0).standard_normal((300, 300))
+    matrix = np.random.default_rng(0).standard_normal((1100, 1100) if form == "bits" else (300, 300))
     couplings = sparse.csr_array(matrix) if form == "sparse spins" else matrix
     problem = bitpeak.Qubo(matrix, "max") if form == "bits" else bitpeak.Ising(np.zeros(300), couplings, "min")
     options = {"seed": 0, "max_evaluations": 2 * 10**7}
