@@ -67,9 +67,9 @@ def dense(data: Path) -> None:
 
 def _seconds_to(problem: bitpeak.Qubo, target: float, seed: int) -> tuple[float, float]:
     """From the call to the first value, and to its return at the target."""
-    firsts, began = [], time.perf_counter()
-    solved(problem, seed=seed, target=target, progress=lambda now: now.value and firsts.append(time.perf_counter()))
-    return firsts[0] - began, time.perf_counter() - began
+    moments, began = [], time.perf_counter()
+    solved(problem, seed=seed, target=target, progress=lambda now: moments.append((time.perf_counter(), now.value)))
+    return next(moment for moment, value in moments if value is not None) - began, time.perf_counter() - began
 
 
 def small(data: Path) -> None:

@@ -9,7 +9,7 @@ import copy
 import json
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
@@ -65,7 +65,7 @@ class Record:
         return self._outcomes[key]
 
 
-def best_peer(measures: dict[str, Callable[[float], Outcome]], seconds: float) -> tuple[str, float, float]:
+def best_peer(measures: Mapping[str, Callable[[float], Outcome]], seconds: float) -> tuple[str, float, float]:
     """Its name, its mean value at the full time, and the shortest time in which it gets there."""
     target = max(measure(seconds)[0] for measure in measures.values())
     times = {
