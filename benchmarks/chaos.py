@@ -21,6 +21,7 @@ from models.database import UNAVAILABLE
 from tests.support.faults import metric
 from tests.support.jobs import evaluations_of, qubo
 from tests.support.objectives import Objective, Reply
+from tests.support.problems import quadratic_values
 from tests.support.servers import cluster, eventually, sql
 
 # A job may meet many faults without getting further, which is not what the cap on attempts is for.
@@ -36,7 +37,8 @@ CONSTRAINED_BUDGET = 2e7
 
 
 def job_request(number, objective):
-    """Matrix and callback jobs in turn, of all algorithms, with and without constraints, cache, concurrency and order.
+    """Matrix and callback jobs in turn, of all algorithms, with and without constraints, cache, concurrency, order and
+    islands.
 
     The periods have no common factor, so all combinations occur.
     """
@@ -50,7 +52,8 @@ def job_request(number, objective):
     algorithm, budget = list(MATRIX_BUDGETS.items())[turn % len(MATRIX_BUDGETS)]
     matrix = np.random.default_rng(number).integers(-100, 101, (80, 80))
     budget = min(budget, CONSTRAINED_BUDGET) if rules else budget
-    return {"problem": qubo(matrix, **rules), "algorithm": algorithm, "max_evaluations": int(budget), "seed": number}
+    options = {"max_evaluations": int(budget), "seed": number, "workers": 3 if turn % 5 == 2 else 1}
+    return {"problem": qubo(matrix, **rules), "algorithm": algorithm} | options
 
 
 def is_feasible(x):
@@ -68,6 +71,12 @@ def flaws(service, job, request, objective):
     shown = [x for call in objective.calls if call.json["job_id"] == job["id"] for x in call.json["x"]]
     if "constraints" in problem and not all(map(is_feasible, [*shown, *(best["x"] for best in job["solutions"])])):
         found.append("a point is infeasible")
+    if job["workers"] > 1:
+        points, values = zip(*((best["x"], best["value"]) for best in job["solutions"]), strict=True)
+        if quadratic_values(np.array(problem["matrix"]), np.array(points)).tolist() != list(values):
+            found.append("a value is not its point's")
+        if job["evaluations"] > job["max_evaluations"] or values[0] != max(i["best_value"] for i in job["islands"]):
+            found.append("the islands do not add up to the job")
     if shown:
         stored = evaluations_of(service, job["id"])
         points = {tuple(item["x"]) for item in stored}
@@ -193,7 +202,9 @@ def run(folder, arguments, fault_count):
     for number in filter(found.get, found):
         print(f"  job {number}: {'; '.join(found[number])}")
     fields = ("status", "solutions", "evaluations", "stop_reason")
-    repeatable = {number: [job[name] for name in fields] for number, job in enumerate(jobs) if job["ordered"]}
+    repeatable = {
+        n: [job[name] for name in fields] for n, job in enumerate(jobs) if job["ordered"] and job["workers"] == 1
+    }
     return repeatable, not paid_twice and not any(found.values())
 
 
@@ -224,7 +235,7 @@ def main():
         stormy, is_stormy_sound = run(folder / "stormy", arguments, arguments.faults)
     differing = [number for number in calm if calm[number] != stormy[number]]
     print(
-        f"{len(calm) - len(differing)} of {len(calm)} ordered results equal the calm run's; these differ: {differing}"
+        f"{len(calm) - len(differing)} of {len(calm)} repeatable results equal the calm run's; these differ: {differing}"
     )
     sys.exit(0 if is_calm_sound and is_stormy_sound and not differing else 1)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bitpeak._base import checks as _checks
 from bitpeak._run.trials import Levels as _Levels
-from bitpeak._run.trials import Outcome as _Outcome
+from bitpeak._run.trials import Trial as _Trial
 from bitpeak._run.trials import TrialSearch as _TrialSearch
 
 try:
@@ -142,7 +142,7 @@ class _Study:
         self.ended: set[int] = set()
         self._others: set[str] = set()
         self._latest: dict[str, Any] = {}
-        self._running: dict[int, _Outcome] = {}
+        self._running: dict[int, _Trial] = {}
 
     def read(self, study: Study) -> None:
         # Some pruners show a sampler only a part of the study, and its storage has all.
@@ -181,10 +181,10 @@ class _Study:
     def _levels(self, params: dict[str, Any]) -> _Levels:
         return {name: _level(self.space[name], value) for name, value in dict(params).items() if name in self.space}
 
-    def _outcome(self, study: Study, trial: FrozenTrial) -> _Outcome:
+    def _outcome(self, study: Study, trial: FrozenTrial) -> _Trial:
         attributes, loss = dict(trial.system_attrs), math.nan
         if trial.state == TrialState.COMPLETE and trial.value is not None:
             loss = -trial.value if study.direction == StudyDirection.MAXIMIZE else trial.value
         named = [value for key, value in attributes.items() if key.startswith(f"{_CONSTRAINTS}:")]
         violation = sum(max(0.0, value) for value in [*(attributes.get(_CONSTRAINTS) or ()), *named])
-        return _Outcome(self._levels(trial.params), attributes.get(_CLAIM, {}), loss, violation)
+        return _Trial(self._levels(trial.params), attributes.get(_CLAIM, {}), loss, violation)

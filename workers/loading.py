@@ -68,7 +68,9 @@ def _problem(lease: Lease) -> Problem:
 def _restored(lease: Lease, problem: Problem) -> State | None:
     while checkpoint := lease.read(lambda connection: newest_checkpoint(connection, lease.job.id)):
         try:
-            return State(load_run(checkpoint.data, problem, lease.job.id), checkpoint.position)
+            return State(
+                load_run(checkpoint.data, problem, lease.job.id, partial(_inherit, lease)), checkpoint.position
+            )
         except CheckpointError as error:
             lease.log.warning("dropping checkpoint %d for the one before it: %s", checkpoint.id, error)
             _drop(lease, checkpoint.id)
@@ -103,3 +105,5 @@ def _inherit(lease: Lease, run: Run) -> None:
         if rows := [row for row in rows if not row.is_correction]:
             points, values = np.concatenate([row.points for row in rows]), np.concatenate([row.values for row in rows])
             run.absorb(points, values, charged=False)
+    if job.inherited and run.ledger.archive is not None:
+        run.ledger.archive.inherit()

@@ -36,8 +36,13 @@ class Stateful:
         cls._fields = [*cls._fields, *vars(cls).get("stored", "").split()]
         cls._upgrades = cls._upgrades | {upgrade.__name__: upgrade for upgrade in vars(cls).get("upgrades", ())}
 
+    def to_store(self) -> State:
+        """What to store. Override this and `restore` where that is not just the attributes."""
+        return {name: _saved(getattr(self, name)) for name in self._fields}
+
+    @final
     def save(self) -> State:
-        state = {name: _saved(getattr(self, name)) for name in self._fields}
+        state = self.to_store()
         if self.stored_as:
             state["$kind"] = self.stored_as
         if self._upgrades:

@@ -18,12 +18,12 @@ from bitpeak._run.history import History
 from bitpeak._run.referee import Referee
 from bitpeak._run.result import Solution
 from bitpeak._search.archive import Archive
-from bitpeak._search.contract import Found
+from bitpeak._search.contract import Found, Limited
 from bitpeak._search.leaders import Leaders
 from bitpeak._search.sample import Sample, sampled_rows
 
-# Completing the list of solutions comes after the time limit. This many operations take about half a second.
-_MOST_COMPLETING = 2 * 10**9
+# Completing the list of solutions comes after the time limit. It gets about 20 ms, or 5% of the limit, in operations.
+_LEAST_COMPLETING, _COMPLETING_A_SECOND = 2e7, 5e7
 _VIOLATIONS_NAMED = 3
 
 
@@ -56,6 +56,8 @@ class Ledger(Stateful):
         if (state["referee"] is None) != (self.referee is None):
             raise CheckpointError(f"the checkpoint was written with cache={state['referee'] is None}")
         super().restore(state)
+        if self.archive is not None and self.archive.was_corrected:
+            self._rank_again()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -155,13 +157,14 @@ class Ledger(Stateful):
             strict = {name: item for name, item in plain.items() if not isinstance(item, float) or np.isfinite(item)}
             self.history.step(self._moment(), strict)
 
-    def complete_leaders(self, max_evaluations: int | None) -> None:
+    def complete_leaders(self, limits: Limited) -> None:
         """A short run on a matrix shows few points. The best one's neighbours make up `top_k`."""
-        problem, wanted = self._problem, min(self._top_k, max_evaluations or self._top_k)
+        problem, wanted = self._problem, min(self._top_k, limits.max_evaluations or self._top_k)
         if not isinstance(problem, Algebraic) or not 0 < (kept := len(self.leaders.scores)) < wanted:
             return
         moves = chain.from_iterable(combinations(range(min(problem.size, wanted)), k) for k in range(1, 11))
-        flips = list(islice(moves, min(wanted, _MOST_COMPLETING // problem._cost)))
+        work = max(_LEAST_COMPLETING, _COMPLETING_A_SECOND * (limits.time_limit or math.inf))
+        flips = list(islice(moves, int(min(wanted, work / problem._cost))))
         points = np.repeat(unpack(self.leaders.words[:1], problem.size), len(flips), axis=0)
         for point, bits in zip(points, flips, strict=True):
             point[list(bits)] ^= 1
@@ -170,13 +173,19 @@ class Ledger(Stateful):
 
     def correct(self, points: Bits, scores: Floats) -> bool:
         """Replace the scores of known points, and all that followed from them. False if none differs."""
-        archive, sign = self.archive, self._problem._sign
+        archive = self.archive
         assert archive is not None
         rows = archive.find(pack(points))
         rows, scores = rows[rows >= 0], scores[rows >= 0]
         if np.array_equal(archive.scores[rows], scores):
             return False
         archive.correct(rows, scores)
+        self._rank_again()
+        return True
+
+    def _rank_again(self) -> None:
+        archive, sign = self.archive, self._problem._sign
+        assert archive is not None
         if self.referee is not None:
             self._ask_referee(np.arange(len(archive)))
         else:
@@ -185,7 +194,6 @@ class Ledger(Stateful):
             self.leaders.words, self.leaders.scores = archive.words[best], archive.scores[best]
         self.history.forget_beyond(self.leaders.best, sign)
         self._note_change(sign * self.history.entries[-1]["value"] if self.history.entries else -math.inf)
-        return True
 
     def including(self, answers: list[tuple[Bits, Floats]]) -> Self:
         """A copy that has these too. It shares no more than it reads."""

@@ -57,6 +57,10 @@ class Run(Stateful):
         self.pace = BatchSizes(problem, settings.batch_size)
         self._dispatcher = Dispatcher(problem, settings, self.ledger, self.window, self.supply, self.pace)
 
+    def restored(self) -> None:
+        if self.ledger.archive is not None and self.ledger.archive.was_corrected:
+            self.supply.drop_search()
+
     @property
     def problem(self) -> Problem:
         return self._problem
@@ -115,7 +119,7 @@ class Run(Stateful):
                 self.stop_reason = "converged"
         self._release()
         if self.stop_reason is not None:
-            self.ledger.complete_leaders(self.limits.max_evaluations)
+            self.ledger.complete_leaders(self.limits)
             return []
         if isinstance(self._problem, Algebraic):
             for batch in self.window.unanswered():

@@ -17,7 +17,7 @@ _KEPT_OPTIMIZERS = 4
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Trial:
     used: Levels
     """The parameters that the trial has asked for."""
     offered: Levels
@@ -34,10 +34,10 @@ class TrialSearch:
         self._horizon, self._rng = horizon, rng
         self._kinds: dict[str, tuple[int, bool]] = {}
         self._is_noisy = False
-        self._outcomes: list[Outcome] = []
-        self._by_names: dict[tuple[str, ...], dict[tuple[int, ...], Outcome]] = {}
+        self._trials: list[Trial] = []
+        self._by_names: dict[tuple[str, ...], dict[tuple[int, ...], Trial]] = {}
         self._optimizers: dict[frozenset[tuple[str, int]], tuple[Optimizer, int]] = {}
-        self._best: Outcome | None = None
+        self._best: Trial | None = None
         self._slope, self._weighed = 0.0, 0
 
     def set_space(self, kinds: dict[str, tuple[int, bool]], is_noisy: bool) -> None:
@@ -46,24 +46,24 @@ class TrialSearch:
             self._kinds, self._is_noisy = kinds, is_noisy
             self._optimizers.clear()
 
-    def record(self, outcome: Outcome) -> None:
+    def record(self, trial: Trial) -> None:
         # A trial that broke off early says nothing about the parameters that it never came to.
-        if not math.isnan(outcome.loss) or outcome.used.keys() >= self._kinds.keys():
-            self._by_names.setdefault(names := tuple(sorted(outcome.used)), {})[_key(outcome.used, names)] = outcome
-        elif not outcome.offered:
+        if not math.isnan(trial.loss) or trial.used.keys() >= self._kinds.keys():
+            self._by_names.setdefault(names := tuple(sorted(trial.used)), {})[_key(trial.used, names)] = trial
+        elif not trial.offered:
             return
-        self._outcomes.append(outcome)
+        self._trials.append(trial)
         is_first = self._best is None
-        if math.isfinite(outcome.loss) and not outcome.violation and outcome.loss < self._best_loss:
-            self._best = outcome
-        is_outdated = len(self._outcomes) >= 2 * self._weighed or (is_first and self._best is not None)
-        if is_outdated and (broken := [each.violation for each in self._outcomes if 0 < each.violation < math.inf]):
+        if math.isfinite(trial.loss) and not trial.violation and trial.loss < self._best_loss:
+            self._best = trial
+        is_outdated = len(self._trials) >= 2 * self._weighed or (is_first and self._best is not None)
+        if is_outdated and (broken := [each.violation for each in self._trials if 0 < each.violation < math.inf]):
             # A usual violation costs the usual spread of the losses.
-            losses = [each.loss for each in self._outcomes if math.isfinite(each.loss)] or [0.0]
-            self._slope, self._weighed = (float(np.std(losses)) or 1.0) / float(np.median(broken)), len(self._outcomes)
+            losses = [each.loss for each in self._trials if math.isfinite(each.loss)] or [0.0]
+            self._slope, self._weighed = (float(np.std(losses)) or 1.0) / float(np.median(broken)), len(self._trials)
             self._optimizers.clear()
 
-    def choose(self, fixed: Levels, running: list[Outcome]) -> Levels:
+    def choose(self, fixed: Levels, running: list[Trial]) -> Levels:
         """Levels that no trial has had, while there are any. After that, the best."""
         if fixed.keys() >= self._kinds.keys():
             return fixed
@@ -89,13 +89,13 @@ class TrialSearch:
     def _best_loss(self) -> float:
         return math.inf if self._best is None else self._best.loss
 
-    def _penalized(self, outcome: Outcome) -> float:
+    def _penalized(self, trial: Trial) -> float:
         """An infeasible trial is never better than the best feasible one. Until there is one, only violations count."""
-        if not outcome.violation or math.isnan(outcome.loss):
-            return outcome.loss
+        if not trial.violation or math.isnan(trial.loss):
+            return trial.loss
         if self._best is None:
-            return outcome.violation
-        return max(outcome.loss, self._best.loss) + self._slope * outcome.violation
+            return trial.violation
+        return max(trial.loss, self._best.loss) + self._slope * trial.violation
 
     def _optimizer(self, fixed: Levels) -> Optimizer:
         optimizer, told = self._optimizers.pop(key := frozenset(fixed.items()), (None, 0))
@@ -108,25 +108,23 @@ class TrialSearch:
             seed = int(self._rng.integers(2**48))
             optimizer = Optimizer(None, None, options, "min", None, not self._is_noisy, self._horizon, seed=seed)
             optimizer._is_endless = True
-        news = [each for each in self._outcomes[told:] if all(each.used.get(name, k) == k for name, k in fixed.items())]
+        news = [each for each in self._trials[told:] if all(each.used.get(name, k) == k for name, k in fixed.items())]
         optimizer.tell([self._point(each) for each in news], [self._penalized(each) for each in news])
-        self._optimizers = dict(
-            [*self._optimizers.items(), (key, (optimizer, len(self._outcomes)))][-_KEPT_OPTIMIZERS:]
-        )
+        self._optimizers = dict([*self._optimizers.items(), (key, (optimizer, len(self._trials)))][-_KEPT_OPTIMIZERS:])
         return optimizer
 
-    def _point(self, outcome: Outcome) -> Levels:
-        return {name: outcome.used.get(name, outcome.offered.get(name, 0)) for name in self._kinds}
+    def _point(self, trial: Trial) -> Levels:
+        return {name: trial.used.get(name, trial.offered.get(name, 0)) for name in self._kinds}
 
-    def _same_as(self, levels: Levels) -> Outcome | None:
+    def _same_as(self, levels: Levels) -> Trial | None:
         """A trial that has had these levels in all the parameters that it asked for, and so would ask for no others."""
-        found = (outcomes.get(_key(levels, names)) for names, outcomes in self._by_names.items() if names)
-        return next((outcome for outcome in found if outcome), None)
+        found = (trials.get(_key(levels, names)) for names, trials in self._by_names.items() if names)
+        return next((trial for trial in found if trial), None)
 
-    def _is_running(self, levels: Levels, running: list[Outcome]) -> bool:
-        for outcome in running:
-            is_complete = tuple(sorted(outcome.used)) in self._by_names
-            taken = outcome.used if is_complete else outcome.offered | outcome.used
+    def _is_running(self, levels: Levels, running: list[Trial]) -> bool:
+        for trial in running:
+            is_complete = tuple(sorted(trial.used)) in self._by_names
+            taken = trial.used if is_complete else trial.offered | trial.used
             if taken and taken.items() <= levels.items() and (is_complete or len(taken) == len(levels)):
                 return True
         return False

@@ -1,29 +1,40 @@
 """Every distinct point that a black box was asked for, with its score."""
 
-from typing import Any
+import zlib
 
 import numpy as np
 
 from bitpeak._base.arrays import Bits, Floats, Indices, Words, unpack
-from bitpeak._base.state import Stateful
+from bitpeak._base.errors import CheckpointError
+from bitpeak._base.state import State, Stateful
 from bitpeak._jit.compiler import kernel
 from bitpeak._search import point_table
+
+
+def _with_inherited_rows(state: State) -> State:
+    return state | {"inherited": {"rows": 0, "digests": [0, 0], "changed": [], "scores": []}}
 
 
 class Archive(Stateful):
     """Points in the order of their first evaluation. A point that was evaluated again holds the mean of its scores."""
 
-    stored = "words scores repeated counts squared_deviations repeats"
+    stored = "words scores repeated counts squared_deviations repeats inherited"
+    upgrades = (_with_inherited_rows,)
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._length = 0
+        self._clear()
+
+    def _clear(self) -> None:
+        size, self._length = self._size, 0
         self._words: Words = np.empty((0, (size + 63) // 64), np.uint64)
         self._scores: Floats = np.empty(0)
         self._counts: Indices = np.empty(0, np.int64)
         self._slots = point_table.empty_slots(0)
         self.squared_deviations = 0.0
         self.repeats = 0
+        self._was_corrected = False
+        self.inherit()
 
     def __len__(self) -> int:
         return self._length
@@ -80,21 +91,37 @@ class Archive(Stateful):
         """Put one score in the place of all that these rows had. Only the run calls this."""
         self._scores[rows], self._counts[rows] = scores, scores > -np.inf
 
-    @property
-    def repeated(self) -> Indices:
-        return np.flatnonzero(self.counts > 1)
+    def inherit(self) -> None:
+        """Leave the present rows out of every saved state. Whoever loads one first fills the archive with them again."""
+        self._inherited = self.scores.copy(), self.counts.copy()
+        self._digests = [zlib.crc32(self.words), zlib.crc32(self.scores)]
 
-    def save(self) -> dict[str, Any]:
-        return super().save() | {"counts": self.counts[self.repeated]}
+    def to_store(self) -> State:
+        scores, counts = self._inherited
+        first = len(scores)
+        changed = np.flatnonzero((self.scores[:first] != scores) | (self.counts[:first] != counts))
+        repeated = np.concatenate([changed, first + np.flatnonzero(self.counts[first:] > 1)])
+        inherited = {"rows": first, "digests": self._digests, "changed": changed, "scores": self.scores[changed]}
+        rows = {"words": self.words[first:], "scores": self.scores[first:], "inherited": inherited}
+        sums = {"squared_deviations": self.squared_deviations, "repeats": self.repeats}
+        return rows | sums | {"repeated": repeated, "counts": self.counts[repeated]}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._length = 0
-        self._slots.fill(-1)
-        self._counts.fill(0)
-        self._scores.fill(-np.inf)
+    def restore(self, state: State) -> None:
+        inherited = state["inherited"]
+        if not inherited["rows"]:
+            self._clear()
+        elif (inherited["rows"], inherited["digests"][0]) != (self._length, self._digests[0]):
+            raise CheckpointError("the evaluations that the run began with are no longer stored")
+        self._was_corrected = inherited["digests"] != self._digests
         self.add(state["words"], state["scores"])
+        self._scores[inherited["changed"]] = inherited["scores"]
         self._counts[state["repeated"]] = state["counts"]
         self.squared_deviations, self.repeats = state["squared_deviations"], state["repeats"]
+
+    @property
+    def was_corrected(self) -> bool:
+        """Whether the inherited scores are no longer those that the loaded state was saved with."""
+        return self._was_corrected
 
     def _reserve(self, length: int) -> None:
         if length <= len(self._words):

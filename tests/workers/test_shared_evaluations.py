@@ -1,10 +1,11 @@
 import threading
 
 import numpy as np
+import pytest
 
 from tests.support.jobs import library_outcome, outcome
-from tests.support.objectives import rugged
-from tests.support.servers import eventually
+from tests.support.objectives import Objective, rugged
+from tests.support.servers import embedded, eventually
 
 SMALL = {"algorithm": "annealing", "seed": 1, "max_evaluations": 60, "batch_size": 8}
 
@@ -58,3 +59,27 @@ def test_the_best_known_of_a_noisy_objective_is_a_mean_and_not_a_lucky_draw(serv
     best = service.get(f"/v1/problems/{job['problem_id']}")["best"]
     assert len(draws) == 400
     assert np.isclose(best["value"], np.mean([draw["value"] for draw in draws if draw["x"] == best["x"]]))
+
+
+@pytest.mark.parametrize("cache", [True, False])
+def test_a_checkpoint_leaves_out_what_its_job_inherited_and_follows_a_correction_of_it(tmp_path, objective, cache):
+    points = np.random.default_rng(0).integers(0, 2, (5000, 40))
+    items = [{"x": x, "value": value} for x, value in zip(points.tolist(), rugged(points).tolist(), strict=True)]
+    typo = {"x": items[0]["x"], "value": 1e9}
+    with embedded(tmp_path) as service:
+        path = f"/v1/problems/{service.post('/v1/problems', objective.problem(40, cache=cache))['id']}/evaluations"
+        service.post(path, {"items": [typo, *items[1:]]})
+        first = service.solve(path.split("/")[3], max_evaluations=24, seed=0)
+        with Objective() as other:
+            jobs = first, service.solve(other.problem(40, cache=cache), max_evaluations=24, seed=0)
+        sizes = [service.get(f"/v1/jobs/{job['id']}/checkpoints")["items"][0]["bytes"] for job in jobs]
+        assert sizes[0] - sizes[1] < 4 * len(points)  # A point and its value take 16 bytes.
+        service.post(f"{path}?replace=true", {"items": items[:1]})
+        service.post(f"/v1/jobs/{first['id']}/resume", {"max_evaluations": 48})
+        second = service.wait(first["id"])
+        assert "dropping checkpoint" not in service.log
+    assert second["evaluations"] == len(objective.points) == 48
+    assert second["best"]["value"] <= rugged([*points, *objective.points]).max() or (
+        not cache and second["best"]["value"] < 1e9
+    )
+    assert not cache or not set(objective.points) & set(map(tuple, points.tolist()))

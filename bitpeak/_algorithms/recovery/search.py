@@ -40,13 +40,19 @@ def create(task: Task, params: Params) -> Search:
     plain, problem = auto.create(task, params), task.problem
     assert isinstance(problem, Qubo | Ising)
     is_affordable = _cost_of_looking(problem) <= _MOST_IF_PENALIZED * _in_seconds(task.max_evaluations, task.time_limit)
-    if plain.stored_as in _PROOFS or not is_affordable or problem._entries > _MOST_ENTRIES:
+    if plain.stored_as in _PROOFS or not is_affordable or _entries(problem) > _MOST_ENTRIES:
         return plain
     return Recovery(task, plain)
 
 
 def _cost_of_looking(problem: Qubo | Ising) -> float:
-    return _SECONDS_A_LOOK + _SECONDS_AN_ENTRY * max(problem._entries + problem.size, problem._cost / 16)
+    return _SECONDS_A_LOOK + _SECONDS_AN_ENTRY * max(_entries(problem) + problem.size, problem._cost / 16)
+
+
+def _entries(problem: Qubo | Ising) -> int:
+    """From a few rows of a dense matrix: counting them all can take longer than a short run."""
+    matrix, stride = problem._couplings if isinstance(problem, Ising) else problem._matrix, 1 + problem.size // 16
+    return stride * int(np.count_nonzero(matrix[::stride])) if isinstance(matrix, np.ndarray) else matrix.nnz
 
 
 def _in_seconds(evaluations: float | None, seconds: float | None) -> float:
