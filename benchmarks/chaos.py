@@ -234,9 +234,7 @@ def main():
         calm, is_calm_sound = run(folder / "calm", arguments, 0)
         stormy, is_stormy_sound = run(folder / "stormy", arguments, arguments.faults)
     differing = [number for number in calm if calm[number] != stormy[number]]
-    print(
-        f"{len(calm) - len(differing)} of {len(calm)} repeatable results equal the calm run's; these differ: {differing}"
-    )
+    print(f"{len(calm) - len(differing)} of {len(calm)} results equal the calm run's; these differ: {differing}")
     sys.exit(0 if is_calm_sound and is_stormy_sound and not differing else 1)
 
 

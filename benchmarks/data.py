@@ -1,4 +1,4 @@
-"""Fetch the public instances that benchmarks and tests read into the folder that BITPEAK_DATA names."""
+"""Fetch the public instances that benchmarks and tests read into the folder that BITPEAK_BENCHMARK_DATA names."""
 
 import argparse
 import csv
@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from urllib.request import urlopen
 
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-FOLDER = Path(os.environ.get("BITPEAK_DATA") or _CACHE / "bitpeak-data").expanduser().absolute()
+FOLDER = Path(os.environ.get("BITPEAK_BENCHMARK_DATA") or _CACHE / "bitpeak-data").expanduser().absolute()
 TABLES = Path(__file__).with_name("tables")
 
 _COMPRESSIONS = {".gz": gzip, ".xz": lzma}
@@ -40,7 +40,7 @@ def path(name: str) -> Path:
     if not (FOLDER / name).exists():
         raise FileNotFoundError(
             f"{name} is not in {FOLDER}; fetch it with `python -m benchmarks.data {name}`, "
-            "or set BITPEAK_DATA to the folder that has it"
+            "or set BITPEAK_BENCHMARK_DATA to the folder that has it"
         )
     return FOLDER / name
 

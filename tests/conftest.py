@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Compiling makes millions of objects, and collecting among them as often as usual takes a good part of its time.
 gc.set_threshold(50_000, 20, 100)
 
+FOR_TESTS = ("BITPEAK_CHROMIUM", "BITPEAK_BENCHMARK_DATA")
 # A developer's own service must never be reached from a test.
-for name in [name for name in os.environ if name.startswith("BITPEAK_") and name != "BITPEAK_CHROMIUM"]:
+for name in [name for name in os.environ if name.startswith("BITPEAK_") and name not in FOR_TESTS]:
     del os.environ[name]

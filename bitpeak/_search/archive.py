@@ -92,7 +92,7 @@ class Archive(Stateful):
         self._scores[rows], self._counts[rows] = scores, scores > -np.inf
 
     def inherit(self) -> None:
-        """Leave the present rows out of every saved state. Whoever loads one first fills the archive with them again."""
+        """Leave the present rows out of saved states. Whoever loads one first fills the archive with them again."""
         self._inherited = self.scores.copy(), self.counts.copy()
         self._digests = [zlib.crc32(self.words), zlib.crc32(self.scores)]
 

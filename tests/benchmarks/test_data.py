@@ -147,10 +147,10 @@ def test_a_dimod_model_is_written_from_the_first_problem_of_its_source(site, con
     assert data.path("model.json").read_bytes() == written
 
 
-@pytest.mark.parametrize(("setting", "folder"), [("BITPEAK_DATA", ""), ("XDG_CACHE_HOME", "bitpeak-data")])
+@pytest.mark.parametrize(("setting", "folder"), [("BITPEAK_BENCHMARK_DATA", ""), ("XDG_CACHE_HOME", "bitpeak-data")])
 def test_a_missing_file_names_the_folder_and_the_command(tmp_path, setting, folder):
     command = [sys.executable, "-c", "from benchmarks import data; data.path('data/gset')"]
-    environment = os.environ | {"BITPEAK_DATA": ""} | {setting: str(tmp_path)}
+    environment = os.environ | {"BITPEAK_BENCHMARK_DATA": ""} | {setting: str(tmp_path)}
     error = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True).stderr
     assert f"is not in {tmp_path / folder}; fetch it with `python -m benchmarks.data data/gset`" in error
 
@@ -163,5 +163,7 @@ def test_every_instance_with_a_known_value_has_a_source():
 def test_the_fetched_files_have_the_listed_checksums():
     present = [source for source in data.sources() if (data.FOLDER / source.name).exists()]
     if not present:
-        pytest.skip(f"no public instance is in {data.FOLDER}: run `python -m benchmarks.data`, or set BITPEAK_DATA")
+        pytest.skip(
+            f"no public instance is in {data.FOLDER}: run `python -m benchmarks.data`, or set BITPEAK_BENCHMARK_DATA"
+        )
     assert [source.name for source in present if not data.is_intact(source)] == []

@@ -11,9 +11,10 @@ import pytest
 import scipy.io
 
 import bitpeak
-from tests.support.problems import SHARED, shared_file
+from benchmarks.data import TABLES
+from tests.support.problems import shared_file
 
-OPTIMA = SHARED / "data" / "optima.csv"
+OPTIMA = TABLES / "optima.csv"
 ROWS = list(csv.DictReader(OPTIMA.read_text().splitlines())) if OPTIMA.exists() else [None]
 # A short run reaches the published value of a small instance and nears a large one's. These it just must not beat.
 HARD = ("qoblib/brock400-1.qs.xz", "qoblib/labs020.qs.xz")
@@ -21,7 +22,6 @@ LARGE = 800
 
 
 def loaded(row):
-    shared_file("data/optima.csv")
     path = shared_file(f"data/{row['file']}")
     sense = row["sense"] if row["format"] in ("mtx", "qbsolv") else None
     problem = bitpeak.read(path, row["format"], sense, int(row["index"]) if row["index"] else None)

@@ -10,6 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from pydantic import TypeAdapter
 
+from benchmarks.data import TABLES
 from service.schemas import replies
 from tests.support.docs import run_examples
 from tests.support.objectives import Objective, rugged
@@ -27,7 +28,7 @@ def service(request, tmp_path_factory):
 
 def published(service, name, index):
     """A stored OR-Library instance, and its published optimum."""
-    with shared_file("data/optima.csv").open() as table:
+    with (TABLES / "optima.csv").open() as table:
         [row] = [row for row in csv.DictReader(table) if name in row["file"] and row["index"] == str(index)]
     data = shared_file(f"data/{row['file']}").read_bytes()
     problem = service.request("POST", f"/v1/problems?format=orlib&index={index}", body=data).json()

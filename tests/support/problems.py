@@ -2,22 +2,21 @@
 
 import itertools
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import bitpeak
-
-SHARED = Path(__file__).resolve().parents[3] / "shared"
+from benchmarks import data
 
 
 def shared_file(name):
-    """A public instance or yardstick that lives beside the project. Skips the test where it is absent."""
-    if not (SHARED / name).exists():
-        pytest.skip(f"the public data set is not beside the project: ../shared/{name} is missing")
-    return SHARED / name
+    """A public instance. Skips the test where it has not been fetched."""
+    try:
+        return data.path(name)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
 
 
 def all_points(size):
