@@ -24,6 +24,7 @@ _CERTAINTIES = {"clear": 0.002, "likely": 0.05, "unclear": np.inf}
 _CHOSEN_BELOW = 0.2
 # Variances are in units of the values' own.
 _LEAST_VARIANCE, _VAGUE_VARIANCE = 1e-6, 100.0
+_TAME_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,20 +55,27 @@ def effects(
     if not (variables := _variables(encoding.levels(points) if encoding else points, encoding)):
         return []
     model = _MixedModel(variables)
-    # Ranks decide what is certain, so that one wild value cannot.
+    # Ranks are judged first, because one wild value cannot sway them.
     ranks = special.ndtri(stats.rankdata(values) / (len(values) + 1))
-    evidence = model.select((ranks - ranks.mean()) / ranks.std())
+    ranks = (ranks - ranks.mean()) / ranks.std()
+    evidence = model.select(ranks, model.fit(ranks))
     scaled = values / np.abs(values).max()
     unit, sign = scaled.std() * np.abs(values).max(), 1 if sense == "max" else -1
-    sizes = model.fit((scaled - scaled.mean()) / scaled.std())
+    standard, error_in_ranks = (scaled - scaled.mean()) / scaled.std(), model.error
+    sizes = model.fit(standard)
+    # But ranks blur a few bad values beside many good ones. Values that the model foresees are not wild, and count too.
+    if is_tame := model.error < min(error_in_ranks, _TAME_ERROR):
+        sizes = model.select(standard, sizes)
 
     found = []
     for variable, by_rank, by_value in zip(variables, evidence, sizes, strict=True):
-        best, worst = np.argsort(-sign * by_rank.heights)[[0, -1]]
+        best, worst = np.argsort(-sign * (by_value if is_tame else by_rank).heights)[[0, -1]]
         size, error = _difference(by_value, best, worst)
-        chance = by_rank.chance * len(variables) if sign * size > 0 else np.inf
+        chance = len(variables) * (
+            max((by_rank.chance * by_value.chance) ** 0.5, by_value.chance) if is_tame else by_rank.chance
+        )
         if sign * size < 0:
-            best, worst = worst, best
+            best, worst, chance = worst, best, np.inf
         place = variable.position
         options = encoding.values[place] if encoding else (0, 1)
         effect = {
@@ -79,7 +87,7 @@ def effects(
             "certainty": next(word for word, limit in _CERTAINTIES.items() if chance <= limit),
         }
         is_unclear = effect["certainty"] == "unclear"
-        found.append(((is_unclear, by_rank.chance if is_unclear else -abs(size)), effect))
+        found.append(((is_unclear, chance if is_unclear else -abs(size)), effect))
     return [effect for _, effect in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -116,19 +124,22 @@ class _MixedModel:
         lengths = np.diag(self._products)
         distances = lengths + lengths[:, None] - 2 * self._products
         self._nearness = np.exp(-2 * distances / distances.mean())
+        self.error = np.inf
+        """The mean square with which the last fit misses each value, given all the others."""
 
-    def select(self, values: Floats) -> list[_Estimate]:
+    def select(self, values: Floats, estimates: list[_Estimate]) -> list[_Estimate]:
         """Choose variables in rounds, since the large effects hide the small ones."""
         for _ in range(_ROUNDS - 1):
-            estimates = self.fit(values)
             stands_out = np.array([estimate.chance for estimate in estimates]) * len(estimates) < _CHOSEN_BELOW
             if not (stands_out & ~self._is_chosen).any():
-                return estimates
+                break
             self._is_chosen |= stands_out
-        return self.fit(values)
+            estimates = self.fit(values)
+        return estimates
 
     def fit(self, values: Floats) -> list[_Estimate]:
         variances, inverse = _likeliest(self._covariances(), values)
+        self.error = np.mean((inverse @ values / np.diag(inverse)) ** 2)
         weighted = np.split(inverse @ self._features, np.cumsum(self._widths)[:-1], axis=1)
         freedom = max(1, len(values) - 2 - self._widths[self._is_chosen].sum())
         estimates = []
@@ -146,10 +157,14 @@ class _MixedModel:
         """Of the chosen variables, the others, pairs of the chosen, near points, and noise."""
         features = self._features[:, np.repeat(self._is_chosen, self._widths)]
         chosen = features @ features.T
-        squares = self._features[:, np.repeat(self._is_chosen & (self._widths == 1), self._widths)] ** 2
-        pairs = chosen**2 - squares @ squares.T
-        for place in np.flatnonzero(self._is_chosen & (self._widths > 1)):
-            pairs -= (self._variables[place].features @ self._variables[place].features.T) ** 2
+        # Pairs are counted from the usual values. From the means, the product of two rare values that never met
+        # would be a plain sum of them, and take their effects.
+        total, pairs = np.zeros_like(chosen), np.zeros_like(chosen)
+        for place in np.flatnonzero(self._is_chosen):
+            departures = self._variables[place].features - np.median(self._variables[place].features, axis=0)
+            own = departures @ departures.T
+            pairs += own * total
+            total += own
         return np.array([chosen, self._products - chosen, pairs, self._nearness, np.eye(len(chosen))])
 
 

@@ -82,7 +82,7 @@ class Effect(Reply):
     best: Option
     worst: Option
     size: float
-    """By how much the value is better at `best` than at `worst`, on average over the points that were tried."""
+    """By how much the value is better at `best` than at `worst`, near the points that were tried."""
     margin: float
     """Two standard errors of the size."""
     certainty: Literal["clear", "likely", "unclear"]

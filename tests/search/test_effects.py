@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bitpeak
+from tests.support.docs import run_examples
 
 WEIGHTS = np.array([8, -6, 4, -3] + [0] * 16)
 
@@ -72,6 +73,16 @@ def test_options_come_by_name_and_value_and_a_range_may_be_best_in_its_middle():
     assert (stir["variable"], stir["certainty"]) == ("stir", "unclear")
 
 
+def test_a_value_that_was_tried_thrice_and_was_far_worse_is_clear():
+    rng = np.random.default_rng(0)
+    points = rng.integers(0, 2, (70, 12))
+    points[:, 0] = np.arange(70) < 3
+    points[:, 1] = np.arange(70) % 10 == 5
+    optimizer = bitpeak.Optimizer(12, sense="max", algorithm="local_search")
+    optimizer.tell(points, rng.normal(size=70) - points[:, :2] @ [10, 20])
+    assert called(optimizer.result.effects(), "clear") == [1, 0]
+
+
 def test_variables_that_only_changed_together_are_not_told_apart():
     points = np.random.default_rng(0).integers(0, 2, (60, 10))
     points[:, 1] = points[:, 0]
@@ -84,3 +95,8 @@ def test_few_or_equal_values_show_nothing_and_a_matrix_is_refused():
     assert effects_of(lambda x: x @ WEIGHTS, evaluations=5) == effects_of(lambda x: np.zeros(len(x))) == []
     with pytest.raises(bitpeak.InputError, match="black box"):
         bitpeak.solve(bitpeak.Qubo([[1]], sense="max")).effects()
+
+
+def test_the_example_in_the_docs_finds_what_it_was_given(tmp_path, capsys):
+    run_examples("docs/effects.md", tmp_path)
+    assert capsys.readouterr().out.splitlines()[:2] == ["solvent ethanol 12 clear", "heat 80 6 clear"]
