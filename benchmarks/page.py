@@ -1,6 +1,6 @@
-"""How quickly the web page answers with very many jobs, and with a problem of very many named variables.
+"""How quickly the web page answers with very many jobs, named variables and evaluations.
 
-    python -m benchmarks.page
+    python -m benchmarks.page [--only jobs|evaluations]
 
 A time runs from the user's act until its result is in the page, on a real service with SQLite and in headless
 Chromium. It includes the browser driver's own delay.
@@ -11,11 +11,16 @@ import statistics
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from functools import partial
 
 import numpy as np
 from playwright.sync_api import Page
 
+from models import evaluations
+from models.columns import utc_now
+from models.tables import Job
 from tests.page.support import add_diagonal_problem, add_jobs, button, chromium, downloaded, field
 from tests.support.servers import Service, embedded
 
@@ -29,12 +34,8 @@ UNTIL_SHOWN = """async ([selector, text]) => {
 }"""
 
 
-def acts(page: Page, url: str, job: dict, jobs: int) -> Iterator[str]:
+def acts_on_jobs(url: str, job: dict, jobs: int, page: Page, shown: Callable[[str, str], None]) -> Iterator[str]:
     """Does one thing after another, and yields the name of each when its result shows."""
-
-    def shown(selector: str, text: str) -> None:
-        page.evaluate(UNTIL_SHOWN, [selector, text])
-
     page.goto(url)
     shown(".jobs", f"run {jobs - 1}")
     yield "open the list of jobs, with nothing cached"
@@ -61,6 +62,41 @@ def acts(page: Page, url: str, job: dict, jobs: int) -> Iterator[str]:
     yield "download the solutions as CSV"
 
 
+def acts_on_evaluations(url: str, job: str, count: int, page: Page, shown: Callable[[str, str], None]) -> Iterator[str]:
+    page.goto(f"{url}/#/jobs/{job}")
+    shown("section:has(.sort) nav", f"of {count:,}")
+    shown(".timeline", "busy")
+    yield "open the job, until its table, values and timeline show"
+    shown(".effects", "Clear")
+    yield "then until what matters shows"
+    button(page, "Value").click()
+    shown("[aria-sort]", "Value")
+    yield "sort by value"
+    button(page, "x7").click()
+    shown("[aria-sort]", "x7")
+    yield "sort by a variable"
+    field(page, "Filter the evaluations").fill("x7=1; node-3")
+    shown("section:has(.sort) tbody tr:nth-child(2)", "node-3")
+    yield "filter by that variable and an evaluator"
+
+
+def long_job(service: Service, count: int, size: int = 100, batch: int = 100) -> str:
+    """A paused job, whose evaluations are stored as eight evaluators' batches would be."""
+    job = service.submit({"type": "external", "sense": "max", "size": size}, max_evaluations=count)
+    service.post(f"/v1/jobs/{job}/pause")
+    rng = np.random.default_rng(0)
+    weights = rng.standard_cauchy(size)
+    with service.database() as database, database.write() as session:
+        problem = session.get_one(Job, job).problem
+        for number in range(count // batch):
+            points = rng.integers(0, 2, (batch, size), np.uint8)
+            values, began = points @ weights + rng.normal(size=batch), utc_now() - timedelta(milliseconds=1)
+            evaluations.append(
+                session, problem, job, evaluations.Answer(points, values, None, f"node-{number % 8}", began)
+            )
+    return job
+
+
 def large_job(service: Service, size: int) -> dict:
     diagonal = np.random.default_rng(0).normal(size=size)
     problem = add_diagonal_problem(service, diagonal, [f"site_{index}" for index in range(size)])
@@ -76,23 +112,30 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=100_000)
     parser.add_argument("--variables", type=int, default=1_000_000)
+    parser.add_argument("--evaluations", type=int, default=1_000_000)
+    parser.add_argument("--only", choices=["jobs", "evaluations"])
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
 
     seconds = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder, embedded(folder) as service, chromium() as browser:
-        job = large_job(service, options.variables)
-        add_jobs(service, "run", options.jobs)
-        for _ in range(options.repeats):
+        scenes = []
+        if options.only != "jobs":
+            job = long_job(service, options.evaluations)
+            scenes.append(partial(acts_on_evaluations, service.url, job, options.evaluations))
+        if options.only != "evaluations":
+            scenes.append(partial(acts_on_jobs, service.url, large_job(service, options.variables), options.jobs))
+            add_jobs(service, "run", options.jobs)
+        for acts in scenes * options.repeats:
             with browser.new_page() as page:
                 began = time.perf_counter()
-                for act in acts(page, service.url, job, options.jobs):
+                for act in acts(page, lambda *sought, page=page: page.evaluate(UNTIL_SHOWN, list(sought))):
                     seconds[act].append(time.perf_counter() - began)
                     began = time.perf_counter()
 
-    print("| Act | Median seconds |\n|---|---|")
+    print("| Act | First time | Median seconds |\n|---|---|---|")
     for act, times in seconds.items():
-        print(f"| {act} | {statistics.median(times):.2f} |")
+        print(f"| {act} | {times[0]:.2f} | {statistics.median(times):.2f} |")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from importlib.metadata import distribution
 from flask import Blueprint, Response, render_template, send_file
 
 from bitpeak._algorithms.registry import ALGORITHMS
-from bitpeak._formats import FORMATS
+from bitpeak._formats import FORMATS, GRAPH_PROBLEMS
 
 # Trusted types make the browser refuse every way of turning a string into markup.
 CONTENT_SECURITY_POLICY = (
@@ -24,7 +24,8 @@ blueprint = Blueprint("page", __name__, static_folder="static", static_url_path=
 
 @blueprint.get("/")
 def index() -> str:
-    return render_template("page.html", choices={"algorithms": list(ALGORITHMS), "formats": list(FORMATS)})
+    choices = {"algorithms": list(ALGORITHMS), "formats": list(FORMATS), "graph_problems": GRAPH_PROBLEMS}
+    return render_template("page.html", choices=choices)
 
 
 @blueprint.get("/static/uplot.<any(js, css):ending>")

@@ -1,11 +1,12 @@
 """A real browser, and ways to read the page as a person does."""
 
 import os
+import re
 import shutil
 from contextlib import closing, contextmanager
 
 import scipy.sparse
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from sqlalchemy import create_engine, insert
 
 import bitpeak
@@ -104,3 +105,25 @@ def add_diagonal_problem(service, diagonal, names=None):
     problem = bitpeak.Qubo(scipy.sparse.diags_array(diagonal), sense="max", variables=names)
     headers = {"Content-Type": "application/vnd.bitpeak.problem"}
     return service.request("POST", "/v1/problems?brief=true", headers=headers, body=dump_problem(problem)).json()["id"]
+
+
+def rows(page, title):
+    return card(page, title).locator("tbody tr")
+
+
+def cells(page, title):
+    """The table of a card as it stands, as a dict for each row."""
+    script = """table => [...table.rows].map(row => [...row.cells].map(cell => cell.textContent))"""
+    headings, *others = card(page, title).locator("table").evaluate(script)
+    return [dict(zip(headings, row, strict=True)) for row in others]
+
+
+def start(page):
+    button(page, "Start the job").click()
+
+
+def expect_error_beside(page, label, text):
+    control = field(page, label)
+    expect(control).to_have_accessible_description(re.compile(text))
+    expect(control).to_be_focused()
+    expect(page.locator("[aria-invalid=true]")).to_have_count(1)

@@ -27,7 +27,9 @@ def test_no_view_is_wider_than_a_phone_even_with_long_names_and_values(page, ser
         f"jobs/{job['id']}": variables(page),
         "problems": page.locator("tbody a"),
         f"problems/{job['problem_id']}": variables(page),
-        **{f"new?source={name}": page.locator("form") for name in ("file", "matrix", "callback", "example")},
+        **{
+            f"new?source={name}": page.locator("form") for name in ("file", "matrix", "callback", "external", "example")
+        },
     }
     for path, content in views.items():
         page.goto(f"/#/{path}")

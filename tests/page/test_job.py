@@ -14,14 +14,19 @@ from tests.page.support import (
     add_diagonal_problem,
     button,
     card,
+    cells,
     downloaded,
     field,
     figure,
     legend,
+    rows,
+    shown_job,
+    start,
     status,
     variables,
 )
 from tests.support.objectives import Reply
+from tests.support.servers import sql
 
 MARKUP = "<img src=x>"
 
@@ -67,7 +72,7 @@ def test_an_ended_job_goes_on_with_more_budget_and_its_evaluations_are_saved(pag
     expect(figure(page, "Evaluations")).to_have_text("75")
 
     best = service.wait(job["id"])["best"]["value"]
-    expect(legend(page, "Against evaluations")).to_have_text(f"Evaluations75Best value{best:,.0f}")
+    expect(legend(page, "Against evaluations")).to_contain_text(f"Evaluations75Best value{best:,.0f}Each")
     assert len(downloaded(page, "Download evaluations").splitlines()) == 1 + 75
 
 
@@ -97,11 +102,11 @@ def test_another_solution_shows_where_it_differs_from_the_best(page, service, ob
     objective.function = lambda x: x @ [8, 1, -4, 2]
     job = service.solve(objective.problem(4, variables=list("abcd")), algorithm="local_search", max_evaluations=100)
     page.goto(f"/#/jobs/{job['id']}")
-    field(page, "Ones").check()
+    field(page, "Not 0").check()
     expect(variables(page)).to_have_text(["a 1", "b 1", "d 1"])
 
     page.get_by_role("radio", name="4 8", exact=True).check()
-    field(page, "Flipped").check()
+    field(page, "Changed").check()
     expect(variables(page)).to_have_text(["b 0", "d 0"])
     expect(page.locator(".solutions tr:has(:checked) .number")).to_have_text(["1", "2"])
 
@@ -139,3 +144,26 @@ def test_of_a_million_variables_one_page_is_shown_and_any_can_be_found(page, ser
     field(page, "Find a variable").fill("999999")
     expect(variables(page)).to_have_text(["999999 1"])
     assert size / 8 < max(replies) < size / 4
+
+
+def test_a_job_on_several_workers_shows_its_islands(page, service):
+    page.goto("/#/new?source=example")
+    field(page, "Algorithm").select_option("local_search")
+    field(page, "Evaluation limit").fill("30000")
+    page.get_by_text("Parameters, seed and threads").click()
+    field(page, "Workers").fill("3")
+    start(page)
+    islands = service.wait(shown_job(page))["islands"]
+    expect(rows(page, "Islands").locator(".status")).to_have_text(["Done"] * 3)
+    shown = [(row["Evaluations"], row["Best value"]) for row in cells(page, "Islands")]
+    assert shown == [(f"{island['evaluations']:,}", f"{island['best_value']:,.0f}") for island in islands]
+
+
+def test_a_searchs_notes_and_a_revised_best_value_are_told(page, service, objective):
+    job = service.solve(objective.problem(3), algorithm="local_search", max_evaluations=1)
+    moment = {"evaluations": 1, "seconds": 2, "value": 1.5}
+    history = [{"kind": "note", "note": MARKUP} | moment, *[{"kind": "revision"} | moment] * 9]
+    change = "UPDATE job_details SET history = :history WHERE job_id = :id"
+    sql(service, change, history=json.dumps(history).encode(), id=job["id"])
+    page.goto(f"/#/jobs/{job['id']}")
+    expect(card(page, "Notes").locator("dd")).to_have_text([MARKUP, *["The best value was revised to 1.5."] * 6])

@@ -5,18 +5,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.page.support import button, card, field, figure, shown_job, status, variables
-
-
-def start(page):
-    button(page, "Start the job").click()
-
-
-def expect_error_beside(page, label, text):
-    control = field(page, label)
-    expect(control).to_have_accessible_description(re.compile(text))
-    expect(control).to_be_focused()
-    expect(page.locator("[aria-invalid=true]")).to_have_count(1)
+from tests.page.support import card, expect_error_beside, field, figure, shown_job, start, status, variables
 
 
 def test_a_pasted_matrix_is_solved_and_shown_by_name_with_the_keyboard_alone(page, service):

@@ -38,11 +38,11 @@ export async function get(path, query) {
   return parse(await request(path, { query }));
 }
 
-/** Posts a file as it is, and anything else as JSON. */
-export async function post(path, content = {}, query = {}) {
+/** Sends a file as it is, and anything else as JSON. */
+export async function post(path, content = {}, query = {}, method = "POST") {
   const raw = content instanceof Blob;
   const headers = { "Content-Type": raw ? "application/octet-stream" : "application/json" };
-  return parse(await request(path, { method: "POST", query, headers, body: raw ? content : JSON.stringify(content) }));
+  return parse(await request(path, { method, query, headers, body: raw ? content : JSON.stringify(content) }));
 }
 
 /** The first `most` items of a list, however many pages they take, and the cursor of the rest. */
@@ -60,5 +60,5 @@ export async function collect(path, { most = Infinity, ...query } = {}) {
 async function parse(response) {
   // A seed has 64 bits, and would come out of a double as another seed.
   const text = await response.text();
-  return JSON.parse(text.replace(/([{,]"seed":)(\d{16,})/g, '$1"$2"'));
+  return text && JSON.parse(text.replace(/([{,]"seed":)(\d{16,})/g, '$1"$2"'));
 }

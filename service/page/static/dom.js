@@ -1,13 +1,16 @@
 // Building and updating elements. A string only ever becomes a text node, never markup.
 
 const HANDLERS = ["onclick", "onchange", "onsubmit"];
+const DRAWN = ["svg", "path"];
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
 /** An element, as in `h("a.button", {href}, "Text")`. Empty children, and false or null attributes, are left out. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const element = document.createElement(tag);
+  const element = DRAWN.includes(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
   element.classList.add(...classes);
   const attributes = children[0]?.constructor === Object ? children.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {

@@ -16,7 +16,7 @@ export const rounded = (value) => number(value, 4);
 export const percent = (share) => (share == null ? NONE : `${number(100 * share, 3)}%`);
 export const compact = (value) => value.toLocaleString(LOCALE, { notation: "compact", maximumSignificantDigits: 3 });
 export const count = (value) => (value >= 1e6 ? compact(value) : number(value));
-export const plural = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+export const plural = (amount, noun, ending = "s") => `${number(amount)} ${noun}${amount === 1 ? "" : ending}`;
 
 export function duration(seconds) {
   if (seconds == null) return NONE;
@@ -59,12 +59,17 @@ export const sense = (word) => (word === "max" ? "maximize" : "minimize");
 export const jobName = (job) => job.name?.trim() || `Job ${job.id.slice(-8)}`;
 export const problemName = (problem) => problem.name?.trim() || `Problem ${problem.id.slice(-8)}`;
 
-/** A variable's name, which may be a tuple; its position where the problem names none. */
-export function variableName(names, index) {
-  const name = names ? names[index] : index;
-  return typeof name === "object" ? JSON.stringify(name) : String(name);
+/** A variable's name, which may be a tuple. */
+export const label = (name) => (typeof name === "object" ? JSON.stringify(name) : String(name));
+/** Its position stands in where the problem names none. */
+export const variableName = (names, index) => label(names ? names[index] : index);
+
+/** An option's value. Text that could be taken for another kind of value is quoted. */
+export function option(value) {
+  const isPlain = typeof value === "string" && Number.isNaN(Number(value)) && !/^(true|false|null)$/.test(value);
+  return isPlain ? value : JSON.stringify(value);
 }
 
 export function problemSummary(problem) {
-  return `${problemType(problem.type)}, ${plural(problem.size, "variable")}, ${sense(problem.sense)}`;
+  return `${problemType(problem.type)}, ${plural(problem.size, "bit")}, ${sense(problem.sense)}`;
 }

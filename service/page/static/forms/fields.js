@@ -58,15 +58,17 @@ export function form({ submit, label, otherButton }, ...content) {
   async function onsubmit(event) {
     event.preventDefault();
     if (button.ariaDisabled) return;
-    for (const error of element.querySelectorAll(".error")) error.replaceChildren();
+    for (const error of element.querySelectorAll("p.error")) error.replaceChildren();
     for (const control of element.elements) control.ariaInvalid = null;
     button.ariaDisabled = "true";
     try {
       await submit(Object.fromEntries(new FormData(element)));
     } catch (error) {
       const control = controlFor(element, error);
-      if (control) markInvalid(control, error);
+      // An input in a table has neither a label nor a place for its error.
+      if (control?.labels.length) markInvalid(control, error);
       else general.textContent = capitalized(error.message);
+      control?.focus();
     }
     button.ariaDisabled = null;
   }
@@ -75,7 +77,7 @@ export function form({ submit, label, otherButton }, ...content) {
 }
 
 function controlFor(element, { field = "", fallback }) {
-  const names = [field.replace(/^problem\./, "").split(".")[0], fallback];
+  const names = [field.replace(/^problem\./, "").split(/[.[]/)[0], fallback];
   return names.map((name) => name && element.elements.namedItem(name)).find(Boolean);
 }
 
@@ -83,7 +85,6 @@ function markInvalid(control, { message }) {
   control.ariaInvalid = "true";
   control.parentElement.querySelector(".error").textContent = capitalized(inFormTerms(message, control));
   control.closest("details")?.setAttribute("open", "");
-  control.focus();
 }
 
 /** The service says "time_limit is -1", where the form says "Time limit". */

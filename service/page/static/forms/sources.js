@@ -2,17 +2,20 @@
 
 import { Refusal, post } from "../api.js";
 import { h } from "../dom.js";
-import { FORMATS } from "./choices.js";
+import { FORMATS, GRAPH_PROBLEMS } from "./choices.js";
 import { EXAMPLES, example } from "./examples.js";
 import { checkbox, field, input, numeric, select, textarea } from "./fields.js";
+import { constraintsOf, lines, optionsOf } from "./notation.js";
 
 const senseField = (unset = "Choose…") =>
   field("Goal", select("sense", { "": unset, min: "Minimize", max: "Maximize" }));
-const lines = (text) =>
-  text
-    .split("\n")
-    .map((line) => line.trim())
-    .filter(Boolean);
+const optionsField = (hint) =>
+  field(
+    "Options",
+    textarea("options", 4, "solvent: water, ethanol, oil\nheat: 20 to 80 step 5\nstir: true, false"),
+    hint,
+  );
+const noisyBox = () => checkbox("noisy", "The same point can give different values");
 
 const file = {
   label: "File",
@@ -27,11 +30,12 @@ const file = {
       field("Format", select("format", { "": "Detect", ...FORMATS })),
       senseField("From the file"),
       field("Instance", input("index", { inputmode: "numeric" }), "If the file has several; from 1."),
+      field("Asked of a graph", select("problem", { "": "Not a graph", ...GRAPH_PROBLEMS })),
     ),
   ],
-  async read({ file, format, sense, index }) {
+  async read({ file, format, sense, index, problem }) {
     if (!file.name) throw new Refusal("Choose a file.", { field: "file" });
-    const query = { filename: file.name.slice(-200), format, sense, index: index.trim() };
+    const query = { filename: file.name.slice(-200), format, sense, problem, index: index.trim() };
     return { name: query.filename, ...(await stored(file, query, "file")) };
   },
 };
@@ -68,6 +72,7 @@ const callback = {
       senseField(),
       field("Batch size", input("batch_size", { inputmode: "numeric" }), "The most points in a request."),
     ),
+    optionsField("In place of variables, if they are not all yes or no. Requests then also have the assignments."),
     h(
       "details",
       h("summary", "Names, headers and timing"),
@@ -88,29 +93,53 @@ const callback = {
           field("Timeout (seconds)", input("timeout", { placeholder: "30" })),
           field("Requests at once", input("concurrency", { inputmode: "numeric", placeholder: "1" })),
         ),
-        checkbox("noisy", "The same point can give different values"),
+        noisyBox(),
+        checkbox("unordered", "Use each value as it comes: no request waits for another, but a seed repeats nothing"),
       ),
     ),
   ],
   async read(values) {
     const url = required(values, "url", "Give the address of your objective.").trim();
     const variables = lines(values.variables);
-    if (!variables.length) required(values, "size", "Say how many bits a point has.");
+    const options = optionsOf(values);
+    if (!variables.length && !options) required(values, "size", "Say how many bits a point has.");
     const problem = {
       type: "callback",
       url,
       size: numeric(values.size),
       sense: requiredSense(values),
       variables: variables.length ? variables : undefined,
+      options,
       headers: pairs(values, "headers", ":"),
       secret: values.secret || undefined,
       timeout: numeric(values.timeout),
       concurrency: numeric(values.concurrency),
       cache: !values.noisy,
     };
-    if (!values.time_limit.trim())
-      required(values, "max_evaluations", "A callback needs a budget: give this or a time limit.");
-    return { problem, batch_size: numeric(values.batch_size) };
+    requireBudget(values);
+    return { problem, batch_size: numeric(values.batch_size), ordered: !values.unordered };
+  },
+};
+
+const external = {
+  label: "Experiments",
+  fields: () => [
+    h("p.muted", "You, or programs of yours, fetch points and give their values, whenever they are ready."),
+    optionsField("One a line, with its values or a range of whole numbers. A name alone is 0 or 1."),
+    h("div.columns.small", senseField()),
+    noisyBox(),
+    checkbox("ordered", "Use values in the order of asking, so that a seed repeats a run that programs evaluate"),
+  ],
+  async read(values) {
+    required(values, "options", "Name the options and their values, one option a line.");
+    const problem = {
+      type: "external",
+      options: optionsOf(values),
+      sense: requiredSense(values),
+      cache: !values.noisy,
+    };
+    requireBudget(values);
+    return { problem, ordered: Boolean(values.ordered) };
   },
 };
 
@@ -132,7 +161,18 @@ const generated = {
   },
 };
 
-export const SOURCES = { file, matrix, callback, example: generated };
+export const SOURCES = { file, matrix, callback, external, example: generated };
+
+/** Adds the form's constraints to what a source has read. A stored problem stays as it is, and gets a variant. */
+export async function constrained(request, values) {
+  const constraints = constraintsOf(values);
+  if (!constraints) return request;
+  if (request.problem) return { ...request, problem: { ...request.problem, constraints } };
+  return {
+    ...request,
+    ...(await stored({ constraints }, {}, "constraints", `problems/${request.problem_id}/variants`)),
+  };
+}
 
 /** The "name, separator, value" lines of a field, as an object. */
 export function pairs(values, name, separator, parse = String) {
@@ -153,6 +193,10 @@ function requiredSense(values) {
   return required(values, "sense", "Choose whether to minimize or maximize.");
 }
 
+function requireBudget(values) {
+  if (!values.time_limit.trim()) required(values, "max_evaluations", "It needs a budget: give this or a time limit.");
+}
+
 function nestedLists(text) {
   try {
     return JSON.parse(text);
@@ -162,9 +206,9 @@ function nestedLists(text) {
 }
 
 /** Stores a problem. What the service finds wrong with the content belongs beside the field named `fallback`. */
-async function stored(content, query, fallback) {
+async function stored(content, query, fallback, path = "problems") {
   try {
-    return { problem_id: (await post("problems", content, { ...query, brief: true })).id };
+    return { problem_id: (await post(path, content, { ...query, brief: true })).id };
   } catch (error) {
     throw Object.assign(error, { fallback: error.status < 500 ? fallback : undefined });
   }

@@ -17,7 +17,7 @@ const SHAPES = {
  * `draw(data, look)` takes uPlot's columns: the positions, then the values of each series. `look` has
  * - `x`: `label`, `format` for the legend, and optionally `tick` for the axis, `space`, `splits` and `whole`;
  * - `y`: `format`, and optionally `tick` and `range`;
- * - `series`, their labels; `shape`, a key of SHAPES; and `hue`, the index of the first colour.
+ * - `series`, their labels; `shape`, a key of SHAPES; `dots`, the label of one more series, of dots; and `hue`, the index of the first colour.
  */
 export function chart({ title, height, signal }) {
   const area = h("div", { role: "group", "aria-label": `Chart: ${title}` });
@@ -58,7 +58,7 @@ function keepingZoom(plot, data) {
   if (zoomed) plot.setScale("x", { min, max });
 }
 
-function options({ x, y, series, shape, hue = 0 }) {
+function options({ x, y, series, shape, dots, hue = 0 }) {
   // Away from the pointer, the legend shows the newest values; bars have no newest.
   const reading = (format) => (plot, value, column, index) => {
     const shown = index == null && shape !== "bars" ? plot.data[column]?.findLast((entry) => entry != null) : value;
@@ -69,6 +69,9 @@ function options({ x, y, series, shape, hue = 0 }) {
     const points = { show: (plot) => plot.data[0].length === 1 && shape !== "bars", fill: stroke, size: 7 };
     return { label, stroke, points, value: reading(y.format), ...SHAPES[shape](stroke) };
   };
+  const grey = colour("dot");
+  const points = { show: true, size: 5, width: 0, fill: grey };
+  const scattered = { label: dots, stroke: grey, paths: () => null, points, value: reading(y.format) };
   return {
     padding: [8, 22, 0, 0],
     cursor: { y: false },
@@ -81,7 +84,7 @@ function options({ x, y, series, shape, hue = 0 }) {
       { ...axis(x), size: 28, gap: 9, space: x.space ?? 56, splits: x.splits, grid: { show: false } },
       { ...axis(y), size: (_, labels) => 14 + 6.5 * Math.max(2, ...(labels ?? []).map((label) => label.length)) },
     ],
-    series: [{ label: x.label, value: reading(x.format) }, ...series.map(drawn)],
+    series: [{ label: x.label, value: reading(x.format) }, ...series.map(drawn), ...(dots ? [scattered] : [])],
   };
 }
 

@@ -2,17 +2,18 @@
 
 import { post, request } from "../api.js";
 import { h, update } from "../dom.js";
-import { form } from "../forms/fields.js";
+import { field, input, numeric } from "../forms/fields.js";
 import { limitFields, limitsOf } from "../forms/limits.js";
 import { capitalized, duration, number } from "../format.js";
+import { ask } from "./dialog.js";
 import { isActive } from "./job-status.js";
+import { smallButton } from "./pieces.js";
 
 /** `changed` is called after each action. */
 export function controls({ changed }) {
   const buttons = h("div.row");
   const trouble = h("p.error", { role: "alert" });
-  const dialog = h("dialog", { "aria-labelledby": "dialog-title" });
-  const element = h("div", buttons, trouble, dialog);
+  const element = h("div", buttons, trouble);
 
   async function act(job, action) {
     update(trouble);
@@ -22,17 +23,9 @@ export function controls({ changed }) {
     changed();
   }
 
-  function ask({ title, text, label, submit }, ...fields) {
-    const otherButton = h("button.button", { type: "button", onclick: () => dialog.close() }, "Close");
-    const heading = h("div.stack.tight", h("h2", { id: "dialog-title" }, title), h("p.muted", text));
-    dialog.replaceChildren(form({ submit, label, otherButton }, heading, fields));
-    dialog.showModal();
-  }
-
   function askToResume(job) {
     const submit = async (values) => {
       await post(`jobs/${job.id}/resume`, limitsOf(values), { brief: true });
-      dialog.close();
       changed();
     };
     const text = "It goes on from its last checkpoint. Limits are totals, and count what it has used.";
@@ -76,4 +69,26 @@ function suggestedLimits({ time_limit, max_evaluations, target, seconds, evaluat
     max_evaluations: raised(max_evaluations, evaluations),
     target: stop_reason === "target" ? null : target,
   };
+}
+
+/** The button that changes how a remote objective is reached. */
+export function objectiveButton(problem, changed) {
+  const submit = async ({ url, timeout, concurrency }) => {
+    const changes = {
+      url: url?.trim() || undefined,
+      timeout: numeric(timeout) ?? null,
+      concurrency: numeric(concurrency),
+    };
+    await post(`problems/${problem.id}`, changes, { brief: true }, "PATCH");
+    changed();
+  };
+  const open = () =>
+    ask(
+      { title: "Change the objective", text: "All jobs on this problem follow.", label: "Change", submit },
+      // The service shows an address without its query and password, so that one must not be sent back.
+      problem.url && field("New URL", input("url", { type: "url", placeholder: problem.url })),
+      field("Timeout (seconds)", input("timeout", { value: problem.timeout })),
+      field("Batches at once", input("concurrency", { inputmode: "numeric", value: problem.concurrency })),
+    );
+  return smallButton("Change the objective…", open);
 }

@@ -13,7 +13,7 @@ const AXES = [
   { key: "evaluations", least: 1, title: "Against evaluations", ...EVALUATIONS },
 ];
 
-/** `show` takes runs of the form {label, job, history}. */
+/** `show` takes runs of the form {label, job, history}. A single run may add its `scatter`, and be `noisy`. */
 export function curves({ signal, height }) {
   const charts = AXES.map(({ title }) => chart({ title, height, signal }));
   let shown = [];
@@ -39,12 +39,16 @@ export function curves({ signal, height }) {
     AXES.forEach((axis, index) => {
       const position = ({ [axis.key]: at }) => (logarithmic.checked ? Math.log10(Math.max(at, axis.least)) : at);
       const look = { x: logarithmic.checked ? axis.logarithmic : axis.linear, y: { format: number }, shape: "steps" };
-      charts[index].draw(joined(shown, position), { ...look, series: shown.map((run) => run.label) });
+      const dots = axis.key === "evaluations" ? shown[0].dots : null;
+      const columns = dots ? joined([{ points: shown[0].records }], position, dots) : joined(shown, position);
+      charts[index].draw(columns, { ...look, series: shown.map((run) => run.label), dots: dots && "Each value" });
     });
   }
 
   function show(runs) {
-    shown = runs.map((run) => ({ label: run.label, points: pointsOf(run) })).filter((run) => run.points.length);
+    shown = runs
+      .map((run) => ({ label: run.label, points: pointsOf(run), ...dotsOf(run) }))
+      .filter((run) => run.points.length);
     element.hidden = !shown.length;
     if (element.hidden) return;
     if (!chosenByUser) logarithmic.checked = risesEarly(shown);
@@ -54,11 +58,24 @@ export function curves({ signal, height }) {
   return { element, show };
 }
 
-/** Each improvement, and the present, so that the curve runs on while nothing improves. */
+/** Each change of the best value, and the present, so that the curve runs on while nothing improves. */
 function pointsOf({ job, history }) {
-  const points = history.filter((entry) => entry.kind === "improvement" && entry.value != null);
+  const points = history.filter((entry) => ["improvement", "revision"].includes(entry.kind) && entry.value != null);
   const isLater = job.best && job.seconds >= (points.at(-1)?.seconds ?? 0);
   return isLater ? [...points, { seconds: job.seconds, evaluations: job.evaluations, value: job.best.value }] : points;
+}
+
+/** All values, and the line over them. The history would lag behind, since it counts values that came together as one. */
+function dotsOf(run) {
+  if (!run.scatter?.values.length) return {};
+  const dots = run.scatter.values.map((value, index) => ({ evaluations: run.scatter.numbers[index], value }));
+  if (run.noisy) return { dots, records: pointsOf(run) };
+  const better = run.job.sense === "max" ? Math.max : Math.min;
+  const inherited = pointsOf(run).filter((point) => !point.evaluations);
+  const end = { evaluations: Math.max(run.job.evaluations, dots.at(-1).evaluations), value: dots.at(-1).value };
+  let best;
+  const record = ({ evaluations, value }) => ({ evaluations, value: (best = better(best ?? value, value)) });
+  return { dots, records: [...inherited, ...dots, end].map(record) };
 }
 
 /** Whether a linear axis would show little but a right angle. */
@@ -72,8 +89,11 @@ function risesEarly(runs) {
 }
 
 /** uPlot's columns: every run's positions together, and each run's value from its first point to its last. */
-function joined(runs, position) {
-  const positions = [...new Set(runs.flatMap(({ points }) => points.map(position)))].sort((a, b) => a - b);
+function joined(runs, position, dots) {
+  const values = new Map(dots?.map((dot) => [position(dot), dot.value]));
+  const positions = [...new Set([...values.keys(), ...runs.flatMap(({ points }) => points.map(position))])].sort(
+    (a, b) => a - b,
+  );
   const column = ({ points }) => {
     let passed = 0;
     const end = position(points.at(-1));
@@ -82,5 +102,5 @@ function joined(runs, position) {
       return passed && at <= end ? points[passed - 1].value : null;
     });
   };
-  return [positions, ...runs.map(column)];
+  return [positions, ...runs.map(column), ...(dots ? [positions.map((at) => values.get(at) ?? null)] : [])];
 }

@@ -2,10 +2,17 @@
 
 import { h } from "../dom.js";
 import * as format from "../format.js";
-import { isActive, progressBar } from "./job-status.js";
+import { isActive, progressBar, statusBadge } from "./job-status.js";
 import { card, facts, figures, notice, table, time } from "./pieces.js";
 
 const { NONE, capitalized, count, duration, number } = format;
+const RATES = [
+  [1, "a second"],
+  [60, "a minute"],
+  [3600, "an hour"],
+  [86400, "a day"],
+];
+const NOTES_SHOWN = 6;
 
 export function headline(job) {
   const budget = (used, limit, write, label) =>
@@ -13,13 +20,14 @@ export function headline(job) {
   const goal = [format.sense(job.sense), job.target != null && `target ${number(job.target)}`]
     .filter(Boolean)
     .join(", ");
-  const rate = job.seconds > 0 && job.evaluations > 0 ? format.compact(job.evaluations / job.seconds) : NONE;
+  const rate = job.seconds > 0 ? job.evaluations / job.seconds : 0;
+  const [seconds, unit] = RATES.find(([span]) => !rate || rate * span >= 1) ?? RATES.at(-1);
   return figures(
     ["Best value", number(job.best?.value), h("small", goal)],
     ["Running time", duration(job.seconds), budget(job.seconds, job.time_limit, duration, "Time used")],
     ["Evaluations", count(job.evaluations), budget(job.evaluations, job.max_evaluations, count, "Evaluations used")],
     job.bound == null
-      ? ["Speed", rate, h("small", "evaluations a second")]
+      ? ["Speed", rate ? format.compact(rate * seconds) : NONE, h("small", `evaluations ${unit}`)]
       : ["Bound", number(job.bound), h("small", "no point can beat it")],
   );
 }
@@ -28,13 +36,10 @@ export function headline(job) {
 export function advice(job) {
   if (job.status === "failed") return notice("bad", "The job failed", capitalized(job.error));
   if (job.best || !isActive(job)) return null;
-  if (job.type === "external") {
-    return notice(
-      "info",
-      "Waiting for an evaluator",
-      "Start one with ",
-      h("code", `bitpeak objective MODULE:FUNCTION --job ${job.id}`),
-    );
+  if (job.type === "external" && job.batches.out) return null;
+  if (job.type === "external" && job.batches.waiting) {
+    const command = h("code", `bitpeak objective --job ${job.id} -- COMMAND`);
+    return notice("info", "Nobody has taken a point yet", "Get some below, or let a program evaluate them: ", command);
   }
   if (job.type === "callback" && job.callback?.last_error)
     return notice("warning", "The callback is failing", "It is being tried again. The error is below.");
@@ -64,6 +69,32 @@ export function callbackCard({ callback }, problem) {
   );
 }
 
+/** What the search has said, and each time that noise or a correction changed the best value. */
+export function notesCard(history) {
+  const notes = history.filter(({ kind }) => kind === "note" || kind === "revision");
+  // The first note says what the search found in the problem, so it stays.
+  const first = notes.findIndex(({ note }) => note);
+  const shown = notes.filter((_, index) => index === first || index >= notes.length - NOTES_SHOWN);
+  const text = ({ note, value }) => note ?? `The best value was revised to ${number(value)}.`;
+  const left =
+    notes.length > shown.length && h("small", `${number(notes.length - shown.length)} earlier ones are left out`);
+  return (
+    notes.length > 0 && card("Notes", left, facts(...shown.map((entry) => [duration(entry.seconds), text(entry)])))
+  );
+}
+
+export function islandsCard({ islands }) {
+  const columns = [
+    ["Island", (island) => island.number],
+    ["Status", statusBadge],
+    ["Worker", (island) => island.worker ?? NONE, "name muted wide-only"],
+    ["Running time", (island) => duration(island.seconds), "number wide-only"],
+    ["Evaluations", (island) => count(island.evaluations), "number"],
+    ["Best value", (island) => number(island.best_value), "number"],
+  ];
+  return islands && card("Islands", null, h("div.scrolling", table(columns, islands, "dense")));
+}
+
 export function settingsCard(job, problem, tools) {
   const params = Object.entries(job.params).map(([name, value]) => `${name}=${value}`);
   return card(
@@ -81,6 +112,11 @@ export function settingsCard(job, problem, tools) {
       ["Seed", h("code", String(job.seed))],
       ["Batch size", job.batch_size],
       ["Threads", job.threads],
+      ["Workers", job.workers > 1 && job.workers],
+      ["Values are used", job.batches && (job.ordered ? "in the order of asking" : "as they come")],
+      ["Sent out again", job.repeats > 0 && format.plural(job.repeats, "point")],
+      ["Timeout", problem.timeout && duration(problem.timeout)],
+      ["Batches at once", problem.concurrency],
       ["Created", format.moment(job.created_at)],
       ["Started", job.started_at && format.moment(job.started_at)],
       ["Ended", job.finished_at && format.moment(job.finished_at)],
@@ -94,10 +130,15 @@ export function checkpointsCard(checkpoints) {
     ["After", (checkpoint) => duration(checkpoint.seconds), "number"],
     ["Evaluations", (checkpoint) => count(checkpoint.evaluations), "number"],
     ["Best value", (checkpoint) => number(checkpoint.value), "number"],
-    ["Size", (checkpoint) => format.bytes(checkpoint.bytes), "number wide-only"],
+    ["Size", (checkpoint) => format.bytes(checkpoint.bytes), "number widest-only"],
   ];
   const about = checkpoints.length
     ? "After a pause or a crash, the job goes on from the newest."
     : "None has been saved yet.";
-  return card("Checkpoints", null, checkpoints.length > 0 && table(columns, checkpoints), h("small", about));
+  return card(
+    "Checkpoints",
+    null,
+    checkpoints.length > 0 && h("div.scrolling", table(columns, checkpoints)),
+    h("small", about),
+  );
 }

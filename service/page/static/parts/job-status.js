@@ -1,7 +1,7 @@
 // How a job's state and progress are told, alone and in a table.
 
 import { h } from "../dom.js";
-import { capitalized, count, duration, jobName, number, problemSummary } from "../format.js";
+import { capitalized, count, duration, jobName, number, plural, problemSummary } from "../format.js";
 import { table, time } from "./pieces.js";
 
 export const STATUSES = ["queued", "running", "paused", "succeeded", "failed", "cancelled"];
@@ -19,6 +19,12 @@ export const statusBadge = (job) => h(`span.status.${job.status}`, capitalized(j
 export const stopReason = (job) => job.status === "succeeded" && (STOP_REASONS[job.stop_reason] ?? job.stop_reason);
 export const jobLink = (job) => h("a", { href: `#/jobs/${job.id}` }, jobName(job));
 
+/** What a job on a remote objective waits for. */
+export function activity(job) {
+  if (job.batches?.out) return `${plural(job.batches.out, "batch", "es")} out`;
+  return job.type === "external" && isActive(job) && job.batches.waiting > 0 && "Waiting for an evaluator";
+}
+
 export function progressBar(share, label) {
   return h("progress", { value: Math.min(share, 1).toFixed(3), "aria-label": label });
 }
@@ -34,7 +40,11 @@ function progress(job) {
     job.time_limit && ofTime >= ofEvaluations
       ? `${duration(job.seconds)} of ${duration(job.time_limit)}`
       : `${count(job.evaluations)} of ${count(job.max_evaluations)} evaluations`;
-  return [progressBar(Math.max(ofTime, ofEvaluations), "Budget used"), h("small", spent)];
+  return [
+    progressBar(Math.max(ofTime, ofEvaluations), "Budget used"),
+    h("small", spent),
+    activity(job) && h("small", activity(job)),
+  ];
 }
 
 export function jobTable(jobs, { withProblem }) {

@@ -1,7 +1,7 @@
 // Small pieces that several views are made of.
 
 import { h } from "../dom.js";
-import { ago, moment } from "../format.js";
+import { ago, moment, number } from "../format.js";
 
 export const time = (at) => h("time", { datetime: at, title: moment(at) }, ago(at));
 export const nothing = (...text) => h("p.nothing", text);
@@ -15,6 +15,19 @@ export function smallButton(label, onclick, enabled = true) {
     "button.button.small",
     { type: "button", "aria-disabled": !enabled && "true", onclick: enabled ? onclick : null },
     label,
+  );
+}
+
+/** The buttons that turn a list of `total` things, `room` at a time, if it needs any. */
+export function pager(things, { start, room, total, turnTo }) {
+  if (total <= room && !start) return null;
+  const end = Math.min(start + room, total);
+  return h(
+    "nav.row",
+    { "aria-label": `Pages of ${things}` },
+    smallButton("Previous", () => turnTo(Math.max(0, start - room)), start > 0),
+    smallButton("Next", () => turnTo(end), end < total),
+    h("small", `${number(start + 1)}–${number(end)} of ${number(total)}`),
   );
 }
 
@@ -33,10 +46,10 @@ export function facts(...entries) {
   );
 }
 
-/** A table of items. A column is [heading, the cell of an item and its index, class names]. */
+/** A table of items. A column is [heading, the cell of an item and its index, class names, how it is sorted]. */
 export function table(columns, items, kind = "") {
   const shown = columns.filter(Boolean);
-  const heading = ([title, , classes]) => h("th", { scope: "col", class: classes }, title);
+  const heading = ([title, , classes, order]) => h("th", { scope: "col", class: classes, "aria-sort": order }, title);
   const row = (item, index) =>
     h(
       "tr",

@@ -5,7 +5,7 @@ import { h, update } from "../dom.js";
 import { NONE, jobName, number } from "../format.js";
 import { download } from "./download.js";
 import { card, smallButton, table } from "./pieces.js";
-import { csv, distance, json, ones, unpacked } from "./points.js";
+import { csv, distance, json, ones, pointOf } from "./points.js";
 import { variables } from "./variables.js";
 
 const FIRST_SHOWN = 10;
@@ -28,13 +28,13 @@ export function solutions({ title, path, withJobs, fail }) {
   let chosen = 0;
 
   async function load(most) {
-    const { items, next } = await collect(`${path}/solutions`, { packed: true, most });
-    return { next, items: items.map(({ bits, ...item }) => ({ ...item, point: unpacked(bits) })) };
+    const { items, next } = await collect(`${path}/solutions`, { packed: !problem.space.hasOptions, most });
+    return { next, items: items.map((item) => ({ ...item, point: pointOf(item, problem.space) })) };
   }
 
   function save(ending, write) {
     const name = `${path.replace("s/", "-")}-solutions.${ending}`;
-    load(Infinity).then(({ items }) => download(name, write(items, problem.names, problem.size)), fail);
+    load(Infinity).then(({ items }) => download(name, write(items, problem.space)), fail);
   }
 
   function showMore() {
@@ -57,8 +57,8 @@ export function solutions({ title, path, withJobs, fail }) {
       id ? h("a", { href: `#/jobs/${id}` }, jobName(problem.jobs?.get(id) ?? { id })) : NONE;
     const columns = [
       ["Rank and value", choice],
-      ["Ones", ({ point }) => number(ones(point)), "number wide-only"],
-      ["Flips from best", ({ point }) => number(distance(point, best)), "number"],
+      !problem.space.hasOptions && ["Ones", ({ point }) => number(ones(point)), "number wide-only"],
+      ["Changes from best", ({ point }) => number(distance(point, best)), "number"],
       withJobs && ["Found by", finder, "name"],
     ];
     update(
@@ -66,10 +66,10 @@ export function solutions({ title, path, withJobs, fail }) {
       table(columns, page.items),
       page.next && limit < MOST_SOLUTIONS && h("div", smallButton("Show more", showMore)),
     );
-    detail.show({ point: page.items[chosen].point, best, names: problem.names, size: problem.size });
+    detail.show({ point: page.items[chosen].point, best, space: problem.space });
   }
 
-  /** `about` has the problem's `size`, the `names` of its variables, and optionally its `jobs` by id. */
+  /** `about` has the problem's `space`, and optionally its `jobs` by id. */
   async function refresh(about) {
     problem = about;
     page = await load(limit);

@@ -2,12 +2,12 @@
 
 import { h, update } from "../dom.js";
 import { input, segments } from "../forms/fields.js";
-import { number, variableName } from "../format.js";
-import { nothing, smallButton } from "./pieces.js";
-import { bit } from "./points.js";
+import { option, variableName } from "../format.js";
+import { nothing, pager } from "./pieces.js";
+import { valueAt } from "./points.js";
 
 const ROWS = 10;
-const KINDS = { all: "All", ones: "Ones", flipped: "Flipped" };
+const KINDS = { all: "All", ones: "Not 0", flipped: "Changed" };
 
 export function variables() {
   let solution;
@@ -34,57 +34,58 @@ export function variables() {
     results.style.setProperty("--name-width", `${width}px`);
     const room = ROWS * Math.max(1, Math.floor((element.clientWidth + 4) / (width + 4)));
     const shown = [...found.subarray(start, start + room)];
-    const end = start + shown.length;
-    const pages = h(
-      "nav.row",
-      { "aria-label": "Pages of variables" },
-      smallButton("Previous", () => turnTo(Math.max(0, start - room)), start > 0),
-      smallButton("Next", () => turnTo(end), end < found.length),
-      h("small", `${number(start + 1)}–${number(end)} of ${number(found.length)}`),
-    );
     if (!shown.length) update(results, nothing("No variable matches."));
     else
       update(
         results,
         h(
-          solution.names ? "ul.variables" : "ul.variables.unnamed",
+          solution.space.names ? "ul.variables" : "ul.variables.unnamed",
           shown.map((index) => chip(solution, index)),
         ),
-        shown.length < found.length && pages,
+        pager("variables", { start, room, total: found.length, turnTo }),
       );
   }
 
-  /** Takes the `point`, the `best` point to compare it with, and the problem's `size` and `names`. */
+  /** Takes the `point`, any `best` point to compare it with, and the problem's `space`. */
   function show(next) {
     solution = next;
+    tabs.lastChild.hidden = !next.best;
     draw();
   }
 
   return { element, show };
 }
 
-function matching({ point, best, names, size }, kind, text) {
+function matching({ point, best, space: { names, size } }, kind, text) {
   const found = new Uint32Array(size);
   let count = 0;
   for (let index = 0; index < size; index++) {
-    const value = bit(point, index);
-    if ((kind === "ones" && !value) || (kind === "flipped" && value === bit(best, index))) continue;
+    const value = valueAt(point, index);
+    if ((kind === "ones" && !value) || (kind === "flipped" && value === valueAt(best, index))) continue;
     if (!text || variableName(names, index).toLowerCase().includes(text)) found[count++] = index;
   }
   return found.subarray(0, count);
 }
 
-/** Pixels for a name and its bit, judged from the first names and the last. */
-function nameWidth({ names, size }) {
+/** Pixels for a name and its value, judged from the first names and the last. */
+function nameWidth({ point, space: { names, size } }) {
   const sample = [...Array(Math.min(size, 1000)).keys(), size - 1];
-  const letters = Math.max(...sample.map((index) => variableName(names, index).length));
-  return Math.ceil(7.3 * Math.min(letters + (names ? 0 : 1), 30)) + 34;
+  const letters = Math.max(
+    ...sample.map((index) => (variableName(names, index) + option(valueAt(point, index))).length),
+  );
+  return Math.ceil(7.3 * Math.min(letters + (names ? 0 : 1), 40)) + 27;
 }
 
-function chip({ point, best, names }, index) {
+function chip({ point, best, space: { names } }, index) {
   const name = variableName(names, index);
-  const value = bit(point, index);
-  const flipped = value !== bit(best, index);
-  const title = flipped ? `${name} (differs from the best solution)` : name;
-  return h(`li${value ? ".one" : ""}${flipped ? ".differs" : ""}`, { title }, h("span", name), " ", h("b", value));
+  const value = valueAt(point, index);
+  const flipped = best && value !== valueAt(best, index);
+  const title = `${name}: ${option(value)}${flipped ? " (differs from the best solution)" : ""}`;
+  return h(
+    `li${value ? ".one" : ""}${flipped ? ".differs" : ""}`,
+    { title },
+    h("span", name),
+    " ",
+    h("b", option(value)),
+  );
 }

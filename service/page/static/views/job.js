@@ -1,16 +1,28 @@
 // One job: how it is going, what it has found, and the buttons that steer it.
 
-import { collect, get, request } from "../api.js";
+import { collect, get } from "../api.js";
 import { h, update } from "../dom.js";
 import { jobName, problemName, problemSummary } from "../format.js";
-import { controls } from "../parts/controls.js";
+import { constraints } from "../parts/constraints.js";
+import { controls, objectiveButton } from "../parts/controls.js";
 import { curves } from "../parts/curves.js";
-import { download } from "../parts/download.js";
-import { advice, callbackCard, checkpointsCard, headline, settingsCard } from "../parts/job-facts.js";
-import { isActive, statusBadge, stopReason } from "../parts/job-status.js";
+import { effects } from "../parts/effects.js";
+import { evaluations } from "../parts/evaluations.js";
+import {
+  advice,
+  callbackCard,
+  checkpointsCard,
+  headline,
+  islandsCard,
+  notesCard,
+  settingsCard,
+} from "../parts/job-facts.js";
+import { activity, isActive, statusBadge, stopReason } from "../parts/job-status.js";
 import { diagnostics, marginals } from "../parts/particles.js";
-import { smallButton } from "../parts/pieces.js";
+import { spaceOf } from "../parts/points.js";
 import { solutions } from "../parts/solutions.js";
+import { timeline } from "../parts/timeline.js";
+import { worksheet } from "../parts/worksheet.js";
 import { BUSY, IDLE, poll } from "../poll.js";
 
 export function jobView(context) {
@@ -19,7 +31,13 @@ export function jobView(context) {
   const heading = h("div.stack.tight.heading");
   const summary = h("div.stack");
   const footer = h("div.columns.cards");
-  const buttons = controls({ changed: () => refresh() });
+  const notes = h("div");
+  const buttons = controls({ changed });
+  const sheet = worksheet({ id, fail, changed });
+  const matters = effects({ id });
+  const rows = evaluations({ id, fail, changed });
+  const lanes = timeline();
+  const rules = constraints({ id, fail });
   const best = curves({ signal, height: 210 });
   const steps = diagnostics({ signal });
   const shares = marginals({ signal });
@@ -27,6 +45,12 @@ export function jobView(context) {
   let problem;
   let names;
   let drawnFor;
+  let changes = 0;
+
+  function changed() {
+    changes++;
+    refresh();
+  }
 
   function showState(job) {
     setTitle(jobName(job));
@@ -34,7 +58,7 @@ export function jobView(context) {
       "span.row",
       { role: "status" },
       statusBadge(job),
-      stopReason(job) && h("span.muted", stopReason(job)),
+      h("span.muted", stopReason(job) || activity(job)),
     );
     const link = h("a", { href: `#/problems/${problem.id}` }, problemName(problem));
     update(
@@ -42,43 +66,45 @@ export function jobView(context) {
       h("div.row", h("h1", jobName(job)), state),
       h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job)}`),
     );
-    update(summary, advice(job), h("section.card", headline(job)), callbackCard(job, problem));
+    update(summary, advice(job), h("section.card", headline(job)), callbackCard(job, problem), islandsCard(job));
     buttons.show(job);
   }
 
   async function showFindings(job) {
-    const [history, particles] = await Promise.all([collect(`${path}/history`), get(`${path}/marginals`)]);
-    best.show([{ label: "Best value", job, history: history.items }]);
-    steps.show(history.items);
     names ??= await get(`problems/${problem.id}/variables`);
+    const space = spaceOf(names, job.size);
+    const isRemote = Boolean(job.batches);
+    const [history, particles, overview] = await Promise.all([
+      collect(`${path}/history`),
+      get(`${path}/marginals`),
+      isRemote && get(`${path}/overview`),
+      isRemote && rows.refresh({ space, size: job.size, sense: job.sense, noisy: !problem.cache }),
+      job.type === "external" && sheet.refresh(job, space),
+    ]);
+    best.show([{ label: "Best value", job, history: history.items, scatter: overview.scatter, noisy: !problem.cache }]);
+    update(notes, notesCard(history.items));
+    lanes.show(overview.timeline);
+    steps.show(history.items);
     shares.show(particles.marginals, names.variables);
-    await top.refresh({ size: job.size, names: names.variables });
+    await Promise.all([top.refresh({ space }), rules.refresh(job, problem, space)]);
   }
 
   const refresh = poll(context, async () => {
+    const seen = changes;
     const [job, checkpoints] = await Promise.all([get(path, { brief: true }), get(`${path}/checkpoints`)]);
-    problem ??= await get(`problems/${job.problem_id}`, { brief: true });
+    if (!problem || job.batches) problem = await get(`problems/${job.problem_id}`, { brief: true });
     showState(job);
-    const version = JSON.stringify(job);
+    // The time that a job spends waiting is no news.
+    const version = JSON.stringify({ ...job, seconds: null, seen });
     if (version !== drawnFor) await showFindings(job);
     drawnFor = version;
-    update(footer, settingsCard(job, problem, exportButton(job, fail)), checkpointsCard(checkpoints.items));
+    if (job.batches) matters.refresh(version);
+    const tools = job.batches && objectiveButton(problem, changed);
+    update(footer, settingsCard(job, problem, tools), checkpointsCard(checkpoints.items));
     return isActive(job) ? BUSY : IDLE;
   });
 
-  const parts = [best, steps, shares, top].map((part) => part.element);
-  return h("div.stack", h("div.row.spread", heading, buttons.element), summary, parts, footer);
-}
-
-/** Only a remote objective's evaluations are kept. */
-function exportButton({ id, type, evaluations }, fail) {
-  const save = async () => {
-    const response = await request(`jobs/${id}/evaluations`, { query: { format: "csv" } });
-    download(`job-${id}-evaluations.csv`, await response.blob());
-  };
-  return (
-    ["callback", "external"].includes(type) &&
-    evaluations > 0 &&
-    smallButton("Download evaluations", () => save().catch(fail))
-  );
+  const parts = [matters, rows, lanes, steps, shares, top, rules].map((part) => part.element);
+  const header = h("div.row.spread", heading, buttons.element);
+  return h("div.stack", header, summary, sheet.element, best.element, notes, parts, footer);
 }

@@ -2,11 +2,12 @@
 
 import { collect, get } from "../api.js";
 import { h, update } from "../dom.js";
-import { jobName, number, problemName, problemType, sense } from "../format.js";
+import { jobName, number, plural, problemName, problemType, sense } from "../format.js";
 import { curves } from "../parts/curves.js";
 import { isActive, jobTable } from "../parts/job-status.js";
 import { paging } from "../parts/paging.js";
 import { card, figures, nothing, time } from "../parts/pieces.js";
+import { spaceOf } from "../parts/points.js";
 import { solutions } from "../parts/solutions.js";
 import { BUSY, IDLE, poll } from "../poll.js";
 
@@ -54,8 +55,7 @@ export function problemView(context) {
       chart.show(runs);
       names ??= await get(`${path}/variables`);
       await known.refresh({
-        size: problem.size,
-        names: names.variables,
+        space: spaceOf(names, problem.size),
         jobs: new Map(page.items.map((job) => [job.id, job])),
       });
     }
@@ -94,7 +94,11 @@ function headline(problem) {
   return figures(
     ["Best known value", number(problem.best?.value), h("small", sense(problem.sense))],
     ["Type", problemType(problem.type), problem.format && h("small", `read as ${problem.format}`)],
-    ["Variables", number(problem.size)],
+    [
+      "Bits",
+      number(problem.size),
+      problem.constraint_count > 0 && h("small", plural(problem.constraint_count, "constraint")),
+    ],
     problem.entries == null
       ? ["Evaluations", number(problem.evaluations), h("small", "stored, over all jobs")]
       : ["Coefficients", number(problem.entries), h("small", `offset ${number(problem.offset)}`)],

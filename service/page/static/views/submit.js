@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { ALGORITHMS } from "../forms/choices.js";
 import { field, form, input, numeric, segments, select, textarea } from "../forms/fields.js";
 import { limitFields, limitsOf } from "../forms/limits.js";
-import { SOURCES, pairs } from "../forms/sources.js";
+import { SOURCES, constrained, pairs } from "../forms/sources.js";
 import { problemName, problemSummary } from "../format.js";
 import { card } from "../parts/pieces.js";
 
@@ -16,8 +16,12 @@ export function submitView({ query, signal, fail, setTitle }) {
   get("jobs", { limit: 1, brief: true }).catch((error) => error.status === 401 && fail(error));
 
   async function submit(values) {
-    const options = optionsOf(values);
-    const job = await post("jobs", { ...(await source.read(values)), ...options }, { brief: true });
+    const settings = settingsOf(values);
+    const job = await post(
+      "jobs",
+      { ...(await constrained(await source.read(values), values)), ...settings },
+      { brief: true },
+    );
     if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
   }
 
@@ -37,7 +41,7 @@ function chosenSource(initial) {
   const tabs = segments("Source of the problem", labels, chosen, (name) =>
     shown.replaceChildren(...fields[(chosen = name)]),
   );
-  return { element: card("Problem", tabs, shown), read: (values) => SOURCES[chosen].read(values) };
+  return { element: card("Problem", tabs, shown, constraintsField()), read: (values) => SOURCES[chosen].read(values) };
 }
 
 function storedSource(id, fail) {
@@ -46,9 +50,16 @@ function storedSource(id, fail) {
     about.append(h("a", { href: `#/problems/${problem.id}` }, problemName(problem)), ` · ${problemSummary(problem)}`);
   }, fail);
   return {
-    element: card("Problem", h("a", { href: "#/new" }, "Use another"), about),
+    element: card("Problem", h("a", { href: "#/new" }, "Use another"), about, constraintsField()),
     read: () => ({ problem_id: id }),
   };
+}
+
+function constraintsField() {
+  const example = "budget: 3 a + 2 b <= 10\nsolvent[oil] + stir <= 1\n#0 + #1 + #2 = 1";
+  const hint =
+    "One a line, with or without a name. solvent[oil] is 1 where that value is chosen; #0 is the first variable.";
+  return h("details", h("summary", "Add constraints"), field("Constraints", textarea("constraints", 4, example), hint));
 }
 
 function searchCard() {
@@ -76,13 +87,14 @@ function searchCard() {
           field("Seed", input("seed", { inputmode: "numeric", placeholder: "Random" })),
           field("Solutions to keep", input("top_k", { inputmode: "numeric", placeholder: "10" })),
           field("Threads", input("threads", { inputmode: "numeric", placeholder: "1" })),
+          field("Workers", input("workers", { inputmode: "numeric", placeholder: "1" })),
         ),
       ),
     ),
   );
 }
 
-function optionsOf(values) {
+function settingsOf(values) {
   const parameter = (text) => (text === "true" || text === "false" ? text === "true" : (numeric(text) ?? text));
   return {
     ...(values.name.trim() && { name: values.name.trim() }),
@@ -92,5 +104,6 @@ function optionsOf(values) {
     seed: numeric(values.seed),
     top_k: numeric(values.top_k),
     threads: numeric(values.threads),
+    workers: numeric(values.workers),
   };
 }
