@@ -74,7 +74,7 @@ class Catalog:
         return np.array(entries, _ENTRY)
 
     def _extended(self, rows: Iterable[Evaluated]) -> Array:
-        firsts, values, errors = [], [], []
+        firsts, values, errors = [], [], list[int]()
         for row in rows:
             times = _seconds(row.began_at), _seconds(row.answered_at)
             firsts.append((row.id, 0, row.position, 0, 0, *times, self.code(row.job_id), self.code(row.evaluator), 0))

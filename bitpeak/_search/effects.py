@@ -139,7 +139,7 @@ class _MixedModel:
 
     def fit(self, values: Floats) -> list[_Estimate]:
         variances, inverse = _likeliest(self._covariances(), values)
-        self.error = np.mean((inverse @ values / np.diag(inverse)) ** 2)
+        self.error = float(np.mean((inverse @ values / np.diag(inverse)) ** 2))
         weighted = np.split(inverse @ self._features, np.cumsum(self._widths)[:-1], axis=1)
         freedom = max(1, len(values) - 2 - self._widths[self._is_chosen].sum())
         estimates = []
@@ -184,7 +184,8 @@ def _likeliest(parts: Floats, values: Floats) -> tuple[Floats, Floats]:
         factors = np.exp(logarithms) / scales
         inverse, log_determinant = inverted(factors)
         weights = inverse @ values
-        return values @ weights + log_determinant, factors * (flat @ (inverse - np.outer(weights, weights)).ravel())
+        slopes = factors * (flat @ (inverse - np.outer(weights, weights)).ravel())
+        return float(values @ weights + log_determinant), slopes
 
     bounds = [np.log([_LEAST_VARIANCE, _VAGUE_VARIANCE])] * len(parts)
     start = np.full(len(parts), -np.log(len(parts)))
