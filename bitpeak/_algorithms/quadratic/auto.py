@@ -143,7 +143,7 @@ class MatrixPortfolio(MatrixSearch):
         if self.initials_used < min(_MOST_INITIALS, len(self._task.initial)):
             self.method = "initial"
             self._begin_descent(self._fresh_point())
-        elif self.freezing is None and self.method not in ("tabu", "bifurcation"):
+        elif self.freezing is None and self.method not in ("tabu", "nudge", "bifurcation"):
             self.method = "survey"
             self._begin_descent()
         elif (
@@ -240,7 +240,7 @@ class MatrixPortfolio(MatrixSearch):
             )
         self.chain.tabu(self._tables, point, self.length)
 
-    def _begin_nudge(self, freezing: float) -> None:
+    def _begin_nudge(self, _: float | None) -> None:
         self.chain.nudge(self._tables, self._best_elite, self.length, int(self.rng.choice(_PATIENCES)))
 
 

@@ -117,6 +117,9 @@ class Shares(Stateful):
             for name, method in methods.items()
             if left[name] >= method.least_work and (method.after is None or method.after in self.spent)
         }
+        short = None if weights or self.spent else methods.get("bifurcation")
+        if short and 3 * left["bifurcation"] > short.least_work:  # A third of it still beats a survey and an anneal.
+            return "bifurcation", left["bifurcation"], False
         if not weights:
             name = "nudge" if self.spent else "anneal"
             return name, max(1.0, left[name]) if name == "anneal" else _LEAST_EPISODE_WORK, name == "anneal"
