@@ -1,4 +1,4 @@
-"""`auto` on black boxes: its best value for the evaluations paid beside its peers, its rounds, and its own time.
+"""`auto` on black boxes: its best value for the evaluations paid beside its peers, and its own time.
 
 Each run is saved as it ends, and a second call makes only the runs that are missing.
 """
@@ -7,81 +7,120 @@ import argparse
 import json
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import bitpeak
-from benchmarks import black_box_peers, black_box_report
-from benchmarks.black_box_report import BUDGETS, CHECKPOINTS, WIDE_BUDGET, WIDTH
-from benchmarks.black_box_tasks import APPLICATIONS, LARGE, Task, yardstick
-from bitpeak._base.arrays import Bits, Floats
+from benchmarks import black_box_applications as applications
+from benchmarks import black_box_expensive as expensive
+from benchmarks import black_box_report, black_box_suite
+from benchmarks.black_box_expensive import Task
+from benchmarks.black_box_peers import PEERS
+from benchmarks.black_box_report import BUDGETS, CHECKPOINTS, Record
+from bitpeak._base.arrays import Floats
 
 FIRST_SEED = 1000
-FEWER_SEEDS, FEWEST_SEEDS = 5, 3
-"""For the longer runs outside the yardstick."""
+GROUPS = ("expensive", "suite", "cliffs", "applications", "side-by-side", "large")
+SIDE_BY_SIDE = {"one by one": {}, "batches of 8": {"batch_size": 8}, "8 evaluators": {"concurrency": 8}}
 
 
 class Trial(NamedTuple):
+    group: str
     task: str
     method: str
-    budget: int
-    batch_size: int | None
-    seeds: tuple[int, ...]
+    budget: int | None
+    seed: int
 
 
 def trials(data: Path, seeds: range) -> Iterator[Trial]:
-    public, few = list(yardstick(data)), seeds[:FEWER_SEEDS]
-    small, middle, large = BUDGETS
-    for tasks, budget, batch_size, chosen in [
-        *((public, budget, None, seeds) for budget in BUDGETS),
-        (list(APPLICATIONS), small, None, seeds),
-        (list(APPLICATIONS), middle, None, few),
-        ([*public, *APPLICATIONS], WIDE_BUDGET, WIDTH, few),
-        *((list(LARGE), budget, None, seeds[:1]) for budget in BUDGETS),
-        (list(APPLICATIONS), large, None, seeds[:FEWEST_SEEDS]),
+    half = seeds[: len(seeds) // 2]
+    for group, tasks, methods, budgets, chosen in [
+        ("expensive", expensive.tasks(data), ["auto"], [None], seeds),
+        ("suite", black_box_suite.tasks(data), ["auto"], BUDGETS, seeds),
+        ("cliffs", expensive.CLIFFS, ["auto", "Optuna TPE"], [None], seeds),
+        ("applications", applications.APPLICATIONS, ["auto", "hill climber", "(1+1)"], BUDGETS[:1], half),
+        ("side-by-side", ["labs-50", "maxsat-28", "pest-25x5"], list(SIDE_BY_SIDE), [200], half),
+        ("large", ["cauchy-250"], ["auto", "smc", "cross_entropy"], [10**5], seeds[:3]),
+        ("large", ["cauchy-250"], ["auto", "smc", "cross_entropy"], [10**6], seeds[:1]),
     ]:
-        yield from (Trial(task, "auto", budget, batch_size, (seed,)) for task in tasks for seed in chosen)
-    for peer in black_box_peers.PEERS:
-        yield from (Trial(task, peer, middle, None, tuple(seeds)) for task in APPLICATIONS)
-        yield from (Trial(task, peer, large, None, tuple(seeds[:FEWEST_SEEDS])) for task in APPLICATIONS | LARGE)
+        for budget in budgets:
+            yield from (Trial(group, task, way, budget, seed) for task in tasks for way in methods for seed in chosen)
 
 
-@cache
-def _tasks(data: Path) -> dict[str, Callable[[], Task]]:
-    return yardstick(data) | APPLICATIONS | LARGE
+def prepared(data: Path, trial: Trial) -> tuple[Task, Callable[[Any], Floats], float | None]:
+    """The task, its true values for a batch, and its optimum if that is known."""
+    if trial.group in ("applications", "large"):
+        is_large = trial.group == "large"
+        size, values = applications.cauchy(trial.seed) if is_large else applications.APPLICATIONS[trial.task]()
+        return Task([2] * size, values, "max", trial.budget), values, None
+    if trial.group == "suite":
+        size, objective, optimum = black_box_suite.tasks(data)[trial.task]()
+        task = Task([2] * size, objective, "max", trial.budget)
+    else:
+        task, optimum = (expensive.tasks(data) | expensive.CLIFFS)[trial.task](trial.seed), None
+        task = replace(task, budget=trial.budget or task.budget)
+    return task, lambda points: np.array([task.objective(point) for point in points.astype(int)]), optimum
 
 
-def run(data: Path, trial: Trial) -> dict[str, Any]:
-    task = _tasks(data)[trial.task]()
-    checkpoints = np.array([count for count in CHECKPOINTS if count <= trial.budget])
-    if trial.method != "auto":
-        curves = black_box_peers.best_so_far(trial.method, task, trial.budget, trial.seeds)
-        return trial._asdict() | {"curves": curves[:, checkpoints - 1].tolist()}
-    size, objective = task
-    batches: list[Floats] = []
-    waiting = 0.0
+def problem_of(task: Task, values: Callable[[Any], Floats]) -> Any:
+    if any(variable != 2 for variable in task.variables):
+        options = {str(k): v if isinstance(v, range) else list(range(v)) for k, v in enumerate(task.variables)}
+        return bitpeak.Choices(lambda point: values(np.array([[*point.values()]]))[0], options, task.sense)
+    rules = [
+        bitpeak.Constraint(dict(enumerate(row)), at_least=low, at_most=high) for row, low, high in task.constraints
+    ]
+    return bitpeak.BlackBox(values, len(task.variables), task.sense, cache=not task.noise, constraints=rules)
 
-    def watched(points: Bits) -> Floats:
-        nonlocal waiting
+
+def run(data: Path, trial: Trial) -> Record:
+    task, true_values, optimum = prepared(data, trial)
+    rng, seen, waits = expensive.generator(trial.seed, 9), [], []
+
+    def values(points: Any) -> Floats:
         began = time.perf_counter()
-        batches.append(np.fmax(objective(points), -np.inf))
-        waiting += time.perf_counter() - began
-        return batches[-1]
+        seen.append(true_values(points))
+        waits.append(time.perf_counter() - began)
+        return seen[-1] + task.noise * rng.normal(size=len(points)) if task.noise else seen[-1]
 
-    problem = bitpeak.BlackBox(watched, size, "max")
-    result = bitpeak.solve(problem, seed=trial.seeds[0], max_evaluations=trial.budget, batch_size=trial.batch_size)
-    curve = np.maximum.accumulate(np.concatenate(batches))[checkpoints - 1]
-    record = {"curves": [curve.tolist()], "own_seconds": result.seconds - waiting}
-    if trial.batch_size:
-        record["by_round"] = np.maximum.accumulate([batch.max() for batch in batches]).tolist()
-    return trial._asdict() | record
+    record = trial._asdict() | {"sense": task.sense, "size": len(task.variables)}
+    if trial.method in PEERS:
+        PEERS[trial.method](
+            len(task.variables), lambda x: np.fmax(values(x[None])[0], -np.inf), task.budget, trial.seed
+        )
+        return record | {"value": float(np.nanmax(seen))}
+    options = SIDE_BY_SIDE.get(trial.method, {"algorithm": trial.method})
+    options = {"batch_size": task.batch_size if task.batch_size > 1 else None} | options
+    target = None if optimum is None else optimum - 1e-9 * abs(optimum)
+    problem = problem_of(task, values)
+    result = bitpeak.solve(problem, seed=trial.seed, max_evaluations=task.budget, target=target, **options)
+    record |= {"own_seconds": (result.seconds - sum(waits)) / result.evaluations}
+    if trial.group == "suite":
+        curve = np.maximum.accumulate(np.concatenate(seen))
+        record["curve"] = [curve[min(count, len(curve)) - 1] for count in CHECKPOINTS if count <= task.budget]
+    return record | {"value": float(true_values(result.x[None])[0]) if task.noise else result.value}
 
 
-def saved(path: Path) -> list[dict[str, Any]]:
+def records_of(data: Path, missing: list[Trial], processes: int, seconds: float) -> Iterator[Record]:
+    """In the order in which they end. No run begins after `seconds`."""
+    deadline = time.monotonic() + seconds
+    due = (trial for trial in missing if time.monotonic() < deadline)
+    if processes == 1:
+        yield from (run(data, trial) for trial in due)
+        return
+    with ProcessPoolExecutor(processes) as pool:
+        running: set[Future[Record]] = set()
+        while running := running | {
+            pool.submit(run, data, t) for _, t in zip(range(processes - len(running)), due, strict=False)
+        }:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+
+def saved(path: Path) -> list[Record]:
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
@@ -89,23 +128,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared"), help="holds the folder blackbox")
     parser.add_argument("--results", type=Path, default=Path("build/black-box.jsonl"))
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--processes", type=int, default=2)
-    parser.add_argument("--report-only", action="store_true", help="make no runs")
+    parser.add_argument("--seconds", type=float, default=np.inf, help="begin no run after this time; 0 only reports")
     parser.add_argument("--pictures", type=Path, help="the folder to draw them in")
     options = parser.parse_args()
-    done = {(*(record[field] for field in Trial._fields[:-1]), *record["seeds"]) for record in saved(options.results)}
-    missing = [
-        trial
-        for trial in trials(options.data, range(FIRST_SEED, FIRST_SEED + options.seeds))
-        if (*trial[:-1], *trial.seeds) not in done
-    ]
-    if not options.report_only:
-        options.results.parent.mkdir(parents=True, exist_ok=True)
-        with ProcessPoolExecutor(options.processes) as pool, options.results.open("a") as file:
-            for record in pool.map(partial(run, options.data), missing):
-                print(json.dumps(record), file=file, flush=True)
-    black_box_report.report(saved(options.results), options.data / "blackbox" / "peers.csv", options.pictures)
+    data, seeds = options.data / "blackbox", range(FIRST_SEED, FIRST_SEED + options.seeds)
+    done = {Trial(*(record[field] for field in Trial._fields)) for record in saved(options.results)}
+    missing = [trial for trial in trials(data, seeds) if trial not in done and trial.group in options.only]
+    options.results.parent.mkdir(parents=True, exist_ok=True)
+    with options.results.open("a") as file:
+        for record in records_of(data, missing, options.processes, options.seconds):
+            print(json.dumps(record), file=file, flush=True)
+    black_box_report.report(saved(options.results), data, options.pictures)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
-"""The two simple searches that are strongest on the yardstick, to stand beside `auto` on the generated tasks."""
+"""Searches to stand beside `auto` on the tasks that come without results. Each maximizes a score of plain bits."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
+from functools import partial
 
 import numpy as np
 
-from benchmarks.black_box_tasks import Task
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Bits
 
+Score = Callable[[Bits], float]
 Peer = Generator[Bits, float, None]
 """Yields points, and is sent their values."""
 
@@ -37,25 +38,29 @@ def one_plus_one(size: int, rng: np.random.Generator) -> Peer:
                 point, value = mutant, new_value
 
 
-PEERS: dict[str, Callable[[int, np.random.Generator], Peer]] = {
-    "hill-climber": hill_climber,
-    "one-plus-one": one_plus_one,
+def _by_generator(
+    peer: Callable[[int, np.random.Generator], Peer], size: int, score: Score, budget: int, seed: int
+) -> None:
+    """Repeats are free."""
+    points, cache = peer(size, np.random.default_rng(seed)), {}
+    point = next(points)
+    while len(cache) < budget:
+        if (key := point.tobytes()) not in cache:
+            cache[key] = score(point)
+        point = points.send(cache[key])
+
+
+def tpe(size: int, score: Score, budget: int, seed: int) -> None:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    names = [str(bit) for bit in range(size)]
+    study.optimize(lambda trial: score(np.array([trial.suggest_categorical(name, (0, 1)) for name in names])), budget)
+
+
+PEERS: dict[str, Callable[[int, Score, int, int], None]] = {
+    "hill climber": partial(_by_generator, hill_climber),
+    "(1+1)": partial(_by_generator, one_plus_one),
+    "Optuna TPE": tpe,
 }
-
-
-def best_so_far(name: str, task: Task, budget: int, seeds: Sequence[int]) -> Floats:
-    """For each seed, the best value after each distinct evaluation. Repeats are free. Seeds run side by side."""
-    size, objective = task
-    peers = [PEERS[name](size, np.random.default_rng(seed)) for seed in seeds]
-    caches: list[dict[bytes, float]] = [{} for _ in seeds]
-    points = np.array([next(peer) for peer in peers])
-    values = np.empty((len(seeds), budget))
-    for evaluation in range(budget):
-        values[:, evaluation] = np.fmax(objective(points), -np.inf)
-        for peer, cache, point, value in zip(peers, caches, points, values[:, evaluation].tolist(), strict=True):
-            cache[point.tobytes()] = value
-            following = peer.send(value)
-            while (known := cache.get(following.tobytes())) is not None:
-                following = peer.send(known)
-            point[:] = following
-    return np.maximum.accumulate(values, axis=1)

@@ -1,18 +1,15 @@
-"""The tables and pictures of the black-box benchmark."""
+"""The tables and the picture of the black-box benchmark."""
 
 import csv
+import math
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.black_box_tasks import APPLICATIONS, LARGE
-
 BUDGETS = (300, 3000, 30_000)
 CHECKPOINTS = (100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000, 7000, 10_000, 15_000, 20_000, 30_000)
-WIDTH = 16
-WIDE_BUDGET = BUDGETS[0] // 4 * WIDTH
 Record = dict[str, Any]
 
 
@@ -24,105 +21,103 @@ class Estimate(NamedTuple):
     def of(cls, values: Any) -> "Estimate":
         return cls(float(np.mean(values)), float(np.std(values, ddof=len(values) > 1) / np.sqrt(len(values))))
 
-    def verdict(self, other: "Estimate") -> str:
-        """Ahead or behind by more than twice the combined standard error, and more than the peers' rounding."""
-        margin = 2 * np.hypot(self.error, other.error) + 1e-9 * abs(other.mean)
-        return "ahead" if self.mean - other.mean > margin else "behind" if other.mean - self.mean > margin else "level"
+    def text(self, digits: int) -> str:
+        return f"{self.mean:.{digits}f} ± {self.error:.{digits}f}"
 
 
-Cells = dict[tuple[str, int], dict[str, Estimate]]
+Cells = dict[tuple[str, int | None], dict[str, Estimate]]
 
 
-def report(records: list[Record], peers: Path, pictures: Path | None) -> None:
-    cells = _cells(records, peers)
-    generated = [*APPLICATIONS, *LARGE]
-    public = list(dict.fromkeys(task for task, _ in cells if task not in generated))
-    for tasks in (public, list(APPLICATIONS), list(LARGE)):
-        _print_values(cells, tasks)
-    _print_rounds(records, cells)
-    _print_own_time(records)
-    if pictures:
-        _draw(records, cells, public, pictures / "black-boxes-yardstick.png")
-        _draw(records, cells, list(APPLICATIONS), pictures / "black-boxes-applications.png")
+def report(records: list[Record], data: Path, pictures: Path | None) -> None:
+    signs = {record["task"]: 1 if record["sense"] == "max" else -1 for record in records if record["group"] != "suite"}
+    for group in dict.fromkeys(record["group"] for record in records):
+        own = [record for record in records if record["group"] == group]
+        cells = _cells(own, data, group)
+        print(f"\n## {group}")
+        if group == "side-by-side":
+            _print_methods(cells)
+        elif group == "large":
+            _print_gaps(own)
+        else:
+            _print_verdicts(cells, signs if group == "expensive" else {}, 5e-4 if group == "expensive" else 0)
+        _print_own_time([record for record in own if record["method"] == "auto"])
+        if pictures and group == "suite":
+            _draw(own, cells, pictures / "black-boxes-yardstick.png")
 
 
-def _cells(records: list[Record], peers: Path) -> Cells:
-    """A peer's long run also stands for shorter ones. `auto` knows its budget, so it runs anew for each."""
-    cells: Cells = defaultdict(dict)
-    with peers.open(newline="") as file:
-        for row in csv.DictReader(file):
-            estimate = Estimate(float(row["mean"]), float(row["standard_error"]))
-            cells[row["task"], int(row["budget"])][row["peer"]] = estimate
-    values: dict[tuple[str, int, str], dict[int, float]] = defaultdict(dict)
+def _cells(records: list[Record], data: Path, group: str) -> Cells:
+    """With the peers' results that come with the data, but for those of bitpeak and those read from plots."""
+    values, cells = defaultdict(list), defaultdict(dict)
     for record in records:
-        for budget in BUDGETS:
-            if budget == record["budget"] or (budget < record["budget"] and record["method"] != "auto"):
-                finals = [curve[CHECKPOINTS.index(budget)] for curve in record["curves"]]
-                values[record["task"], budget, record["method"]].update(zip(record["seeds"], finals, strict=True))
-    for (task, budget, method), by_seed in values.items():
-        cells[task, budget][method] = Estimate.of(list(by_seed.values()))
+        values[record["task"], record["budget"], record["method"]].append(record["value"])
+    for (task, budget, method), found in values.items():
+        cells[task, budget][method] = Estimate.of(found)
+    if name := {"suite": "peers.csv", "expensive": "expensive.csv"}.get(group):
+        for row in csv.DictReader((data / name).read_text().splitlines()):
+            key, peer = (
+                (row["task"], int(row["budget"]) if group == "suite" else None),
+                row.get("peer") or row["method"],
+            )
+            if key in cells and row["standard_error"] and not peer.startswith("7fe94ed"):
+                cells[key][peer] = Estimate(float(row["mean"]), float(row["standard_error"]))
     return cells
 
 
-def _print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|")
-
-
-def _print_header(*names: str) -> None:
+def _print_table(names: list[str], rows: list[list[Any]]) -> None:
     print()
-    _print_row(*names)
-    print("|---" * len(names) + "|")
+    for row in [names, ["---"] * len(names), *rows]:
+        print("|", " | ".join(map(str, row)), "|")
 
 
-def _print_values(cells: Cells, tasks: list[str]) -> None:
-    verdicts: Counter[str] = Counter()
-    _print_header("Task", *(f"{budget:,}: `auto` / best peer" for budget in BUDGETS))
-    for task in tasks:
-        texts = []
-        for budget in BUDGETS:
-            peers = dict(cells[task, budget])
-            if (ours := peers.pop("auto", None)) is None or not peers:
-                texts.append("not run")
-                continue
-            best = max(peers.values())
-            verdicts[verdict := ours.verdict(best)] += 1
-            digits = 0 if abs(best.mean) > 1000 else 3 if 0 < cells[task, BUDGETS[0]]["auto"].error < 0.1 else 1
-            mark = "" if verdict == "level" else f" **{verdict}**"
-            texts.append(f"{ours.mean:.{digits}f} / {best.mean:.{digits}f}{mark}")
-        _print_row(task, *texts)
-    print(f"\nAhead in {verdicts['ahead']}, level in {verdicts['level']}, behind in {verdicts['behind']}.")
+def _digits(estimates: dict[str, Estimate]) -> int:
+    error = min((estimate.error for estimate in estimates.values() if estimate.error > 1e-6), default=1)
+    return min(3, max(0, 1 - math.floor(math.log10(error))))
 
 
-def _print_rounds(records: list[Record], cells: Cells) -> None:
-    """The round in which the mean best value, in batches, reaches that of the smallest budget without them."""
-    by_task = defaultdict(list)
+def _print_verdicts(cells: Cells, signs: dict[str, int], rounding: float) -> None:
+    """Ahead or behind by more than twice the combined standard error, and more than the peers' rounding."""
+    rows = []
+    for (task, budget), estimates in cells.items():
+        sign, peers, digits = signs.get(task, 1), dict(estimates), _digits(estimates)
+        if (ours := peers.pop("auto", None)) and peers:
+            _, name = max((sign * estimate.mean, name) for name, estimate in peers.items())
+            lead = sign * (ours.mean - peers[name].mean)
+            margin = 2 * np.hypot(ours.error, peers[name].error) + rounding + 1e-9 * abs(ours.mean)
+            verdict = "ahead" if lead > margin else "behind" if -lead > margin else "level"
+            rows.append([task, budget or "", ours.text(digits), peers[name].text(digits), name, verdict])
+    _print_table(["Task", "Budget", "`auto`", "Best peer", "", ""], rows)
+    print(f"\n{dict(Counter(row[-1] for row in rows))}")
+
+
+def _print_methods(cells: Cells) -> None:
+    methods = sorted({method for estimates in cells.values() for method in estimates})
+    rows = [[task, *(each[m].text(2) if m in each else "" for m in methods)] for (task, _), each in cells.items()]
+    _print_table(["Task", *methods], rows)
+
+
+def _print_gaps(records: list[Record]) -> None:
+    """In percent of the best value that any run found on that seed's matrix."""
+    gaps = defaultdict(list)
     for record in records:
-        if record["batch_size"]:
-            by_task[record["task"]].append(record["by_round"][: WIDE_BUDGET // WIDTH])
-    _print_header("Task", f"Rounds of {WIDTH} to the value of {BUDGETS[0]} single evaluations")
-    for task, curves in by_task.items():
-        goal = cells[task, BUDGETS[0]]["auto"].mean
-        reached = np.flatnonzero(np.mean(curves, axis=0) >= goal - 1e-9 * abs(goal))
-        _print_row(task, reached[0] + 1 if len(reached) else f"over {WIDE_BUDGET // WIDTH}")
+        best = max(other["value"] for other in records if other["seed"] == record["seed"])
+        gaps[record["budget"], record["method"]].append(f"{100 * (1 - record['value'] / best):.3f}")
+    _print_table(["Budget", "Method", "Gaps, %"], [[*key, ", ".join(found)] for key, found in sorted(gaps.items())])
 
 
 def _print_own_time(records: list[Record]) -> None:
-    _print_header("Milliseconds an evaluation: mean (slowest task)", *(f"{budget:,}" for budget in BUDGETS))
-    for label, is_large in (("50 to 100 bits", False), ("1,000 bits", True)):
-        texts = []
-        for budget in BUDGETS:
-            by_task = defaultdict(list)
-            for record in records:
-                if record["method"] == "auto" and record["budget"] == budget and (record["task"] in LARGE) == is_large:
-                    by_task[record["task"]].append(1000 * record["own_seconds"] / budget)
-            means = [np.mean(times) for times in by_task.values()]
-            texts.append(f"{np.mean(means):.2f} ({max(means):.2f})" if means else "not run")
-        _print_row(label, *texts)
+    times = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        times[record["budget"]][record["task"]].append(1000 * record["own_seconds"])
+    for budget, by_task in times.items():
+        means = {task: np.mean(each) for task, each in by_task.items()}
+        slowest = max(means, key=means.get)
+        print(f"Own ms an evaluation at {budget}: {np.mean([*means.values()]):.3f}; {slowest} {means[slowest]:.3f}")
 
 
-def _draw(records: list[Record], cells: Cells, tasks: list[str], path: Path) -> None:
+def _draw(records: list[Record], cells: Cells, path: Path) -> None:
     from matplotlib.figure import Figure
 
+    tasks = dict.fromkeys(task for task, _ in cells)
     figure = Figure(figsize=(14, 6.4), layout="constrained")
     for axes, task in zip(figure.subplots(2, 5, sharex=True).flat, tasks, strict=True):
         for peer in cells[task, BUDGETS[0]]:
@@ -134,7 +129,7 @@ def _draw(records: list[Record], cells: Cells, tasks: list[str], path: Path) -> 
             runs = [r for r in records if (r["task"], r["method"], r["budget"]) == (task, "auto", budget)]
             if not runs:
                 continue
-            curve, first = np.mean([run["curves"][0] for run in runs], axis=0), np.searchsorted(CHECKPOINTS, start)
+            curve, first = np.mean([run["curve"] for run in runs], axis=0), np.searchsorted(CHECKPOINTS, start)
             axes.plot(CHECKPOINTS[first : len(curve)], curve[first:], color="black")
         # Random search and the first evaluations lie far below, and would flatten everything else.
         means = sorted(estimate.mean for estimate in cells[task, BUDGETS[0]].values())

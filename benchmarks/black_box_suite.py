@@ -9,12 +9,15 @@ from pathlib import Path
 import ioh
 import numpy as np
 
-Task = tuple[int, Callable[[np.ndarray], float]]
+Task = tuple[int, Callable[[np.ndarray], float], float | None]
+"""The size, the objective, and its maximum where IOHprofiler knows it."""
+
+_WITH_A_KNOWN_MAXIMUM = (2, 3, 20, 22, 24)
 
 
 def pbo(number: int, size: int, instance: int = 2) -> Task:
     problem = ioh.get_problem(number, instance, size, ioh.ProblemClass.PBO)
-    return size, lambda x: float(problem([int(bit) for bit in x]))
+    return size, lambda x: float(problem(x.tolist())), problem.optimum.y if number in _WITH_A_KNOWN_MAXIMUM else None
 
 
 def quadratic(size: int, seed: int, heavy_tails: bool) -> Task:
@@ -22,7 +25,7 @@ def quadratic(size: int, seed: int, heavy_tails: bool) -> Task:
     shape = (size, size)
     entries = np.rint(100 * rng.standard_cauchy(shape)) if heavy_tails else rng.integers(-100, 101, shape)
     matrix = (np.triu(entries) + np.triu(entries, 1).T).astype(float)
-    return size, lambda x: float(x @ matrix @ x)
+    return size, lambda x: float(x @ matrix @ x), None
 
 
 def variable_selection(columns: np.ndarray, response: np.ndarray) -> Task:
@@ -39,7 +42,7 @@ def variable_selection(columns: np.ndarray, response: np.ndarray) -> Task:
         residual = response @ response - cross[chosen] @ np.linalg.solve(system, cross[chosen])
         return float(-rows * np.log(residual / rows) - len(chosen) * np.log(rows))
 
-    return design.shape[1], score
+    return design.shape[1], score, None
 
 
 def concrete(data: Path) -> Task:

@@ -34,7 +34,7 @@ class _Lists(NamedTuple):
     numbers: Floats
 
 
-class _Rules(NamedTuple):
+class _RepairTables(NamedTuple):
     rows: _Lists
     columns: _Lists
     least: Floats
@@ -85,7 +85,7 @@ class Repair:
             for matrix in (rows.matrix, rows.matrix.tocsc())
         )
         bounds = rows.least, rows.most, rows.scales
-        self._rules = _Rules(by_row, by_column, *bounds, *layout, _lists(literals), _lists(products))
+        self._rules = _RepairTables(by_row, by_column, *bounds, *layout, _lists(literals), _lists(products))
 
     def points(self, rng: np.random.Generator, levels: Indices, origins: Indices, effort: int = 1) -> Bits:
         """A point for each row of levels. Some may still be infeasible."""
@@ -93,7 +93,7 @@ class Repair:
         points = self._encoding.bits(levels) if self._encoding else levels.astype(np.uint8)
         stack, seed = np.zeros(rows + 1, np.int64), rng.bit_generator.random_raw(1)
         scratch = _Scratch(np.empty(rows), np.empty(rows), stack, np.empty(rows, bool), np.empty(variables, int), seed)
-        changes = effort * (_CHANGES + _CHANGES_A_VARIABLE * variables)
+        changes = effort * _CHANGES + _CHANGES_A_VARIABLE * variables
         _repair(self._rules, scratch, levels, points, np.ascontiguousarray(levels != origins), changes)
         return points
 
@@ -104,7 +104,9 @@ def _lists(lists: Sequence[Sequence[tuple[int, int]]]) -> _Lists:
 
 
 @kernel(_nrt=False)
-def _repair(rules: _Rules, scratch: _Scratch, levels: Indices, points: Bits, is_held: Array, changes: int) -> None:
+def _repair(
+    rules: _RepairTables, scratch: _Scratch, levels: Indices, points: Bits, is_held: Array, changes: int
+) -> None:
     for k in range(len(points)):
         scratch.stack[-1] = 0
         for row in range(len(rules.least)):
@@ -130,20 +132,20 @@ def _below(scratch: _Scratch, bound: int) -> int:
 
 
 @subkernel
-def _lack(rules: _Rules, scratch: _Scratch, row: int) -> float:
+def _lack(rules: _RepairTables, scratch: _Scratch, row: int) -> float:
     """What must be added to the row's sum."""
     return min(max(scratch.sums[row], rules.least[row]), rules.most[row]) - scratch.sums[row]
 
 
 @subkernel
-def _stack_if_broken(rules: _Rules, scratch: _Scratch, row: int) -> None:
+def _stack_if_broken(rules: _RepairTables, scratch: _Scratch, row: int) -> None:
     if not scratch.is_stacked[row] and _lack(rules, scratch, row) != 0:
         scratch.stack[scratch.stack[-1]], scratch.is_stacked[row] = row, True
         scratch.stack[-1] += 1
 
 
 @subkernel
-def _broken_row(rules: _Rules, scratch: _Scratch, point: Bits) -> int:
+def _broken_row(rules: _RepairTables, scratch: _Scratch, point: Bits) -> int:
     """Of the rows that broke last, the one that fewest bits can help; or -1."""
     stack, chosen, fewest, compared = scratch.stack, -1, len(point) + 1, 0
     is_out_of_turn = _below(scratch, _TURNS_TO_A_RANDOM_ROW) == 0
@@ -170,7 +172,7 @@ def _broken_row(rules: _Rules, scratch: _Scratch, point: Bits) -> int:
 
 
 @subkernel
-def _mend(rules: _Rules, scratch: _Scratch, levels: Indices, point: Bits, row: int, now: int) -> None:
+def _mend(rules: _RepairTables, scratch: _Scratch, levels: Indices, point: Bits, row: int, now: int) -> None:
     """Make the best of the changes that help the row, and a tabu one only if there is no other."""
     first, length = rules.rows.starts[row], rules.rows.starts[row + 1] - rules.rows.starts[row]
     lack, offset = _lack(rules, scratch, row), _below(scratch, length)
@@ -203,7 +205,7 @@ def _mend(rules: _Rules, scratch: _Scratch, levels: Indices, point: Bits, row: i
 
 @subkernel
 def _change_for(
-    rules: _Rules, scratch: _Scratch, levels: Indices, point: Bits, bit: int, wish: float
+    rules: _RepairTables, scratch: _Scratch, levels: Indices, point: Bits, bit: int, wish: float
 ) -> tuple[int, int, int]:
     """A variable, a level, and how many levels from there on to try, so that the bit changes by about `wish`."""
     product, literals = -1, rules.literals
@@ -230,7 +232,9 @@ def _change_for(
 
 
 @subkernel
-def _set(rules: _Rules, scratch: _Scratch, point: Bits, variable: int, old: int, new: int, is_final: np.bool_) -> float:
+def _set(
+    rules: _RepairTables, scratch: _Scratch, point: Bits, variable: int, old: int, new: int, is_final: np.bool_
+) -> float:
     """Change a variable's bits and their products. Returns how much the weighted violation rose."""
     start, literals, cost = rules.starts[variable], rules.literals, 0.0
     if rules.is_one_hot[variable]:
@@ -251,7 +255,7 @@ def _set(rules: _Rules, scratch: _Scratch, point: Bits, variable: int, old: int,
 
 
 @subkernel
-def _flip(rules: _Rules, scratch: _Scratch, point: Bits, bit: int, is_final: np.bool_) -> float:
+def _flip(rules: _RepairTables, scratch: _Scratch, point: Bits, bit: int, is_final: np.bool_) -> float:
     point[bit] ^= 1
     cost, columns = 0.0, rules.columns
     for entry in range(columns.starts[bit], columns.starts[bit + 1]):

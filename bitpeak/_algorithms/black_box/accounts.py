@@ -5,8 +5,11 @@ from collections.abc import Iterable
 
 from bitpeak._base.state import Stateful
 
+# One leap out of a penalty must not decide the rest of the run.
 _LARGEST_REWARD = 3.0
+# In evaluations: fewer hold too few gains to judge by.
 _SHORTEST_MEMORY = 40
+# A member that is never asked could never earn again.
 _LOWEST_MERIT = 0.15
 
 
@@ -47,4 +50,4 @@ class Accounts(Stateful):
 
     def drought(self, name: str) -> float:
         """The share of the run that has passed since the member last earned."""
-        return 1 - self.last_earned[name] / self.known
+        return 1 - self.last_earned.get(name, 0) / self.known

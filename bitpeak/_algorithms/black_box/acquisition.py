@@ -5,58 +5,59 @@ from scipy.special import ndtr
 
 from bitpeak._algorithms.black_box.features import Features
 from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess, correlations
-from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.proposer import Evidence
 from bitpeak._base.arrays import Floats, Indices, Words, pack
 
+# The length of a climb, and so the radius of the trust region.
 _MOST_MOVES = 12
-"""The radius of the trust region."""
-_GREEDY_STEPS, _RANDOM_STEPS, _PAIRS = 24, 8, 12
-_POINTS_A_CLIMB = 12
+# Ranking all steps by the mean is cheap. Only this many moves get their variance too, which is most of a round's time.
+_GREEDY_STEPS, _RANDOM_STEPS, _PAIRS = 20, 8, 36
+# With more variables, twelve moves would not get far, so a move takes one more step for each this many.
 _VARIABLES_A_STRIDE = 128
-_DOUBT = 1.0
-_CAUTION = 2
-_BELIEVE = True
+# The power of a point's chance of a value. Beyond a cliff the model always promises more, and a failure never corrects
+# it: with a fixed power of 2, over 80% of the points on a knapsack failed.
+_CAUTION, _CAUTION_BY_FAILURES = 2, 30
+# Keeps the division by what is left of a point's variance clear of rounding.
+_LEAST_VARIANCE = 1e-6
 
 
 class Acquisition:
     """`validity` is a model of where points have values (1) and where they fail (-1), if any have failed.
 
-    The points that are `out` count as if they had scored their means, which devalues their like.
+    The points that are `out` count as if they had scored their means, which devalues their like. The model's deviations
+    are multiplied by `doubt`.
     """
 
     def __init__(
         self,
-        findings: Findings,
+        evidence: Evidence,
         features: Features,
         model: GaussianProcess,
         validity: GaussianProcess | None,
         out: Floats,
+        doubt: float,
     ) -> None:
-        self._findings, self._features, self._model, self._validity = findings, features, model, validity
-        self._best, self._out = model.fitted.max(), out
+        self._evidence, self._features, self._model, self._validity = evidence, features, model, validity
+        self._best, self._out, self._doubt = model.fitted.max(), out, doubt
         self._seen: list[tuple[Indices, Floats, Floats, Floats, Floats]] = []
         if len(out):
             means, self._out_explained = model.predict(out)
             left = correlations(out, out, model.rates) - self._out_explained @ self._out_explained.T
             values, vectors = np.linalg.eigh(left)
-            self._out_whitener = vectors / np.sqrt(np.maximum(values, 0) + max(model.noise, 1e-6))
-            if _BELIEVE:
-                self._best = max(self._best, means.max())
+            self._out_whitener = vectors / np.sqrt(np.maximum(values, 0) + max(model.noise, _LEAST_VARIANCE))
+            self._best = max(self._best, means.max())
 
-    def batch(self, centre: Indices, count: int) -> Words:
-        """Up to `count` new points, from among those met on a few climbs from the centre's levels."""
-        findings, features = self._findings, self._features
-        self._climb(centre)
-        for climb in range(count // _POINTS_A_CLIMB):
-            steps = findings.rng.integers(len(features.steps), size=(1, min(climb + 1, 3)))
+    def batch(self, centre: Indices, count: int, kicks: list[int]) -> Words:
+        """Up to `count` new points, from those met on climbs that begin these many random steps from the centre."""
+        evidence, features = self._evidence, self._features
+        reached = evidence.space.levels_after(centre[features.step_variables], features.steps)
+        for kick in kicks:
             self._climb(
-                self._after(
-                    centre, findings.space.levels_after(centre[features.step_variables], features.steps), steps
-                )[0]
+                self._after(centre, reached, features.random_steps(evidence.rng, kick)[None])[0] if kick else centre
             )
         levels, *forecast = (np.concatenate(parts) for parts in zip(*self._seen, strict=True))
-        words = pack(findings.space.bits(levels))
-        new = findings.unseen(words)
+        words = pack(evidence.space.bits(levels))
+        new = evidence.unseen(words)
         return words[new[self._diverse(*(part[new] for part in forecast), count)]]
 
     def _climb(self, point: Indices) -> None:
@@ -79,9 +80,9 @@ class Acquisition:
         return means, np.hstack([explained, shared @ self._out_whitener])
 
     def _neighbours(self, point: Indices) -> Indices:
-        features, rng = self._features, self._findings.rng
+        features, rng = self._features, self._evidence.rng
         here = point[features.step_variables]
-        reached = self._findings.space.levels_after(here, features.steps)
+        reached = self._evidence.space.levels_after(here, features.steps)
         gains = features.gains(self._model, point, reached)
         ranked = np.argsort(np.where(reached == here, np.inf, -gains), kind="stable")
         singles = np.concatenate([ranked[:_GREEDY_STEPS], rng.permutation(ranked[_GREEDY_STEPS:])[:_RANDOM_STEPS]])
@@ -94,31 +95,29 @@ class Acquisition:
         draws = rng.random((2, _PAIRS)) ** 3
         moves[len(singles) :] = up[(draws[0] * len(up)).astype(int), None]
         moves[len(singles) :, 0] = down[(draws[1] * len(down)).astype(int)]
-        if along:  # Among many variables, each step takes some good ones along.
+        if along:
             shape = len(singles), along
             is_joined = rng.random(shape) < rng.random((len(singles), 1))
-            moves[: len(singles), 2:] = np.where(
-                is_joined, ranked[rng.integers(8 * along, size=shape)], singles[:, None]
-            )
+            companions = ranked[rng.integers(8 * along, size=shape)]
+            moves[: len(singles), 2:] = np.where(is_joined, companions, singles[:, None])
         return self._after(point, reached, moves)
 
     def _after(self, point: Indices, reached: Indices, moves: Indices) -> Indices:
         """The levels after each row of steps."""
-        space, levels = self._findings.space, np.repeat(point[None], len(moves), axis=0)
+        space, levels = self._evidence.space, np.repeat(point[None], len(moves), axis=0)
         levels[np.arange(len(moves))[:, None], self._features.step_variables[moves]] = reached[moves]
-        return space.levels(space.moved_to(self._findings.rng, levels, point)) if space.has_rules else levels
+        return space.levels(space.moved_to(self._evidence.rng, levels, point)) if space.has_rules else levels
 
     def _chances_of_a_value(self, inputs: Floats) -> Floats:
         if self._validity is None:
             return np.ones(len(inputs))
         means, explained = self._validity.predict(inputs)
         variances = self._validity.variance * np.maximum(1 - np.einsum("ij,ij->i", explained, explained), 1e-9)
-        return (
-            ndtr(means / np.sqrt(variances)) ** _CAUTION
-        )  # Squared, since a failure also teaches nothing about scores.
+        failures = np.count_nonzero(self._validity.fitted < 0) / len(self._validity.fitted)
+        return ndtr(means / np.sqrt(variances)) ** (_CAUTION + _CAUTION_BY_FAILURES * failures**2)
 
     def _improvement(self, means: Floats, unexplained: Floats) -> Floats:
-        deviations = _DOUBT * np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12))
+        deviations = self._doubt * np.sqrt(self._model.variance * np.maximum(unexplained, 1e-12))
         z = (means - self._best) / deviations
         # Far below the best the formula underflows, and there the nearest miss wins.
         tail = np.maximum(z, -20)
@@ -135,10 +134,9 @@ class Acquisition:
             chosen.append(pick := int(promise.argmax()))
             if place + 1 == count:
                 break
-            if _BELIEVE:
-                self._best = max(self._best, means[pick])
+            self._best = max(self._best, means[pick])
             shared = np.exp(-np.square(inputs - inputs[pick]) @ self._model.rates)
             shared -= explained @ explained[pick] + factors[:, pick] @ factors
-            factors[place] = shared / np.sqrt(max(unexplained[pick], 0) + max(self._model.noise, 1e-6))
+            factors[place] = shared / np.sqrt(max(unexplained[pick], 0) + max(self._model.noise, _LEAST_VARIANCE))
             unexplained = unexplained - factors[place] ** 2
         return chosen

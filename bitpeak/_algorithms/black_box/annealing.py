@@ -15,7 +15,9 @@ from bitpeak._search.contract import Budget, Task
 _SWEEPS_A_CHAIN, _STEPS_A_SWEEP = 100, 4
 # Under a time limit, the objective's pace is known once this share of it has passed.
 _PLANNING_SHARE = 0.1
+# Enough for the quantile that sets the temperature, and few enough to follow the chains down.
 _REMEMBERED_GAINS = 256
+# A trial that is known takes more steps, until it is new.
 _MOST_EXTRA_STEPS = 3
 
 
@@ -41,7 +43,7 @@ class AnnealingChains(PointWalks):
         self.progress = 0.0
 
     def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
-        rng, space = self.findings.rng, self._space
+        rng, space = self.evidence.rng, self._space
         if not len(self.points) or (
             budget.timed and (budget.share < _PLANNING_SHARE or budget.free_points > self.width)
         ):
@@ -62,7 +64,7 @@ class AnnealingChains(PointWalks):
         return chains, trials
 
     def _margins(self, gains: Floats) -> Floats:
-        return gains + self._temperature(gains) * self.findings.rng.standard_exponential(len(gains))
+        return gains + self._temperature(gains) * self.evidence.rng.standard_exponential(len(gains))
 
     def _plan(self, budget: Budget) -> int:
         """Set the points of a step, and return the number of chains."""
@@ -80,22 +82,22 @@ class AnnealingChains(PointWalks):
         if not len(self.points):
             self.points = self._starts(0, len(self._task.initial) or chains)
         if len(self.points) not in (0, chains):
-            kept = np.resize(np.argsort(-self.findings.scores_of(pack(self.points)), kind="stable"), chains)
+            kept = np.resize(np.argsort(-self.evidence.scores_of(pack(self.points)), kind="stable"), chains)
             self.points, self.out, self.origins, self.walks = self.points[kept], self.out[:0], self.out[:0], kept[:0]
 
     def _next_steps(self, count: int) -> tuple[Indices, Indices]:
         """Each chain goes through the steps in turn, from its own place, so it seldom repeats a trial."""
         if self.sent >= len(self.order) * len(self.points):
-            self.order, self.sent = self.findings.rng.permutation(self._steps), self.sent % len(self.points)
+            self.order, self.sent = self.evidence.rng.permutation(self._steps), self.sent % len(self.points)
         turns, chains = np.divmod(self.sent + np.arange(count), len(self.points))
         self.sent += count
         return chains, self.order[(chains * max(1, self._steps // len(self.points)) + turns) % self._steps]
 
     def _repeats(self, chains: Indices, trials: Bits) -> Indices:
         """The trials that would leave a gap in the batch, unless they are known to be a step up."""
-        findings, words = self.findings, pack(trials)
-        is_kept = findings.scores_of(words) > findings.scores_of(pack(self.points))[chains]
-        is_kept[findings.unseen(words)] = True
+        evidence, words = self.evidence, pack(trials)
+        is_kept = evidence.scores_of(words) > evidence.scores_of(pack(self.points))[chains]
+        is_kept[evidence.unseen(words)] = True
         return np.flatnonzero(~is_kept)
 
     def _temperature(self, gains: Floats) -> float:

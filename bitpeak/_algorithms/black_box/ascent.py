@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.proposer import Evidence
 from bitpeak._base.arrays import Floats, Indices, Words, pack
 from bitpeak._base.state import Stateful
 
@@ -21,9 +21,9 @@ class Ascent(Stateful):
 
     stored = "point score queue gainers out origins untested has_gained"
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self.point: Words = np.zeros(findings.archive.words.shape[1], np.uint64)
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence = evidence
+        self.point: Words = np.zeros(evidence.archive.words.shape[1], np.uint64)
         self.score = -np.inf
         self.queue: Words = self.point[None][:0]
         self.gainers: Words = self.queue
@@ -37,31 +37,31 @@ class Ascent(Stateful):
 
     def start(self, point: Words) -> None:
         """Go to a point, which is tried first unless it is known."""
-        self._go_to(point, float(self._findings.scores_of(point[None])[0]))
+        self._go_to(point, float(self._evidence.scores_of(point[None])[0]))
         if self.score == -np.inf:
             self.queue, self.gainers = np.zeros_like(point[None]), self.gainers[:0]
 
     def begin_pass(self) -> None:
         """Queue every single step, in a random order."""
-        findings = self._findings
-        self.untested, self.has_gained = findings.rng.permutation(len(findings.space.step_variables)), False
+        evidence = self._evidence
+        self.untested, self.has_gained = evidence.rng.permutation(len(evidence.space.step_variables)), False
 
     def add(self, moves: Words) -> None:
         self.queue = np.concatenate([self.queue, moves])
 
     def take(self, count: int) -> Words:
         """Up to `count` new points. Fewer mean that no move is left, though some may be out."""
-        findings, first = self._findings, len(self.out)
+        evidence, first = self._evidence, len(self.out)
         while (missing := first + count - len(self.out)) > 0 and (len(self.queue) or len(self.untested)):
             if len(self.queue) < missing and len(self.untested):
-                self._queue_steps(_FLIPS_AT_ONCE if findings.space.is_plain else 2 * missing)
-            tried = self._after(self.queue if findings.space.is_plain else self.queue[: 2 * missing])
-            scores = findings.scores_of(tried)
+                self._queue_steps(_FLIPS_AT_ONCE if evidence.space.is_plain else 2 * missing)
+            tried = self._after(self.queue if evidence.space.is_plain else self.queue[: 2 * missing])
+            scores = evidence.scores_of(tried)
             if scores.max() > self.score:
                 self._go_to(tried[scores.argmax()], float(scores.max()))
                 self.has_gained = True
                 continue
-            new = findings.unseen(np.concatenate([self.out[first:], tried]))[count - missing : count] - count + missing
+            new = evidence.unseen(np.concatenate([self.out[first:], tried]))[count - missing : count] - count + missing
             self.queue = self.queue[new[-1] + 1 if len(new) == missing else len(tried) :]
             self.out = np.concatenate([self.out, tried[new]])
             self.origins = np.concatenate([self.origins, np.repeat(self.point[None], len(new), axis=0)])
@@ -69,11 +69,11 @@ class Ascent(Stateful):
 
     def settle(self) -> None:
         """Act on the scores that have come."""
-        if not (has_arrived := self._findings.have_arrived(self.out)).any():
+        if not (has_arrived := self._evidence.have_arrived(self.out)).any():
             return
         tried, origins = self.out[has_arrived], self.origins[has_arrived]
         self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
-        scores, before = self._findings.scores_of(tried), self._findings.scores_of(origins)
+        scores, before = self._evidence.scores_of(tried), self._evidence.scores_of(origins)
         if len(self.gainers):
             lost = (tried ^ origins)[scores < before]
             self.gainers = self.gainers[(self.gainers[:, None] != lost).any(axis=2).all(axis=1)]
@@ -101,17 +101,17 @@ class Ascent(Stateful):
         self.gainers = self.gainers[self.gainers.any(axis=1)]
 
     def _after(self, moves: Words) -> Words:
-        findings = self._findings
-        if findings.space.is_plain:
+        evidence = self._evidence
+        if evidence.space.is_plain:
             return self.point ^ moves
-        points, origin = findings.points(self.point ^ moves), findings.points(self.point[None])
-        return pack(findings.space.repaired(findings.rng, points, origin))
+        points, origin = evidence.points(self.point ^ moves), evidence.points(self.point[None])
+        return pack(evidence.space.repaired(evidence.rng, points, origin))
 
     def _queue_steps(self, count: int) -> None:
-        findings, steps, self.untested = self._findings, self.untested[:count], self.untested[count:]
-        if findings.space.is_plain:
+        evidence, steps, self.untested = self._evidence, self.untested[:count], self.untested[count:]
+        if evidence.space.is_plain:
             moves = np.zeros((len(steps), len(self.point)), np.uint64)
             moves[np.arange(len(steps)), steps // 64] = np.uint64(1) << (steps % 64).astype(np.uint64)
             return self.add(moves)
-        points = np.repeat(findings.points(self.point[None]), len(steps), axis=0)
-        return self.add(self.point ^ pack(findings.space.stepped(findings.rng, points, np.arange(len(steps)), steps)))
+        points = np.repeat(evidence.points(self.point[None]), len(steps), axis=0)
+        return self.add(self.point ^ pack(evidence.space.stepped(evidence.rng, points, np.arange(len(steps)), steps)))

@@ -13,10 +13,13 @@ from bitpeak._search.point_table import slot_of
 STARTING, IDLE = -1, -2
 SCORE, PEAK, STALE, LOSS, TEMPERATURE, GREED = range(6)
 _FREE, _KICKED, _TIED = range(3)
-_MEAN_KICK = 2.5
+# On epistasis 5 beats 2.5, and 1.3 is far worse; on LABS and independent sets short kicks are a little better.
+_MEAN_KICK = 3.0
 # An episode ends when fewer flips than this are expected to gain. One that has set a new peak is more thorough.
-_LEAST_HOPE, _LEAST_HOPE_AT_A_PEAK = 1.0, 0.3
+_LEAST_HOPE, _LEAST_HOPE_AT_A_PEAK = 0.7, 0.1
+# Stands for the chance of a flip that is known to gain.
 _SURE = 2.0
+# Keeps a step short where whole episodes pass through known points.
 _MOST_EPISODES = 8
 
 

@@ -8,7 +8,6 @@ from bitpeak._search.space import Space
 
 # Two random values of an integer then lie as far apart as two random bits.
 _INTEGER_SPAN = 3**0.5
-_COUNT_SCALE = 1.0
 
 
 class Features:
@@ -25,11 +24,13 @@ class Features:
         self._firsts, self._sources = np.cumsum(widths) - widths, np.repeat(np.arange(len(counts)), widths)
         self.owners = np.append(self._sources, len(counts))
         """The variable of each column. The count stands after the last."""
+        self.kinds = np.append(is_category + 2 * space.is_ordered, 3)
+        """Whether each variable is a bit, a category, an integer or the count."""
         self._is_bit = (counts == 2) & is_active
         self._spans = np.where(space.is_ordered, _INTEGER_SPAN / np.maximum(counts - 1, 1), 1.0)
         self._is_value = is_category[self._sources]
         self._values = np.arange(len(self._sources)) - self._firsts[self._sources]
-        self._count_span = _COUNT_SCALE / max(1, self._is_bit.sum()) ** 0.5
+        self._count_span = 1 / max(1, self._is_bit.sum()) ** 0.5
         self._is_category, self._are_bits = is_category, bool(self._is_bit.all())
         self.steps = np.flatnonzero(is_active[space.step_variables])
         """Those of the active variables."""
@@ -45,6 +46,11 @@ class Features:
         columns[:, :-1] = np.where(self._is_value, (held == self._values) * 0.5**0.5, held * self._spans[self._sources])
         columns[:, -1] = levels @ self._is_bit * self._count_span
         return columns
+
+    def random_steps(self, rng: np.random.Generator, count: int) -> Indices:
+        """Positions among `steps`. Each variable is as likely as any other."""
+        variables = rng.choice(np.unique(self.step_variables), count)
+        return rng.integers(*(self.step_variables.searchsorted(variables, side) for side in ("left", "right")))
 
     def gains(self, model: GaussianProcess, levels: Indices, reached: Indices) -> Floats:
         """How the mean changes if each step's variable goes to the level `reached`, but for the count's part."""

@@ -6,6 +6,7 @@ from scipy.special import entr
 
 from bitpeak._base.arrays import Array, Bits, Floats
 
+# The tree's time grows with the square of its bits.
 _MOST_BITS = 1024
 
 

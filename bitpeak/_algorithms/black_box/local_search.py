@@ -48,7 +48,7 @@ class NeighbourhoodSearch(PointWalks):
         rows, places = self._neighbourhood.flips(self.tried[walks] + np.arange(count) - walks.searchsorted(walks))
         self.tried = self.tried + chunks
         steps = self.order[(self.offsets[walks[rows]] + places) % self._steps]
-        return walks, self._space.stepped(self.findings.rng, self.points[walks], rows, steps)
+        return walks, self._space.stepped(self.evidence.rng, self.points[walks], rows, steps)
 
     def _margins(self, gains: Floats) -> Floats:
         return np.where(gains > 0, gains, -1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bitpeak._algorithms.black_box.accounts import Accounts
 from bitpeak._algorithms.black_box.mutation import Mutation
-from bitpeak._algorithms.black_box.proposer import Findings, Proposer
+from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
 from bitpeak._algorithms.black_box.workload import Workload, workload_of
 from bitpeak._base.arrays import Indices, Words, pack
 from bitpeak._search.contract import Budget, Propose, Search, Step, Wait
@@ -16,6 +16,8 @@ Plan = Callable[[Workload, Accounts], dict[str, float]]
 
 PROBE_DENSITIES = (0.5, 0.0, 1.0, 0.5, 0.2, 0.8)
 """The share of ones in each of the first points. Under penalties, often only nearly empty or full ones are any good."""
+# While all scores are equal, no point is a better centre than another.
+_MOST_TIED_PROBES = 32
 # Calling a member costs as much as this many cheap points, so it gets them in one piece.
 _PORTION = 16
 
@@ -24,38 +26,43 @@ class ProposerPortfolio(Search):
     """Opens with a few probes, then asks whichever members are due. Mutations fill what they leave of a batch."""
 
     stored_as = "black_box.portfolio"
-    stored = "findings members accounts due out owners"
+    stored = "evidence members accounts due out owners"
 
-    def __init__(self, findings: Findings, members: dict[str, Proposer], plan: Plan) -> None:
+    def __init__(self, evidence: Evidence, members: dict[str, Proposer], plan: Plan) -> None:
         self._plan = plan
-        self.findings = findings
-        self.members = {"mutation": Mutation(findings), **members}
+        self.evidence = evidence
+        self.members = {"mutation": Mutation(evidence), **members}
         self.accounts = Accounts(self.members)
         self.due = dict.fromkeys(self.members, 0.0)
-        self.out: Words = findings.archive.words[:0]
+        self.out: Words = evidence.archive.words[:0]
         self.owners: Indices = np.empty(0, np.int64)
         """For each point that is out, the position of the member that proposed it."""
 
     def step(self, budget: Budget) -> Step:
-        findings = self.findings
+        evidence = self.evidence
         self._settle()
-        workload = workload_of(findings, budget)
-        is_opening = findings.best_row < 0 or workload.known + len(findings.pending) < len(PROBE_DENSITIES)
+        workload = workload_of(evidence, budget)
+        is_blank = evidence.best_row < 0 or (
+            workload.known < _MOST_TIED_PROBES
+            and evidence.archive.scores.min() == evidence.best_score
+            and workload.known > 1
+        )
+        is_opening = is_blank or workload.known + len(evidence.pending) < len(PROBE_DENSITIES)
         words = self._probes(workload) if is_opening else self._proposals(workload)
-        if len(words := words[findings.unseen(words)]):
-            return Propose(findings.points(words))
-        centre = findings.points(findings.best_words[None])[0] if findings.best_row >= 0 else None
-        points = findings.space.sample_unseen(findings.rng, workload.count, centre, findings.unseen)
+        if len(words := words[evidence.unseen(words)]):
+            return Propose(evidence.points(words))
+        centre = evidence.points(evidence.best_words[None])[0] if evidence.best_row >= 0 else None
+        points = evidence.space.sample_unseen(evidence.rng, workload.count, centre, evidence.unseen)
         return Propose(points) if len(points) else Wait()
 
     def _settle(self) -> None:
-        findings = self.findings
-        best = findings.best_score
-        findings.refresh()
-        has_arrived = findings.have_arrived(self.out)
-        scores, owners = findings.scores_of(self.out[has_arrived]), self.owners[has_arrived]
+        evidence = self.evidence
+        best = evidence.best_score
+        evidence.refresh()
+        has_arrived = evidence.have_arrived(self.out)
+        scores, owners = evidence.scores_of(self.out[has_arrived]), self.owners[has_arrived]
         self.out, self.owners = self.out[~has_arrived], self.owners[~has_arrived]
-        self.accounts.fade(len(scores), len(findings.archive))
+        self.accounts.fade(len(scores), len(evidence.archive))
         names = list(self.members)
         for owner in sorted(set(owners.tolist())):
             own = scores[owners == owner]
@@ -63,9 +70,11 @@ class ProposerPortfolio(Search):
 
     def _probes(self, workload: Workload) -> Words:
         """Random points, in which the variables that are yes or no have several densities."""
-        rng, space, first = self.findings.rng, self.findings.space, workload.known + len(self.findings.pending)
+        rng, space, first = self.evidence.rng, self.evidence.space, workload.known + len(self.evidence.pending)
         usual = PROBE_DENSITIES[first : first + workload.count] if (space.counts == 2).sum() > 4 else ()
-        densities = np.concatenate([usual, rng.beta(0.7, 0.7, workload.count - len(usual))])
+        # Middling densities teach a model most. The extremes get more tries only while all points fail or tie.
+        shape = 0.7 if workload.known else 8
+        densities = np.concatenate([usual, rng.beta(shape, shape, workload.count - len(usual))])
         draws = rng.random((workload.count, len(space.counts)))
         levels = np.where(space.counts == 2, draws < densities[:, None], (draws * space.counts).astype(np.int64))
         points = space.repaired(rng, space.bits(levels))

@@ -12,7 +12,7 @@ from bitpeak._search.pending import Pending
 from bitpeak._search.space import Space
 
 
-class Findings(Stateful):
+class Evidence(Stateful):
     """A search's view of its run: the points that are known or out, and the best of them."""
 
     stored = "rng rows_read best_row"

@@ -4,7 +4,7 @@ import numpy as np
 
 from bitpeak._algorithms.black_box.ascent import Ascent
 from bitpeak._algorithms.black_box.linkage_tree import linked_groups
-from bitpeak._algorithms.black_box.proposer import Findings, Proposer
+from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
 from bitpeak._base.arrays import Words, pack
 from bitpeak._base.state import State
 
@@ -12,7 +12,7 @@ from bitpeak._base.state import State
 _POINTS_AN_ASCENT, _MOST_ASCENTS = 32, 64
 # These two bound the work of a step: each stage builds a tree over the bits, from the members of a level.
 _MOST_MEMBERS, _BITS_A_STEP = 512, 2048
-_IDLE, _CLIMBING = -2, -1
+_IDLE, _FIRST_PASS, _CLIMBING = -3, -2, -1
 
 
 class Pyramid(Proposer):
@@ -22,10 +22,10 @@ class Pyramid(Proposer):
     Now and then the best point of the run goes up the levels too, so that it gathers what the others found.
     """
 
-    stored = "ascents stages levels starts next_start_from_best"
+    stored = "ascents stages levels starts next_start_from_best repasses useful_repasses"
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence = evidence
         self.ascents: list[Ascent] = []
         """Each works when those before it have enough out, or wait for their last scores."""
         self.stages: list[int] = []
@@ -33,19 +33,21 @@ class Pyramid(Proposer):
         self.levels: list[Words] = []
         self.starts = 0
         self.next_start_from_best = 0
+        self.repasses = self.useful_repasses = 0
+        """The passes after a climb's first, and those of them that gained."""
 
     def restore(self, state: State) -> None:
-        self.ascents = [Ascent(self._findings) for _ in state["ascents"]]
+        self.ascents = [Ascent(self._evidence) for _ in state["ascents"]]
         super().restore(state)
 
     def propose(self, count: int, breadth: int) -> Words:
-        findings, parts = self._findings, [self._findings.archive.words[:0]]
-        stages_left = 1 + _BITS_A_STEP // findings.space.size
+        evidence, parts = self._evidence, [self._evidence.archive.words[:0]]
+        stages_left = 1 + _BITS_A_STEP // evidence.space.size
         for number in range(_MOST_ASCENTS):
             if not count or (not stages_left and number == len(self.ascents)):
                 break
             if number == len(self.ascents):
-                self.ascents.append(Ascent(findings))
+                self.ascents.append(Ascent(evidence))
                 self.stages.append(_IDLE)
             ascent = self.ascents[number]
             ascent.settle()
@@ -61,10 +63,15 @@ class Pyramid(Proposer):
     def _next_stage(self, ascent: Ascent, stage: int) -> int:
         if stage == _IDLE:
             self._start(ascent)
-            return _CLIMBING
-        if stage == _CLIMBING and ascent.has_gained:
+            return _FIRST_PASS
+        if stage == _CLIMBING:
+            self.repasses, self.useful_repasses = self.repasses + 1, self.useful_repasses + ascent.has_gained
+        # Where one pass reaches a local optimum, as on traps, checking that would take a third of all evaluations.
+        is_worth_it = self._evidence.rng.random() * self.repasses**2 < (1 + 4 * self.useful_repasses) ** 2
+        if stage < 0 and ascent.has_gained and is_worth_it:
             ascent.begin_pass()
             return _CLIMBING
+        stage = max(stage, _CLIMBING)
         if (stage == _CLIMBING or ascent.has_gained) and ascent.score > -np.inf:
             self._join(stage + 1, ascent.point)
         if stage + 1 == len(self.levels):
@@ -74,10 +81,10 @@ class Pyramid(Proposer):
         return stage + 1
 
     def _start(self, ascent: Ascent) -> None:
-        findings, start = self._findings, self._findings.best_words
+        evidence, start = self._evidence, self._evidence.best_words
         if self.starts == self.next_start_from_best:
             self.next_start_from_best += 3 + self.starts // 4
-        elif len(drawn := findings.space.random(findings.rng, 1)):
+        elif len(drawn := evidence.space.random(evidence.rng, 1)):
             start = pack(drawn)[0]
         self.starts += 1
         ascent.start(start)
@@ -93,7 +100,7 @@ class Pyramid(Proposer):
 
     def _donations(self, members: Words, point: Words) -> Words:
         """For each linked group, the move that copies it from a random member that differs there."""
-        rng, differences = self._findings.rng, self._findings.points(np.concatenate([members, point[None]]) ^ point)
+        rng, differences = self._evidence.rng, self._evidence.points(np.concatenate([members, point[None]]) ^ point)
         bits, groups = linked_groups(differences, rng)
         differs = groups.astype(np.float32) @ differences[:, bits].T.astype(np.float32) > 0
         donors = (differs * rng.random(differs.shape)).argmax(axis=1)

@@ -2,24 +2,33 @@
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.proposer import Findings, Proposer
+from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
 from bitpeak._base.arrays import Array, Floats, Indices, Words, pack
+from bitpeak._jit.compiler import kernel
 
 # A move with this sum of risks changes nothing half of the time, and so tells most.
 _RISK_OF_A_MOVE = 0.7
+# How many variables are first thought to matter. From there, 20 of 1,000 are singled out by about 165 moves.
 _FIRST_GUESS = 12
-_QUIET = 0.05
-_LEAST_RISK, _MOST_RISK = 1e-5, 0.98
-_VARIABLES_THAT_A_GAIN_WAKES = 1.5
-_FEWEST_TO_JUDGE = 20
-_MOST_GROUPS = 512
-_ROUNDS_OF_INFERENCE = 3
+# A change below this share of the usual one is quiet. As often, a variable that matters happens to change as little.
+_QUIET, _CHANCE_OF_AN_EXACT_TIE = 0.05, 0.005
+# The chance that a move of idle variables is loud, which keeps any one move from being proof.
+_STRAY_LOUD = 0.01
+# A *cleared* variable loses its part in past moves, or the half of all later ones that it joins would count against it.
+_LEAST_RISK, _CLEARED, _WORTH_MODELLING, _MOST_RISK = 1e-5, 0.003, 0.03, 0.98
+# Where cleared variables have small effects, those of many more would add up to a loud move.
 _CLEARED_IN_A_MOVE = 30
+# On a plateau a gain brings about this many idle variables into play, as in counting leading ones.
+_WOKEN_BY_A_GAIN = 1.5
+# Where it pays, half of the moves are quiet; by chance, one in twenty. Ties are exact if most of the quiet ones are.
+_FEWEST_TO_JUDGE, _MOVES_A_QUIET_ONE, _MOVES_AN_EXACT_TIE = 20, 6, 8
+# These bound the time of a step. The messages carry over, so two sweeps keep up with the news.
+_MOST_GROUPS, _SWEEPS = 512, 2
 
 
-def is_flat(findings: Findings) -> bool:
+def is_flat(evidence: Evidence) -> bool:
     """Whether most of the first evaluations tied with the best before them."""
-    scores = findings.archive.scores[: 2 * len(findings.space.counts)]
+    scores = evidence.archive.scores[: 2 * len(evidence.space.counts)]
     ties = (scores[1:] == np.maximum.accumulate(scores)[:-1]) & (scores[1:] > -np.inf)
     return len(scores) >= _FEWEST_TO_JUDGE and 2 * int(ties.sum()) > len(scores)
 
@@ -31,9 +40,9 @@ class Screening(Proposer):
 
     stored = "point score priors risks members groups messages changes out origins"
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings, variables = findings, len(findings.space.counts)
-        self.point: Words = np.zeros(findings.archive.words.shape[1], np.uint64)
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, variables = evidence, len(evidence.space.counts)
+        self.point: Words = np.zeros(evidence.archive.words.shape[1], np.uint64)
         self.score = -np.inf
         self.priors = np.full(variables, min(0.1, _FIRST_GUESS / variables))
         """Each variable's chance that it matters, from the quiet moves alone."""
@@ -42,16 +51,17 @@ class Screening(Proposer):
         self.members: Indices = np.empty(0, np.int64)
         self.groups: Indices = self.members
         self.messages: Floats = np.empty(0)
-        """For each variable of each loud move: the variable, the move, and the log-odds that this adds to its risk."""
+        """For each variable of each loud move: the variable, the move, and the factor that this puts on its odds."""
         self.changes: Floats = np.empty(0)
-        """The size of each move's change of the score."""
+        """Half of each move's change of the score. Halves cannot overflow."""
         self.out: Words = self.point[None][:0]
         self.origins: Words = self.out
 
     @property
     def pays(self) -> bool:
         """Whether enough moves were quiet, or it is too early to tell."""
-        return 6 * int((self.changes <= self._quiet_change).sum()) > len(self.changes) - _FEWEST_TO_JUDGE
+        quiet = int((np.abs(self.changes) <= self._quiet_change).sum())
+        return _MOVES_A_QUIET_ONE * quiet > len(self.changes) - _FEWEST_TO_JUDGE
 
     @property
     def doubt(self) -> float:
@@ -59,68 +69,86 @@ class Screening(Proposer):
         return float(self.risks[self.risks < 0.5].sum())
 
     def relevant(self) -> Array | None:
-        is_relevant = self.risks > 0.03
+        """The variables that may matter, or None for all."""
+        is_relevant = self.risks > _WORTH_MODELLING
         return is_relevant if len(self.changes) > _FEWEST_TO_JUDGE and self.pays and is_relevant.sum() > 1 else None
 
     def propose(self, count: int, breadth: int) -> Words:
-        findings, space, rng = self._findings, self._findings.space, self._findings.rng
+        evidence, space, rng = self._evidence, self._evidence.space, self._evidence.rng
         self._settle()
-        # A move changes half of the safest variables. Where they have small effects, too many would add up.
-        is_cleared = self.risks < self.priors.max() * _QUIET * 2
+        # A move changes half of the safest variables.
+        is_cleared = self.risks < _CLEARED
         chances = np.where(is_cleared & ~self._is_exact, min(0.5, _CLEARED_IN_A_MOVE / len(self.risks)), 0.5)
         orders = np.argsort(self.risks * rng.uniform(0.5, 1, (count, len(self.risks))), axis=1)
         risks = -np.log1p(-self.risks[orders]) * (rng.random(orders.shape) < chances[orders])
         rows, places = np.nonzero((risks > 0) & (risks.cumsum(axis=1) - risks / 2 < _RISK_OF_A_MOVE))
-        variables, origin = orders[rows, places], space.levels(findings.points(self.point[None]))
+        variables, origin = orders[rows, places], space.levels(evidence.points(self.point[None]))
         levels, counts = np.repeat(origin, count, axis=0), space.counts[variables]
         levels[rows, variables] = (origin[0, variables] + rng.integers(1, np.maximum(counts, 2))) % counts
         words = pack(space.moved_to(rng, levels, origin))
-        words = words[findings.unseen(words)]
+        words = words[evidence.unseen(words)]
         self.out = np.concatenate([self.out, words])
         self.origins = np.concatenate([self.origins, np.repeat(self.point[None], len(words), axis=0)])
         return words
 
     @property
     def _quiet_change(self) -> float:
-        changes = np.sort(self.changes[(self.changes > 0) & (self.changes < np.inf)])
-        return 0.0 if self._is_exact or not len(changes) else _QUIET * float(changes[3 * len(changes) // 4])
+        """Penalties make losses of any size, so the usual change counts as no larger than the largest gain."""
+        sizes = np.sort(np.abs(self.changes[(self.changes != 0) & np.isfinite(self.changes)]))
+        if self._is_exact or not len(sizes):
+            return 0.0
+        return _QUIET * float(min(sizes[3 * len(sizes) // 4], max(0.0, self.changes.max())))
 
     @property
     def _is_exact(self) -> np.bool_:
-        return 8 * (self.changes == 0).sum() > len(self.changes)
+        return _MOVES_AN_EXACT_TIE * (self.changes == 0).sum() > len(self.changes)
 
     def _settle(self) -> None:
-        findings, space = self._findings, self._findings.space
-        has_arrived = findings.have_arrived(self.out)
+        evidence, space = self._evidence, self._evidence.space
+        has_arrived = evidence.have_arrived(self.out)
         tried, origins = self.out[has_arrived], self.origins[has_arrived]
         self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
-        changes = np.abs(findings.scores_of(tried) / 2 - findings.scores_of(origins) / 2)
-        first = self.groups[-1] + 1 if len(self.groups) else 0
+        changes = evidence.scores_of(tried) / 2 - evidence.scores_of(origins) / 2
         self.changes = np.concatenate([self.changes, changes])[-_MOST_GROUPS:]
-        is_changed = space.levels(findings.points(tried)) != space.levels(findings.points(origins))
-        is_quiet = changes <= self._quiet_change
-        self.priors = np.maximum(self.priors * _QUIET ** is_changed[is_quiet].sum(axis=0), _LEAST_RISK)
+        is_changed = space.levels(evidence.points(tried)) != space.levels(evidence.points(origins))
+        self._enter(is_changed, np.abs(changes) <= self._quiet_change)
+        if evidence.best_score > self.score:
+            self.point, self.score = evidence.best_words, evidence.best_score
+            is_idle = (self.risks < 0.5) & self._is_exact
+            self.priors = np.minimum(self.priors + is_idle * _WOKEN_BY_A_GAIN / (2 + is_idle.sum()), 0.5)
+        odds = self.priors / (1 - self.priors)
+        _propagate(self.members, self.groups, self.messages, odds)
+        self.risks = np.minimum(1 - 1 / (1 + odds), _MOST_RISK)
+
+    def _enter(self, is_changed: Array, is_quiet: Array) -> None:
+        factors = (_CHANCE_OF_AN_EXACT_TIE if self._is_exact else _QUIET) ** is_changed[is_quiet].sum(axis=0)
+        is_cleared = (factors < 1) & (self.risks * factors < _CLEARED)
+        self.priors = np.maximum(np.where(is_cleared, self.risks, self.priors) * factors, _LEAST_RISK)
+        first = self.groups[-1] + 1 if len(self.groups) else 0
         groups, members = np.nonzero(is_changed[~is_quiet])
-        is_kept = self.groups >= first - _MOST_GROUPS
+        is_kept = (self.groups >= first - _MOST_GROUPS) & ~is_cleared[self.members]
         self.members = np.concatenate([self.members[is_kept], members])
         self.groups = np.concatenate([self.groups[is_kept], first + groups])
-        self.messages = np.concatenate([self.messages[is_kept], np.zeros(len(members))])
-        if findings.best_score > self.score:
-            if self._is_exact:  # On a plateau, a gain can bring variables into play that were idle.
-                is_idle = self.risks < 0.5
-                self.priors = np.minimum(
-                    self.priors + is_idle * _VARIABLES_THAT_A_GAIN_WAKES / (2 + is_idle.sum()), 0.5
-                )
-            self.point, self.score = findings.best_words, findings.best_score
-        self._infer()
+        self.messages = np.concatenate([self.messages[is_kept], np.ones(len(members))])
 
-    def _infer(self) -> None:
-        """Belief propagation: a loud move counts against a variable as far as the others in it are cleared."""
-        groups, prior_odds = self.groups - self.groups[:1], np.log(self.priors) - np.log1p(-self.priors)
-        for _ in range(_ROUNDS_OF_INFERENCE):
-            odds = prior_odds + np.bincount(self.members, self.messages, len(prior_odds))
-            innocence = -np.logaddexp(0, odds[self.members] - self.messages)
-            others = np.bincount(groups, innocence)[groups] - innocence
-            self.messages = (self.messages - np.log1p(-np.exp(others) * (1 - _LEAST_RISK))) / 2
-        odds = prior_odds + np.bincount(self.members, self.messages, len(prior_odds))
-        self.risks = np.minimum(np.exp(-np.logaddexp(0, -odds)), _MOST_RISK)
+
+@kernel(_nrt=False)
+def _propagate(members: Indices, groups: Indices, messages: Floats, odds: Floats) -> None:
+    """Belief propagation: a loud move counts against a variable as far as the others in it are cleared.
+
+    The moves take turns, because if all pass their blame at once the risks swing.
+    """
+    for entry in range(len(members)):
+        odds[members[entry]] = min(odds[members[entry]] * messages[entry], 1e100)
+    for _ in range(_SWEEPS):
+        first = 0
+        while first < len(members):
+            last, all_idle = first, 1 - _STRAY_LOUD
+            while last < len(members) and groups[last] == groups[first]:
+                odds[members[last]] /= messages[last]
+                all_idle /= 1 + odds[members[last]]
+                last += 1
+            for entry in range(first, last):
+                messages[entry] = 1 / (1 - all_idle * (1 + odds[members[entry]]))
+                odds[members[entry]] *= messages[entry]
+            first = last

@@ -15,12 +15,17 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from bitpeak._base.arrays import Array, Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 
+# At first a bit is thought to interact with about four others, as in a grid, but with no idea which.
 _LINKS_OF_A_BIT = 4.0
-_LEARNING_RATE = 0.4
-_DECAY_IF_UNCHANGED = 0.15
+# One error is one draw of a variance, and moves it only part of the way. An unchanged slope is nearly a proof.
+_LEARNING_RATE, _DECAY_IF_UNCHANGED = 0.4, 0.15
+# Links are single floats, and must be able to recover from either end.
 _WEAKEST_LINK, _STRONGEST_LINK = 1e-6, 1e30
+# In units: slopes that differ by less differ only by rounding.
 _TOLERANCE = 1e-7
+# The running median follows a change of scale within about a hundred flips.
 _UNIT_STEP = 1.02
+# Above any gain, since those are capped, so that their squares fit in a link.
 _NEVER_TRIED = 1e30
 _FAILURE_IN_UNITS, _MOST_UNITS = 4.0, 1e12
 

@@ -2,11 +2,11 @@
 
 from bitpeak._algorithms.black_box.model_search import ModelSearch
 from bitpeak._algorithms.black_box.portfolio import ProposerPortfolio
-from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.proposer import Evidence
 from bitpeak._algorithms.definition import Params
 from bitpeak._search.contract import Search, Task
 
 
 def create(task: Task, params: Params) -> Search:
-    findings = Findings(task)
-    return ProposerPortfolio(findings, {"model": ModelSearch(findings)}, lambda workload, accounts: {"model": 1})
+    evidence = Evidence(task)
+    return ProposerPortfolio(evidence, {"model": ModelSearch(evidence)}, lambda workload, accounts: {"model": 1})

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.proposer import Evidence
 from bitpeak._algorithms.black_box.workload import most_points_a_step
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._search.contract import Budget, Propose, Search, Step, Task, Wait
@@ -18,11 +18,11 @@ class PointWalks(Search):
     change where it is now, and that point is evaluated too.
     """
 
-    stored = "findings points out origins walks"
+    stored = "evidence points out origins walks"
 
     def __init__(self, task: Task) -> None:
         self._task, self._space, self._steps = task, task.space, len(task.space.step_variables)
-        self.findings = Findings(task)
+        self.evidence = Evidence(task)
         self.points: Bits = np.empty((0, task.problem.size), np.uint8)
         self.out: Words = pack(self.points)
         self.origins: Words = self.out
@@ -41,7 +41,7 @@ class PointWalks(Search):
         """These walks have just moved."""
 
     def step(self, budget: Budget) -> Step:
-        findings = self.findings
+        evidence = self.evidence
         self._settle()
         walks, trials = self._trials(budget)
         if not len(walks):
@@ -50,7 +50,7 @@ class PointWalks(Search):
         self.out, self.origins = np.concatenate([self.out, pack(trials)]), np.concatenate([self.origins, words[walks]])
         self.walks = np.concatenate([self.walks, walks])
         active = np.flatnonzero(np.bincount(walks))
-        return Propose(np.concatenate([self.points[active[findings.unseen(words[active])]], trials]))
+        return Propose(np.concatenate([self.points[active[evidence.unseen(words[active])]], trials]))
 
     def _count(self, budget: Budget, default: int) -> int:
         """The trials of this step, where the search would choose `default` for one evaluator."""
@@ -63,24 +63,24 @@ class PointWalks(Search):
     def _starts(self, first: int, count: int) -> Bits:
         """The user's points from this one on, then random ones. There are fewer only if none can be found."""
         given = self._task.initial[first : first + count]
-        given = self._space.repaired(self.findings.rng, given)
+        given = self._space.repaired(self.evidence.rng, given)
         given = given[self._space.allows(given)]
-        starts = np.concatenate([given, self._space.random(self.findings.rng, count - len(given))])
+        starts = np.concatenate([given, self._space.random(self.evidence.rng, count - len(given))])
         known = starts if len(starts) else self.points
         return np.resize(known, (count, self._space.size)) if len(known) else known
 
     def _have_failed(self) -> Array:
-        rows = self.findings.archive.find(pack(self.points))
-        return (rows >= 0) & (self.findings.scores_of(pack(self.points)) == -np.inf)
+        rows = self.evidence.archive.find(pack(self.points))
+        return (rows >= 0) & (self.evidence.scores_of(pack(self.points)) == -np.inf)
 
     def _settle(self) -> None:
-        findings = self.findings
-        has_arrived = findings.have_arrived(self.out) & findings.have_arrived(self.origins)
+        evidence = self.evidence
+        has_arrived = evidence.have_arrived(self.out) & evidence.have_arrived(self.origins)
         if not has_arrived.any():
             return
         trials, origins, walks = self.out[has_arrived], self.origins[has_arrived], self.walks[has_arrived]
         self.out, self.origins, self.walks = (part[~has_arrived] for part in (self.out, self.origins, self.walks))
-        scores, before = findings.scores_of(trials), findings.scores_of(origins)
+        scores, before = evidence.scores_of(trials), evidence.scores_of(origins)
         with np.errstate(over="ignore", invalid="ignore"):
             # From one failed point to another is a neutral move.
             margins = self._margins(np.where(scores == before, 0.0, scores - before))
@@ -91,8 +91,8 @@ class PointWalks(Search):
         is_stale = (origins != here).any(axis=1)
         # A way out of a failed point says nothing about any other.
         changes = np.where((is_stale & (before[passed[places]] == -np.inf))[:, None], 0, trials ^ origins)
-        moved = findings.points(here & ~changes | trials & changes)
+        moved = evidence.points(here & ~changes | trials & changes)
         if is_stale.any():
-            moved[is_stale] = self._space.repaired(findings.rng, moved[is_stale], self.points[movers[is_stale]])
+            moved[is_stale] = self._space.repaired(evidence.rng, moved[is_stale], self.points[movers[is_stale]])
         self.points[movers] = moved
         self._note(movers)

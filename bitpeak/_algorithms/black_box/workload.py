@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from bitpeak._algorithms.black_box.proposer import Findings
+from bitpeak._algorithms.black_box.proposer import Evidence
 from bitpeak._search.contract import Budget
 
 # A step that builds this many bits stays within some tens of milliseconds.
 _MOST_BITS_A_STEP = 2**24
 # What each member may think in a whole run, in seconds; and for an evaluation, however many there are.
-_THINKING_A_RUN, _LEAST_THINKING = 6.0, 2e-5
+_THINKING_A_RUN, _LEAST_THINKING = 6.0, 8e-6
 # Many evaluations in wide batches mean a fast objective, which must not wait for the search.
-WIDE, _MANY, _THINKING_IF_FAST = 256, 20_000, 3e-6
-# A step costs about 0.2 ms whatever its points. Up to this budget that is affordable for every 16 of them.
-_LAVISH = 40_000
+_WIDE, _MANY, _THINKING_IF_FAST = 256, 20_000, 3e-6
+# A step costs about 0.2 ms whatever its points. Beyond this budget, steps grow wide and thinking is cut.
+LAVISH = 40_000
 _SECONDS_A_STEP = 2e-3
 _MOST_UNBIDDEN = 200
 
@@ -38,23 +38,26 @@ class Workload:
     """The points of the next step."""
     breadth: int
     """The points that are evaluated side by side: those that are out, and those that could go now."""
+    is_fast: bool
+    """Whether the objective is taken to be so fast that it must not wait for the search."""
     thinking: float
     """The seconds that one member may spend for each evaluation of the run."""
 
 
-def workload_of(findings: Findings, budget: Budget) -> Workload:
+def workload_of(evidence: Evidence, budget: Budget) -> Workload:
     """Under a limit on evaluations nothing is measured: a small budget is taken for the sign of a slow objective."""
-    known, expected, wanted = len(findings.archive), max(1, expected_evaluations(budget)), budget.wanted
+    known, expected, wanted = len(evidence.archive), max(1, expected_evaluations(budget)), budget.wanted
     # The points of a step share its cost, and the more is known, the less one answer changes.
     if budget.timed:
         seconds = max((budget.seconds - budget.thinking_seconds) / max(1, budget.evaluations), 1e-9)
         count, thinking = min(1 + known // 50, int(_SECONDS_A_STEP / seconds)), seconds / 4
         wanted = max(wanted, min(budget.free_points, 1 + known // 2))
     else:
-        count = min(known // 8, expected // 400) if expected > _LAVISH else min(1 + known // 150, 16)
-        thinking = _THINKING_A_RUN / expected
+        count = min(known // 8, expected // 400) if expected > LAVISH else min(1 + known // 150, 16)
+        thinking = _THINKING_A_RUN / expected * min(1, LAVISH / expected)
     count = max(1, min(count, _MOST_UNBIDDEN) // wanted) * wanted
-    breadth = len(findings.pending) + wanted
-    thinking = _THINKING_IF_FAST if breadth >= WIDE and expected >= _MANY else max(thinking, _LEAST_THINKING)
-    count = max(1, min(count, most_points_a_step(findings.space.size), budget.evaluations_left))
-    return Workload(known, expected, count, breadth, thinking)
+    breadth = len(evidence.pending) + wanted
+    is_wide = breadth >= _WIDE and expected >= _MANY
+    thinking = _THINKING_IF_FAST if is_wide else max(thinking, _LEAST_THINKING)
+    count = max(1, min(count, most_points_a_step(evidence.space.size), budget.evaluations_left))
+    return Workload(known, expected, count, breadth, is_wide or expected > LAVISH, thinking)

@@ -46,7 +46,39 @@ def test_it_packs_sets_as_well_as_an_integer_program():
     def packing(points):
         return points @ worth - 1000 * np.maximum(points @ uses - 1, 0).sum(axis=1)
 
-    assert maximize(packing, 40, max_evaluations=30_000, target=best).value == best
+    values = [maximize(packing, 40, max_evaluations=5000, target=best, seed=seed).value for seed in range(4)]
+    assert max(values) == best
+    assert min(values) > 0.95 * best
+
+
+@pytest.mark.parametrize("beyond", [0, -1e9, np.nan])
+def test_it_fills_a_knapsack_up_to_a_cliff(beyond):
+    weights, worth = np.random.default_rng(0).integers(10, 100, (2, 30))
+    room = LinearConstraint(weights, ub=weights.sum() // 3)
+    goal = -0.95 * milp(-worth, constraints=room, integrality=1, bounds=Bounds(0, 1)).fun
+    result = maximize(
+        lambda x: np.where(x @ weights <= room.ub, x @ worth, beyond), 30, max_evaluations=300, target=goal
+    )
+    assert result.value >= goal
+
+
+@pytest.mark.parametrize("dust", [0, 0.001])
+def test_it_singles_out_the_few_variables_that_matter(dust):
+    rng = np.random.default_rng(0)
+    few, small = rng.permutation(500)[:10], dust * rng.normal(size=500)
+    run = finished(new_run(lambda x: matches(x[:, few]) + x @ small, 500, max_evaluations=200))
+    is_relevant = run.supply.search.members["screening"].relevant()
+    assert is_relevant[few].all()
+    assert is_relevant.sum() <= 25
+    assert matches(run.result().x[None, few]) == 10
+
+
+def test_it_finds_the_bottom_of_a_rotated_bowl_of_integers():
+    axes, bottom = np.random.default_rng(0).normal(size=(12, 6)), np.array([3, 17, 9, 0, 12, 20])
+    bowl = bitpeak.Choices(
+        lambda n: np.sum((axes @ ([*n.values()] - bottom)) ** 2), dict.fromkeys("abcdef", range(21)), "min"
+    )
+    assert bitpeak.solve(bowl, seed=0, max_evaluations=100, target=0).value == 0
 
 
 def test_it_finds_the_few_points_that_do_not_fail():

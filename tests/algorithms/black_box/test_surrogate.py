@@ -6,6 +6,7 @@ from scipy.stats import multivariate_normal
 import bitpeak
 from bitpeak._algorithms.black_box.features import Features
 from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess
+from bitpeak._algorithms.black_box.targets import are_sound
 from bitpeak._search.space import Space
 from tests.algorithms.black_box.objectives import hidden_point, matches, maximize
 from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
@@ -81,6 +82,21 @@ def test_it_finds_one_point_among_16_million_in_200_evaluations(distortion):
     target = float(distortion(np.array(24)))
     result = maximize(lambda x: distortion(matches(x)), 24, "surrogate", max_evaluations=200, target=target)
     assert list(result.x) == list(hidden_point(24))
+
+
+@pytest.mark.parametrize(
+    ("scores", "sound"),
+    [
+        pytest.param([9, 8, 7, 5, 4, 1, -3], 7, id="no cliff"),
+        pytest.param([9, 8, 7, 5, -1e6, -1e6 - 3, -np.inf], 4, id="cliff"),
+        pytest.param([9, 8, 7, 5, 0, 0, 0], 4, id="floor"),
+        pytest.param([9, 8.99, 8.98, 7, 6, 5, 4, 3, 1], 9, id="close leaders"),
+        pytest.param([9, 8, 7, -1e6, -3e6, -8e6, -9e6], 3, id="graded penalty"),
+        pytest.param([2, 2, 2, 2, 2], 5, id="constant"),
+    ],
+)
+def test_scores_below_a_cliff_count_as_failures(scores, sound):
+    assert are_sound(np.array(scores, float)).tolist() == [place < sound for place in range(len(scores))]
 
 
 def test_its_batches_are_full_and_their_points_lie_apart():

@@ -1,9 +1,6 @@
-"""The objectives of the black-box benchmark, all maximized: the public yardstick, and ten generated applications."""
+"""Ten generated applications with penalties, capacities and failed points. Each maximizes a function of a batch."""
 
-import importlib.util
 from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -13,21 +10,11 @@ Objective = Callable[[Bits], Floats]
 Task = tuple[int, Objective]
 
 
-def yardstick(data: Path) -> dict[str, Callable[[], Task]]:
-    """The tasks of `blackbox/suite.py`, which take one point at a time, as functions of a batch."""
-    spec = importlib.util.spec_from_file_location("suite", data / "blackbox" / "suite.py")
-    assert spec and spec.loader
-    suite = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(suite)
-
-    def batched(make: Callable[[], tuple[int, Callable[[Bits], float]]]) -> Callable[[], Task]:
-        def task() -> Task:
-            size, function = make()
-            return size, lambda points: np.array([function(point) for point in points])
-
-        return task
-
-    return {name: batched(make) for name, make in suite.TASKS.items()}
+def cauchy(seed: int, size: int = 250) -> Task:
+    """A matrix of the paper's kind and size, hidden in a black box."""
+    entries = np.rint(100 * np.random.default_rng([11, seed]).standard_cauchy((size, size)))
+    matrix = np.triu(entries) + np.triu(entries, 1).T
+    return size, lambda x: ((x @ matrix) * x).sum(axis=1)
 
 
 def max_sat(size: int = 80) -> Task:
@@ -123,4 +110,3 @@ APPLICATIONS: dict[str, Callable[[], Task]] = {
     "sharpe-ratio-80": sharpe_ratio,
     "rugged-60": rugged,
 }
-LARGE: dict[str, Callable[[], Task]] = {"max-sat-1000": partial(max_sat, 1000)}
