@@ -9,6 +9,7 @@ from bitpeak._algorithms.constrained.dives import Dives
 from bitpeak._algorithms.constrained.findings import SharedFindings
 from bitpeak._algorithms.constrained.neighbourhoods import Neighbourhoods
 from bitpeak._algorithms.constrained.permutation import Permutation
+from bitpeak._algorithms.constrained.reassignment import Reassignment
 from bitpeak._algorithms.constrained.relaxation import Pricing
 from bitpeak._algorithms.constrained.rota import Methods, searched_by
 from bitpeak._algorithms.constrained.structure import groups_of
@@ -50,10 +51,11 @@ def _methods(findings: SharedFindings, *, must_prove: bool = False) -> Methods:
     if suits_highs:
         # The walks move numbers one at a time, and HiGHS moves them all together.
         methods["neighbourhoods"] = Neighbourhoods(findings), 6 if (model.tops > 1).mean() > 0.2 else 1
-    is_small = model.entries <= (10 * _TINY if must_prove else _TINY if suits_highs else 0)
-    start = 0.0 if is_small else highs.HEAD_START + (0 if must_prove else 2 * highs.work_of(model.entries, 0))
+    size = highs.size_of(model)
+    is_small = size <= (10 * _TINY if must_prove else _TINY if suits_highs else 0)
+    start = 0.0 if is_small else highs.HEAD_START + (0 if must_prove else 2 * highs.work_of(size, 0))
     if must_prove or suits_highs:
-        is_within_reach = must_prove and model.entries <= highs.MOST_ENTRIES
+        is_within_reach = must_prove and size <= highs.MOST_ENTRIES
         share = _TREE_SHARE * math.fsum(share for _, share in methods.values()) if is_within_reach else 0.5
         methods = {"tree": (BoxTree(findings, start), share)} | methods
     return methods
@@ -65,6 +67,8 @@ def _walks(findings: SharedFindings) -> Methods:
     if grid is not None:
         return {"permutation": (Permutation(findings, grid), 1)}
     weighting, chains = Weighting(findings), Chains(findings)
+    if findings.reformulation.is_reassignable:
+        return {"reassignment": (Reassignment(findings), 4), "chains": (chains, 1)}
     if swaps.suits(model):
         other = 0.3 if model.is_linear else 1
         return {"weighting": (weighting, 0.2), "chains": (chains, other), "swaps": (swaps.Swaps(findings), 4)}

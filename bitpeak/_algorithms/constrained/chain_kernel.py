@@ -14,14 +14,13 @@ from bitpeak._algorithms.constrained.position import (
     Tables,
     below,
     excess,
+    jump,
     keep,
     pair,
     shift,
     shift_pairs,
     signed,
-    stride,
     to_beat,
-    uniform,
 )
 from bitpeak._base.arrays import Array, Floats
 from bitpeak._jit.compiler import kernel, subkernel
@@ -121,11 +120,13 @@ def anneal(
 ) -> tuple[int, float]:
     """Returns the evaluations and the work."""
     score, goal, scored, work, copied, adapted, is_new = at.score, to_beat(kept), 0, 0.0, 0.0, 0.0, True
+    best = goal
     for level in range(len(cooling.temperatures)):
         tried, lost = 0, 0
         while work < (level + 1) * cooling.work and scored < cooling.evaluations:
             if is_new and not broken and score > goal and copied <= work:
                 goal, copied, is_new = keep(kept, at.x, score), copied + len(at.x), False
+                best = max(best, score + kept.noise)
             if work >= adapted + cooling.period:
                 _adapt(tables, at, links.weights, broken, cooling.pace)
                 adapted = work
@@ -150,10 +151,7 @@ def anneal(
                     place = place + 1 if place + 1 < count else 0
                     move = 1 - 2 * at.x[k]
                     if tables.tops[k] > 1:
-                        move = np.sign(need * weight) * np.ceil(abs(need / weight)) if length else 0.0
-                        if not length:
-                            rises = uniform(at.random) * tables.tops[k] > at.x[k]
-                            move = stride(at.random, tables.tops[k] - at.x[k]) if rises else -stride(at.random, at.x[k])
+                        move = np.sign(need * weight) * np.ceil(abs(need / weight)) if length else jump(tables, at, k)
                         move = min(max(move, -at.x[k]), tables.tops[k] - at.x[k])
                     if links.is_linked[k] or not move:
                         continue
@@ -168,7 +166,7 @@ def anneal(
                 gained, paid = gained + gain, paid + cost
                 group = signed(links.groups[j]) if group < 0 else -1
                 is_taken = group < 0 and gained - paid >= -allowance
-                may_be_best = broken > 0 and goal < score + gained and not worsens
+                may_be_best = broken > 0 and -np.inf < best < score + gained and not worsens
                 is_last = length + 1 >= cooling.depth or not (worsens or suspects)
                 if group < 0 and is_last and not is_taken and not may_be_best:
                     break
@@ -182,7 +180,7 @@ def anneal(
                     now_broken += signed(after > 0) - signed(before > 0)
                     links.suspects[suspects] = row
                     suspects += after > before
-                is_taken |= may_be_best and not now_broken and goal > -np.inf and len(kept.scores) == 1
+                is_taken |= may_be_best and not now_broken
                 if is_taken or (group < 0 and is_last):
                     break
                 row = group

@@ -14,14 +14,14 @@ from bitpeak._base.arrays import Array, Floats
 _LEVELS = 48
 _FIRST_ROUND, _ROUND_GROWTH = 4_000_000, 1.6
 # A cooling begins where the score is this share of the way down from the best to that of a random feasible point.
-_HOT_HEIGHT = 0.25
+# Priced costs have less to anneal: on three generalized assignments, 0.05 was better than 0.25.
+_HOT_HEIGHT, _PRICED_HOT_HEIGHT = 0.25, 0.05
 # It ends this far down, or where no more than this share of the chains is taken at a loss.
 _COLD_HEIGHT, _COLD_LOSSES = 0.002, 0.0003
-_DEPTHS = 2, 6, 30
-_SAMPLES = 4, 32
-_BREADTHS = 1.5, 2, 3
-_PACE = 0.02
-_PERIOD = 30
+# Each round draws from these. Long chains and narrow cores did best on assignments and orderings.
+_DEPTHS, _SAMPLES, _BREADTHS = (6, 30), (4, 32, 32), (1.2, 1.5, 1.5, 2.5)
+# Weights change by this share about once a sweep, which is this much work for each variable and row.
+_PACE, _PERIOD = 0.02, 30
 _WEIGHT_RANGE = 1e9
 
 
@@ -72,7 +72,7 @@ class Chains(CoreWalk):
         room = self.depth + 2
         suspects = np.empty(1 + room * int(np.diff(model.tables.column_starts).max()), np.uint32)
         chain = np.empty(room, np.uint32), np.empty(room), suspects, np.zeros(model.size, bool)
-        at, kept = self._position(), findings.room(model.size, min(self.score, findings.leaders.threshold))
+        at, kept = model.position(self.x, findings.rng), findings.room(model.size, self.score)
         broken = int(np.count_nonzero((at.sums < model.least) | (at.sums > model.most)))
         links = ChainLinks(*chain, self._groups, self.weights)
         scored, work = anneal(model.tables, at, _sides(model, self.x), links, kept, cooling, broken)
@@ -120,7 +120,7 @@ class Chains(CoreWalk):
         if self.molten is None:
             self.molten = float(scores[:4].mean())
         heights = (scores[-2] - scores) / max(scores[-2] - self.molten, self._findings.noise)
-        molten = np.count_nonzero(heights > _HOT_HEIGHT)
+        molten = np.count_nonzero(heights > (_HOT_HEIGHT if self.prices is None else _PRICED_HOT_HEIGHT))
         moving = np.count_nonzero((heights > _COLD_HEIGHT) & (losses > _COLD_LOSSES))
         hot = temperatures[molten - 1] if molten else self.hot * 1.3
         cold = temperatures[moving + 4] if moving + 4 < len(levels) else self.cold / 1.5

@@ -13,10 +13,13 @@ from bitpeak._algorithms.constrained.model import Box
 from bitpeak._algorithms.constrained.relaxation import open_box, priced_bound
 from bitpeak._base.arrays import Floats
 
+# On set partitioning, 150 iterations with smaller steps took twice as long and were no better.
 _ITERATIONS = 80
 # A step rounds this share of the fractional ones, and more only where the relaxation has all but decided.
 _ROUNDED_SHARE, _DECIDED = 0.05, 0.95
+# Dives after the first differ by this much noise on their choices.
 _NOISE = 0.3
+# HiGHS completes this size within its limits. From 3,000 on it did not, and the points were worse.
 _FINISHED_ENTRIES = 1200
 _WORK_AN_ENTRY = 100
 

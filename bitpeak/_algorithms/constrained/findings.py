@@ -14,6 +14,7 @@ from bitpeak._search.contract import Found, Task
 from bitpeak._search.leaders import Leaders
 
 _MOST_KEPT_POINTS, _MOST_KEPT_LEVELS = 256, 2**22
+# Below every score, and finite, so that the run still looks at the point.
 _INFEASIBLE_ESTIMATE = -1e307
 
 
@@ -59,9 +60,9 @@ class SharedFindings(Stateful):
     def lower_bound_to(self, bound: float) -> None:
         self.bound = min(self.bound, self._reformulation.grain.rounded(bound))
 
-    def room(self, size: int, floor: float | None = None) -> Kept:
-        """For a kernel to keep its points in."""
-        floor = self.leaders.threshold if floor is None else floor
+    def room(self, size: int, own_best: float = math.inf) -> Kept:
+        """For a kernel to keep those points in that could join the leaders, or that beat its own best."""
+        floor = min(self.leaders.threshold, own_best)
         return Kept(np.full((self._places, size), -1.0), np.full(self._places, floor), self.noise)
 
     def offer(self, points: Floats) -> float:

@@ -22,6 +22,9 @@ MOST_ENTRIES, _MOST_ENTRIES_IF_TIMED = 80_000, 300_000
 HEAD_START = 2e8
 _NODES, _SECONDS = 100, 0.15
 _WORK_AN_ENTRY, _NODES_LIKE_A_ROOT = 30_000, 50
+_WORK_AN_EVALUATION = 1000
+# The rows of linearized products draw many rounds of cuts: the root of a dense model of 72 bits took many seconds.
+_ENTRIES_A_FACTOR = 40
 # Rounding hardly changes a number with this many levels.
 _WIDE = 1000
 
@@ -38,7 +41,13 @@ class Verdict(NamedTuple):
     bound: float
     """No point scores above both this and the cutoff."""
     nodes: int
+    """SciPy counts them only where there is a point. Otherwise this is their limit."""
     is_complete: bool
+
+    def effort(self, entries: int, turn: RotaTurn, score: float) -> Effort:
+        """A node is the work of many moves, and is charged so. Or a budget of evaluations could last for hours."""
+        work = work_of(entries, 0 if self.x is None and self.is_complete else self.nodes)
+        return Effort(min(turn.evaluations, self.nodes + int(work / _WORK_AN_EVALUATION)), work, score)
 
 
 def work_of(entries: int, nodes: int) -> float:
@@ -46,15 +55,21 @@ def work_of(entries: int, nodes: int) -> float:
     return 5e6 + _WORK_AN_ENTRY * entries * (1 + nodes / _NODES_LIKE_A_ROOT)
 
 
+def size_of(model: IntegerProgram) -> int:
+    """In entries of a linear model that is as hard."""
+    return model.entries + _ENTRIES_A_FACTOR * int(model.pairs.nnz + model.products.nnz)
+
+
 def takes(model: IntegerProgram, turn: RotaTurn) -> bool:
-    return model.entries <= (_MOST_ENTRIES_IF_TIMED if turn.is_timed else MOST_ENTRIES)
+    return size_of(model) <= (_MOST_ENTRIES_IF_TIMED if turn.is_timed else MOST_ENTRIES)
 
 
 def allowance(model: IntegerProgram, turn: RotaTurn, patience: float) -> tuple[int, float]:
     """A call's nodes and seconds. Unless the run is timed, the clock ends a call only with the run."""
     if turn.is_timed:
         return int(_NODES * patience**1.5), min(turn.seconds, _SECONDS * patience)
-    affordable = _NODES_LIKE_A_ROOT * _SECONDS * 1e9 * patience / (_WORK_AN_ENTRY * model.entries)
+    work = min(_SECONDS * 1e9 * patience, turn.evaluations * _WORK_AN_EVALUATION)
+    affordable = _NODES_LIKE_A_ROOT * work / work_of(size_of(model), 0)
     return max(1, int(min(_NODES * patience**1.5, affordable, turn.evaluations))), turn.seconds
 
 
@@ -65,9 +80,7 @@ def improve(findings: SharedFindings, box: Box | None, turn: RotaTurn, patience:
         return Effort(1, work_of(whole.entries // 100, 0)), box is None
     verdict = solved_roughly(model, findings.score + findings.noise, *allowance(model, turn, patience), _QUICK)
     score = -math.inf if verdict.x is None else findings.offer(box.placed(verdict.x.round()[None]))
-    return Effort(
-        verdict.nodes, work_of(model.entries + whole.entries // 100, verdict.nodes), score
-    ), verdict.is_complete
+    return verdict.effort(size_of(model) + whole.entries // 100, turn, score), verdict.is_complete
 
 
 def solved_roughly(
@@ -118,11 +131,11 @@ def solved(
     if result.x is None:
         # SciPy gives the same status to a model that HiGHS refuses.
         is_empty = result.status == _INFEASIBLE and "infeasible" in result.message
-        return Verdict(None, -math.inf if is_empty else math.inf, 1 if is_empty else nodes, is_empty)
+        return Verdict(None, -math.inf if is_empty else math.inf, nodes, is_empty)
     lowest = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
     bound = model.constant + math.ldexp(TOLERANCE - lowest, -shift)
     x = np.clip(result.x[: model.size], 0, model.tops)
-    return Verdict(x, bound, max(1, result.mip_node_count or 0), result.status == _OPTIMAL)
+    return Verdict(x, bound, min(max(1, result.mip_node_count or 0), nodes), result.status == _OPTIMAL)
 
 
 def _conditioned(model: IntegerProgram) -> tuple[sparse.csr_array, Floats, Floats]:

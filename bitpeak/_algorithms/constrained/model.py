@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitpeak._algorithms.constrained.position import Tables
+from bitpeak._algorithms.constrained.position import Position, Tables
 from bitpeak._base.arrays import Array, Floats
 
 # Each pass takes the consequences one row further. HiGHS's own presolve follows longer chains.
@@ -130,6 +130,10 @@ class IntegerProgram:
             missing, across = self.missing(x), self.products.T
             fields += across @ (self.weights * (missing == 0)) + (1 - x) * (across @ (self.weights * (missing == 1)))
         return fields
+
+    def position(self, x: Floats, rng: np.random.Generator) -> Position:
+        random = rng.integers(2**63, size=1, dtype=np.uint64)
+        return Position(x, self.matrix @ x, self.fields(x), self.missing(x), self.score(x), random)
 
     def bound(self) -> float:
         """The score if the rows were not there and each term could count in its favour."""

@@ -10,6 +10,7 @@ from bitpeak._algorithms.constrained.model import Box
 from bitpeak._algorithms.constrained.relaxation import core, reduced_costs
 from bitpeak._base.arrays import Array, Floats
 
+# What is set free: some variables that are not 0 and all that are; those near one another; those that the prices doubt.
 _KINDS = "ones", "near", "doubtful"
 _FIRST_SHARE, _GROWTH = 0.2, 1.3
 # Each failure makes the next call this much more patient, up to the limit. A success starts over.

@@ -40,9 +40,8 @@ class Permutation(RotaMethod):
 
     def work_on(self, turn: RotaTurn) -> Effort:
         findings, model, side = self._findings, self._grid.model, len(self.places)
-        x, random = np.eye(side)[self.places].ravel(), findings.rng.integers(2**63, size=1, dtype=np.uint64)
-        at = Position(x, x[:0], model.fields(x), x[:0], model.score(x), random)
-        kept = findings.room(model.size, min(self.score, findings.leaders.threshold))
+        at = model.position(np.eye(side)[self.places].ravel(), findings.rng)
+        kept = findings.room(model.size, self.score)
         work = max(turn.work, 10.0 * model.pairs.nnz)
         state = Exchanges(self.places, self.free_at, np.empty((side, side)), work, turn.evaluations, self._tenure)
         scored, work, self.now = _exchange(model.tables, at, state, kept, self.now)

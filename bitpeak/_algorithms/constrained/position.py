@@ -77,6 +77,13 @@ def stride(random: Words, room: float) -> float:
 
 
 @subkernel
+def jump(tables: Tables, at: Position, j: int) -> float:
+    """A random step that stays within the variable's levels."""
+    rises = uniform(at.random) * tables.tops[j] > at.x[j]
+    return stride(at.random, tables.tops[j] - at.x[j]) if rises else -stride(at.random, at.x[j])
+
+
+@subkernel
 def excess(total: float, least: float, most: float) -> float:
     return max(least - total, total - most, 0.0)
 

@@ -9,12 +9,15 @@ from scipy import sparse
 
 from bitpeak._algorithms.constrained.model import IntegerProgram
 from bitpeak._algorithms.constrained.primal_dual import ScaledProgram
-from bitpeak._algorithms.constrained.structure import Grid, grid_of
+from bitpeak._algorithms.constrained.structure import Grid, grid_of, is_one_hot
 from bitpeak._algorithms.exact.grain import Grain
 from bitpeak._algorithms.exact.terms import split_by_order
 from bitpeak._base.arrays import Array, Bits, Floats, Indices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.encoding import Encoding
+
+# Each takes some 30 microseconds whenever a point is reported. Further slacks stay ordinary variables.
+_MOST_SLACKS = 1000
 
 
 class Slack(NamedTuple):
@@ -45,9 +48,20 @@ class Reformulation:
         """None proves that no point is feasible."""
 
     @cached_property
+    def tight(self) -> IntegerProgram:
+        return self.model.within(self.box or self.model.box)
+
+    @cached_property
     def grid(self) -> Grid | None:
         """The model as a quadratic assignment, if it is one."""
-        return None if self.model.is_linear else grid_of(self.model, self.box)
+        return grid_of(self.tight, self.box) if self.box and is_one_hot(self.tight) else None
+
+    @property
+    def is_reassignable(self) -> bool:
+        """Whether the score is quadratic, and each variable is in just one row, which is one-hot."""
+        return (
+            self.box is not None and is_one_hot(self.tight) and bool((self.tight.matrix.sign().sum(axis=0) == 1).all())
+        )
 
     @cached_property
     def program(self) -> ScaledProgram:
@@ -136,7 +150,7 @@ def _slacks(model: IntegerProgram) -> dict[int, Slack]:
     is_alone = np.bincount(matrix.indices, minlength=model.size) == 1
     is_alone &= (np.diff(model.pairs.indptr) == 0) & (model.products.sum(axis=0) == 0)
     is_fit = (model.least == model.most) & ~model.is_counting & (abs(matrix) @ is_alone > 0)
-    for number in np.flatnonzero(is_fit).tolist():
+    for number in np.flatnonzero(is_fit)[:_MOST_SLACKS].tolist():
         part = slice(*matrix.indptr[number : number + 2])
         columns, weights = matrix.indices[part], matrix.data[part]
         unit = np.gcd.reduce(np.append(weights, model.least[number]).astype(np.int64))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bitpeak._algorithms.constrained.model import Box, IntegerProgram
 from bitpeak._base.arrays import Array, Floats, Indices
@@ -61,13 +62,27 @@ class Grid(NamedTuple):
         return whole
 
 
-def grid_of(whole: IntegerProgram, box: Box | None) -> Grid | None:
-    if box is None or (side := math.isqrt(size := int(box.is_free.sum()))) < 3 or side**2 != size:
-        return None
-    model = whole.within(box)
-    if len(model.least) != 2 * side or (np.diff(model.matrix.indptr) != side).any() or model.products.nnz:
-        return None
-    if not (model.is_counting & model.is_equality & (_wanted(model) == 1)).all() or (model.matrix.data < 0).any():
+def is_one_hot(model: IntegerProgram) -> bool:
+    """Whether the score is quadratic, and each row says that exactly one of its bits is 1."""
+    if not model.pairs.nnz or model.products.nnz or not len(model.least) or (model.tops > 1).any():
+        return False
+    is_fit = model.is_counting & model.is_equality & (_wanted(model) == 1) & (np.diff(model.matrix.indptr) > 0)
+    return bool(is_fit.all() and (model.matrix.data > 0).all())
+
+
+def without_pairs(pairs: sparse.csr_array, *groupings: Array) -> sparse.csr_array:
+    """Less those within a one-hot group, whose bits are never both 1."""
+    rest = pairs.tocoo(copy=True)
+    for groups in groupings:
+        rest.data *= groups[rest.row] != groups[rest.col]
+    rest.eliminate_zeros()
+    return rest.tocsr()
+
+
+def grid_of(model: IntegerProgram, box: Box) -> Grid | None:
+    """`model` is one-hot, and is what `box` leaves free."""
+    size, side = model.size, math.isqrt(model.size)
+    if side < 3 or side**2 != size or len(model.least) != 2 * side or (np.diff(model.matrix.indptr) != side).any():
         return None
     groups = groups_of(model)
     is_place = groups[model.matrix.indices] != model.row_of
@@ -78,9 +93,7 @@ def grid_of(whole: IntegerProgram, box: Box | None) -> Grid | None:
     cells[items[model.matrix.indices[is_place]], places] = model.matrix.indices[is_place]
     if not np.array_equal(np.sort(order := cells.ravel()), np.arange(size)):
         return None
-    pairs = model.pairs[order][:, order].tocoo()
-    pairs.data *= (pairs.row // side != pairs.col // side) & (pairs.row % side != pairs.col % side)
-    pairs.eliminate_zeros()
+    pairs = without_pairs(model.pairs[order][:, order], *np.divmod(np.arange(size), side))
     no_rows = {"matrix": model.matrix[:0], "least": model.least[:0], "most": model.most[:0]}
-    ordered = replace(model, linear=model.linear[order], pairs=pairs.tocsr(), **no_rows)
+    ordered = replace(model, linear=model.linear[order], pairs=pairs, **no_rows)
     return Grid(box, np.flatnonzero(box.is_free)[cells], ordered)

@@ -8,10 +8,14 @@ from bitpeak._algorithms.constrained.relaxation import reduced_costs
 from bitpeak._algorithms.constrained.swap_kernel import Knapsacks, swap
 from bitpeak._base.arrays import Floats
 
+# Each swap is scored on every row, so with more of them the sparse walks are quicker.
 _MOST_ROWS, _MOST_COUNTS = 50, 8
+# With the variable that is none, these fill whole vectors. On ten knapsacks, cores of 90 ended at twice the gap.
 _CORE_SIZES, _QUADRATIC_CORE_SIZES = (32, 45, 63), (127, 511)
+# The rows' weights as multiples of their prices. Half or twice these made little difference.
 _STRICTNESS = 1, 2
 _FROM_BEST = 0.5
+# In a small core it is enough never to revisit a point.
 _TENURES, _QUADRATIC_TENURES = (0,), (2, 5, 10)
 
 

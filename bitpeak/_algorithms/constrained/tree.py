@@ -48,7 +48,7 @@ class BoxTree(RotaMethod):
         else:
             effort = self._explore(box, turn) or effort
         while self.path and self.path[-1][-1] <= findings.score + findings.noise:
-            self.path, self.patience = self._next_path(), min(self.patience, _MOST_PATIENCE)
+            self.path = self._next_path()
         findings.lower_bound_to(max([findings.score, *(branch[-1] for branch in self.waiting + self.path[-1:])]))
         return effort
 
@@ -88,7 +88,7 @@ class BoxTree(RotaMethod):
             relaxed = highs.solved(model, -math.inf, 1, seconds, np.zeros(model.size, bool))
             node[-1], spent = min(node[-1], findings.reformulation.grain.rounded(relaxed.bound)), spent + 1
             self._split(box, model, model.tops / 2 if relaxed.x is None else relaxed.x)
-        return Effort(spent, highs.work_of(model.entries, spent), score)
+        return verdict._replace(nodes=spent).effort(highs.size_of(model), turn, score)
 
     def _split(self, box: Box, model: IntegerProgram, x: Floats) -> None:
         """On a variable that weighs much and that `x` leaves undecided. Its likelier side comes first."""

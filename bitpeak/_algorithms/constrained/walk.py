@@ -7,7 +7,7 @@ import numpy as np
 
 from bitpeak._algorithms.constrained.findings import RotaMethod, SharedFindings
 from bitpeak._algorithms.constrained.model import Box, IntegerProgram
-from bitpeak._algorithms.constrained.position import Kept, Position
+from bitpeak._algorithms.constrained.position import Kept
 from bitpeak._algorithms.constrained.relaxation import core
 from bitpeak._base.arrays import Floats
 
@@ -47,6 +47,8 @@ class CoreWalk(RotaMethod):
         if self.prices is not None and (prices := self.prices * (whole.least == whole.most)).any():
             constant = whole.constant + prices[prices != 0] @ whole.most[prices != 0]
             whole = replace(whole, constant=constant, linear=whole.linear - whole.matrix.T @ prices)
+        elif np.array_equal(self._box, self._findings.reformulation.box or whole.box):
+            return self._findings.reformulation.tight
         return whole.within(self._box)
 
     @property
@@ -67,11 +69,6 @@ class CoreWalk(RotaMethod):
         (self.low, self.high), self.prices = box, findings.prices
         self.restored()
         return True
-
-    def _position(self) -> Position:
-        model, x = self._model, self.x
-        random = self._findings.rng.integers(2**63, size=1, dtype=np.uint64)
-        return Position(x, model.matrix @ x, model.fields(x), model.missing(x), model.score(x), random)
 
     def _report(self, kept: Kept, closest: Floats) -> float:
         wants_closest = self._findings.distance > 0 and not len(kept.filled)

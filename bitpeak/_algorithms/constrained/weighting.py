@@ -16,6 +16,8 @@ _ROWS = 1, 1, 3
 _EAGER_SHARE = 0.8
 # Large first weights change slowly, which did better on independent sets. Small ones reach a feasible point sooner.
 _FIRST_WEIGHTS = 1, 30
+# While the best is this far from the bound, the rounded relaxation may be the better start.
+_FAR = 0.15
 # Old weights fade, so that new ones can outweigh them (Cai, Su, Luo and Sattar, 2013).
 _HEAVIEST_MEAN, _FADING = 300, 0.3
 
@@ -36,7 +38,7 @@ class Weighting(CoreWalk):
     def work_on(self, turn: RotaTurn) -> Effort:
         if self.done >= self.length or (self.prices is None and self._findings.prices is not None):
             self._begin_round()
-        model, at = self._model, self._position()
+        model, at = self._model, self._model.position(self.x, self._findings.rng)
         if not model.size:
             self.done = self.length
             return Effort(1, self._setup, self._findings.offer(self.low[None]))
@@ -63,6 +65,12 @@ class Weighting(CoreWalk):
         self.length = max(_FIRST_ROUND, 20 * self._setup, _ROUND_GROWTH * self.length)
         if is_other or findings.distance or findings.score > self.score + findings.noise:
             self.x, self.score = self._box.nearest(findings.best), findings.score
+            if (
+                findings.prices is not None
+                and findings.bound - findings.score > _FAR * abs(findings.bound)
+                and self.rounds % 2
+            ):
+                self.x = self._box.nearest(np.floor(findings.relaxed + rng.uniform(0.2, 0.8, len(findings.relaxed))))
             self.moved_at, self.free_at = -rng.permutation(model.size), np.zeros(model.size, np.int64)
             # At first the score only breaks ties.
             self.now, self.rate = 0, 0.1 / float(np.abs(model.fields(self.x)).max(initial=0) or 1)

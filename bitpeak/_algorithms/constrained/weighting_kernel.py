@@ -14,11 +14,11 @@ from bitpeak._algorithms.constrained.position import (
     Tables,
     below,
     excess,
+    jump,
     keep,
     shift,
     shift_pairs,
     signed,
-    stride,
     to_beat,
 )
 from bitpeak._base.arrays import Array, Floats, Indices
@@ -134,7 +134,7 @@ def _push(tables: Tables, at: Position, scales: Scales, now: int, most: int) -> 
         step, relief, scored = scales.ways[j], scales.reliefs[j], scored + 1
         gain = step * at.fields[j]
         if not step:
-            step = stride(at.random, tables.tops[j] - at.x[j]) if at.fields[j] > 0 else -stride(at.random, at.x[j])
+            step = jump(tables, at, j)
             gain, relief = (
                 step * (at.fields[j] + step * tables.squares[j]),
                 _relief(tables, at, scales.weights, j, step),
@@ -143,6 +143,8 @@ def _push(tables: Tables, at: Position, scales: Scales, now: int, most: int) -> 
             continue
         if relief > best * gain or scales.moved_at[j] < scales.moved_at[chosen]:
             chosen, chosen_step, best = signed(j), step, relief / gain
+        if best == 0:  # It breaks nothing. On a large model the first climb is made of such moves.
+            break
     return chosen, chosen_step, best, scored
 
 
@@ -221,7 +223,7 @@ def walk(
             count += more
         elif j < 0:
             j = below(at.random, len(at.x))
-            step = -1.0 if at.x[j] else 1.0
+            step = jump(tables, at, j)
         scored, work = scored + max(count, 1), work + 60 + 3 * count
         if j >= 0:
             score += step * (at.fields[j] + step * tables.squares[j])

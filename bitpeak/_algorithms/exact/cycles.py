@@ -13,9 +13,9 @@ from bitpeak._algorithms.exact.linearization import Inequalities
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._base.arrays import Array, Floats, Indices
 
-_LEAST_VIOLATION = 0.02
+_LEAST_VIOLATION = 0.02  # A cut that is violated by less hardly moves the bound.
 _COST_A_PAIR = 1e-3  # Among equally violated cycles, short ones are stronger and cheaper.
-_MOST_VISITS = 1_000_000
+_MOST_VISITS = 1_000_000  # Keeps a search for cuts shorter than the solve that follows.
 
 
 class Cycles:

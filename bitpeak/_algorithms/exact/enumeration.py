@@ -19,9 +19,10 @@ from bitpeak._base.arrays import Array, Bits, Floats, Indices, unpack
 from bitpeak._jit.compiler import kernel
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
+# A point's code, and the count of all points, must fit a signed word.
 MOST_VARIABLES = 62
-_WORK_A_STEP = 2_000_000
-_CHECKS_A_STEP = 50
+# Either takes a few milliseconds.
+_WORK_A_STEP, _CHECKS_A_STEP = 2_000_000, 50
 
 
 class Levels(NamedTuple):

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
+from bitpeak._algorithms.exact.stray_output import c_output_on_stderr
 from bitpeak._algorithms.exact.terms import Terms
 from bitpeak._base.arrays import Floats
 
 # HiGHS's tolerances are absolute, 1e-6 at most. With the largest weight scaled to 2^20, they are tiny beside it.
 _WEIGHT_BITS = 20
 TOLERANCE = 1e-3
+# Enough for most problems of the size that the tree hands over, and a fraction of a second.
 _MOST_NODES = 100
 
 
@@ -44,7 +46,8 @@ def highs(costs: Floats, options: dict[str, object], **program: Any) -> Optimize
     options = {"mip_rel_gap": 0, "mip_detect_symmetry": False} | options
     # SciPy hands the options that it does not know to HiGHS, as documented, and warns that it does.
     warnings.filterwarnings("ignore", "Unrecognized options detected", module=r"bitpeak\.|scipy\.optimize\._milp")
-    return milp(costs, options=options, **program)
+    with c_output_on_stderr():
+        return milp(costs, options=options, **program)
 
 
 class MilpOutcome(NamedTuple):

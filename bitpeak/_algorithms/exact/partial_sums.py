@@ -8,7 +8,9 @@ from bitpeak._base.arrays import Bits, Floats, Indices, numbered_points
 from bitpeak._jit.compiler import subkernel
 from bitpeak._problems.constraint_matrix import ConstraintMatrix
 
+# What adding up 62 doubles may lose, as a share of their sizes, with room to spare.
 _ROUNDING = 1e-13
+# Up to this many bits all points are tried for the closest. Beyond, the best of some starts is improved by flips.
 _ALL_TRIED, _STARTS = 10, 16
 
 

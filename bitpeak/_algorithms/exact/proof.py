@@ -8,15 +8,18 @@ from typing import Any
 from bitpeak._algorithms import loading
 from bitpeak._algorithms.exact import enumeration
 from bitpeak._algorithms.exact.terms import plain_bound
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._base.state import ForeignStateError
 from bitpeak._problems.base import Algebraic
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
+# A dense problem of 30 variables takes hundredths of a second, and even all 2^32 points take only minutes.
 SURELY_ENUMERABLE = 32
+# A million points take about one step, which is less than setting up a heuristic.
 _WITHOUT_HEURISTIC = 20
-_WITHIN_REACH = 12_000
-_LARGEST_TREE = 500_000
-_LARGEST_ENUMERATION = 100_000
+# In coefficients. Up to the first the tree can solve its relaxation. Beyond the others a part's set-up is a long step.
+_WITHIN_REACH, _LARGEST_TREE, _LARGEST_ENUMERATION = 12_000, 500_000, 100_000
+# Roughly nanoseconds, as the tree counts its work.
 _WORK_A_STEP = 4_000_000
 # A good point should be there before the tree's long steps begin, and easy problems end without them.
 _HEAD_START_STEPS = {"heuristic": 24, "enumeration": 16, "tree": 0}
@@ -55,6 +58,10 @@ class Proof(Search):
             raise ForeignStateError("the stored proof has other parts")
         self.parts = {name: self._makers[name](self._task) for name in state["parts"]}
         super().restore(state)
+
+    def receive(self, points: Bits, scores: Floats) -> None:
+        if "heuristic" in self.parts:
+            self.parts["heuristic"].receive(points, scores)
 
     def bound(self) -> float:
         bounds = [part.bound() for part in self.parts.values()]

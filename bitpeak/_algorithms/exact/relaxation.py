@@ -16,6 +16,7 @@ from bitpeak._base.state import Stateful
 _MOST_ITERATIONS = 2000
 _MOST_CUT_ENTRIES = 60_000
 _MOST_NEW_CUTS = 1000
+# Each solve starts cold, so a cut that has had no price this often costs more than finding it again.
 _IDLE_SOLVES = 3
 
 

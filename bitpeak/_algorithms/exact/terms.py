@@ -15,6 +15,7 @@ from bitpeak._problems.qubo import Qubo
 
 FREE = -1
 _CELLS_AT_ONCE = 2**20
+# Longer products seldom become equal, and would widen the table that finds the equal ones.
 _LONGEST_MERGED = 4
 
 

@@ -16,8 +16,9 @@ from bitpeak._algorithms.exact.terms import FREE, Terms
 from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._search.contract import Budget, Done, Found, Search, Step, Task
 
-_MOST_WHOLE_MEMBERS = 300
-_MOST_RELAXED_MEMBERS = 12_000
+# In bits of products. HiGHS cannot be interrupted, and these keep a search to a moment and a relaxation to seconds.
+_MOST_WHOLE_MEMBERS, _MOST_RELAXED_MEMBERS = 300, 12_000
+# Bounds a step. What is left to fix is found at the next.
 _FIXING_PASSES = 4
 # Cutting goes on while a round closes this share of the gap.
 _GOOD_ROUND = 0.1

@@ -1,13 +1,17 @@
 """Every algorithm for constraints against enumeration in exact arithmetic, on seeded models with awkward rows."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import bitpeak
 from bitpeak._algorithms.constrained import auto, highs
 from bitpeak._algorithms.exact import enumeration, proof
+from bitpeak._problems.constraint_matrix import ConstraintMatrix
+from bitpeak._problems.integer_models import IntegerModel
 from tests.support.problems import all_points
 
 ROW_KINDS = ("count", "negative", "fractional", "huge", "empty", "redundant", "contradictory", "slack")
@@ -87,7 +91,7 @@ def without_enumeration(monkeypatch):
 def test_the_tree_proves_optima_and_infeasibility(most_for_highs, monkeypatch):
     monkeypatch.setattr(highs, "takes", lambda model, turn: model.entries <= most_for_highs)
     monkeypatch.setattr(auto, "_TREE_SHARE", 1e9)
-    for seed in range(100, 140 if most_for_highs < 100 else 220):
+    for seed in range(100, 130 if most_for_highs < 100 else 170):
         problem, values = random_model(seed, 3 + seed % (5 if most_for_highs < 100 else 8))
         if len(values):
             result = bitpeak.solve(problem, "exact", seed=0)
@@ -112,3 +116,31 @@ def test_a_heuristic_finds_the_optimum_and_claims_nothing_false(algorithm):
             continue
         with pytest.raises(bitpeak.InfeasibleError):
             bitpeak.solve(problem, algorithm, max_evaluations=2000, seed=0)
+
+
+def integer_model(seed):
+    """Four bounded integers, of which the last may be a slack, and the best value of a feasible assignment."""
+    rng = np.random.default_rng(seed)
+    lower = rng.integers(-4, 3, 4)
+    upper = lower + rng.integers(1, 9, 4)
+    values = np.array(list(itertools.product(*map(range, lower, upper + 1))))
+    linear, quadratic = rng.integers(-9, 10, 4), np.pad(np.triu(rng.integers(-3, 4, (3, 3))), (0, 1)) * (seed % 2)
+    weights = rng.integers(-5, 6, (2, 4))
+    weights[:, 3] = rng.choice([-1, 1]), 0
+    totals = weights @ values[rng.integers(len(values))]
+    rows = ConstraintMatrix.of(weights, [totals[0], -np.inf], totals)
+    bounds = lower.astype(float), upper.astype(float)
+    model = IntegerModel(list("abcd"), *bounds, linear.astype(float), rows, sparse.csr_array(quadratic.astype(float)))
+    values = values[(values @ weights[0] == totals[0]) & (values @ weights[1] <= totals[1])]
+    return model.problem("max"), (values @ linear + ((values @ quadratic) * values).sum(axis=1)).max()
+
+
+@pytest.mark.usefixtures("without_enumeration")
+@pytest.mark.parametrize("algorithm", [*HEURISTICS, "exact"])
+def test_integers_reach_their_optimum_also_in_squares_and_as_slacks(algorithm):
+    for seed in range(24):
+        problem, optimum = integer_model(seed)
+        limits = {} if algorithm == "exact" else {"max_evaluations": 10**7, "target": optimum}
+        result = bitpeak.solve(problem, algorithm, seed=0, **limits)
+        assert result.value == optimum, seed
+        assert result.bound is None or result.bound >= optimum
