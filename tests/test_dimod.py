@@ -144,7 +144,7 @@ def test_an_interrupt_function_ends_the_run_with_its_best_so_far(tmp_path):
 
 def test_the_manuals_examples_run_and_a_service_gives_the_same_samples(tmp_path):
     with embedded(tmp_path) as service, bitpeak.Client(service.url) as client:
-        assert run_examples("docs/dimod.md", tmp_path, service.url)["samples"].first.energy == -2
+        assert run_examples("docs/how-to/dimod.md", tmp_path, service.url)["samples"].first.energy == -2
         remote = Sampler(client).sample(model(12), num_reads=5, label="from ocean")
         assert (
             Sampler(client).sample_cqm(constrained()).first.energy == Sampler().sample_cqm(constrained()).first.energy

@@ -21,11 +21,11 @@ def test_the_examples_of_the_readme_run(tmp_path):
 
 
 def test_the_examples_of_the_library_page_run(tmp_path):
-    assert run_examples("docs/python.md", tmp_path)["longer"].evaluations == 100
+    assert run_examples("docs/reference/python.md", tmp_path)["longer"].evaluations == 100
 
 
 def test_the_examples_for_contributors_work_once_registered(tmp_path, monkeypatch):
-    defined = run_examples("docs/contributing.md", tmp_path)
+    defined = run_examples("docs/how-to/contributing.md", tmp_path)
     monkeypatch.setitem(ALGORITHMS, "shaking", defined["ALGORITHM"])
     monkeypatch.setitem(FORMATS, "linear", defined["FORMAT"])
     (tmp_path / "shop.costs").write_text("3\n-1\n-2.5\n")

@@ -217,4 +217,4 @@ def test_several_objectives_are_refused():
 
 
 def test_the_manuals_examples_run(tmp_path):
-    assert run_examples("docs/optuna.md", tmp_path)["study"].best_value == 0
+    assert run_examples("docs/how-to/optuna.md", tmp_path)["study"].best_value == 0

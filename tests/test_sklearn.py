@@ -41,4 +41,4 @@ def test_it_works_in_a_pipeline_with_groups_and_a_seed_repeats_it():
 
 
 def test_the_manuals_example_runs(tmp_path):
-    assert 1 <= run_examples("docs/sklearn.md", tmp_path)["selector"].support_.sum() <= 4
+    assert 1 <= run_examples("docs/how-to/sklearn.md", tmp_path)["selector"].support_.sum() <= 4

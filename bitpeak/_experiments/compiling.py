@@ -48,6 +48,9 @@ def exercises() -> dict[str, Callable[[], object]]:
     }
     terms = {tuple(rng.permutation(40)[: 1 + k % 5].tolist()): k % 7 - 3 for k in range(200)}
     rules = [Constraint(range(10), equals=1), Constraint(dict(enumerate(range(1, 31))), at_most=200)]
+    square = whole[:36, :36]
+    rows = [Constraint(range(6 * k, 6 * k + 6), equals=1) for k in range(6)]
+    columns = [Constraint(range(k, 36, 6), equals=1) for k in range(6)]
     penalized = small - 999 * (np.kron(np.eye(6), np.ones((5, 5))) - 2 * np.eye(30))
     count_ones = partial(np.sum, axis=1)
     return {
@@ -56,6 +59,9 @@ def exercises() -> dict[str, Callable[[], object]]:
         "noisy black boxes": partial(_with, BlackBox(count_ones, 30, "max", cache=False), 200, "auto"),
         "black boxes with constraints": partial(_with, BlackBox(count_ones, 30, "max", constraints=rules), 60, "auto"),
         "constraints": partial(_with, Qubo(small, "max", constraints=rules), 10**6, "auto", *_CLASSIC),
+        "permutations": partial(_with, Qubo(square, "max", constraints=rows + columns), 10**6, "auto"),
+        "one-hot groups": partial(_with, Qubo(square, "max", constraints=rows), 10**6, "auto"),
+        "counts": partial(_with, Qubo(square, "max", constraints=Constraint(range(36), equals=9)), 10**7, "auto"),
         "hidden constraints": partial(_with, Qubo(penalized, "max"), 10**8, "auto"),
         "spins": partial(_with, Ising(small[0], small, "min"), 10**5, "auto", "exact"),
         "polynomials": partial(_with, Polynomial(terms, "max"), 5000, "auto", "smc", *_CLASSIC),

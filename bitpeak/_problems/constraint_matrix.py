@@ -157,6 +157,22 @@ class ConstraintMatrix:
     def holds(self, points: Bits) -> Array:
         return self.distances(points) == 0
 
+    def nearer(self, point: Bits) -> Bits:
+        """The point after flips that each lower its distance most. This is for messages, so its work is bounded."""
+        point, entries = point.copy(), self.matrix.tocoo()
+        rows, bits = entries.coords
+
+        def breach(sums: Floats) -> Floats:
+            return np.maximum(np.maximum(self.lower[rows] - sums, sums - self.upper[rows]), 0) / self.scales[rows]
+
+        for _ in range(min(len(point), _CELLS_AT_ONCE // (entries.nnz + 1))):
+            sums = (self.matrix @ point.astype(np.float64))[rows]
+            gains = np.bincount(bits, breach(sums) - breach(sums + entries.data * (1.0 - 2 * point[bits])), len(point))
+            if gains.max() <= TOLERANCE:
+                break
+            point[gains.argmax()] ^= 1
+        return point
+
     def to_tree(self) -> dict[str, Any]:
         """The form that the container stores."""
         return {

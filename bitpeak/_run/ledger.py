@@ -219,6 +219,8 @@ class Ledger(Stateful):
                 "check the objective, or give a feasible point as initial"
             )
         x = np.zeros(problem.size, np.uint8) if self.closest is None else self.closest
+        if proved:  # A proof may come before any search.
+            x = problem._constraints.nearer(x)
         if (encoding := problem._encoding) is not None:  # The nearest point that stands for an assignment.
             x = encoding.points("x", [encoding.assignment(x)])[0]
         violations = problem.violations(x)

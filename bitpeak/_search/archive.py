@@ -94,7 +94,7 @@ class Archive(Stateful):
     def inherit(self) -> None:
         """Leave the present rows out of saved states. Whoever loads one first fills the archive with them again."""
         self._inherited = self.scores.copy(), self.counts.copy()
-        self._digests = [zlib.crc32(self.words), zlib.crc32(self.scores)]
+        self._digests = [zlib.crc32(self.words.tobytes()), zlib.crc32(self.scores.tobytes())]
 
     def to_store(self) -> State:
         scores, counts = self._inherited

@@ -213,6 +213,6 @@ def test_server_commands_work_in_a_folder_with_its_own_models_and_service(tmp_pa
 
 
 def test_the_examples_of_the_command_line_page_work(service, tmp_path):
-    printed = run_examples("docs/command-line.md", tmp_path, service.url)["__output__"]
+    printed = run_examples("docs/reference/command-line.md", tmp_path, service.url)["__output__"]
     assert printed.count("succeeded") >= 2
     assert '"assignment":{"a":1,"b":1}' in printed

@@ -165,6 +165,6 @@ def test_health_and_metrics_are_read(client):
 
 def test_the_examples_of_the_client_page_work(service, tmp_path, monkeypatch):
     monkeypatch.setenv("BITPEAK_API_KEY", service.key)
-    variables = run_examples("docs/client.md", tmp_path, service.url)
+    variables = run_examples("docs/reference/client.md", tmp_path, service.url)
     assert variables["result"].assignment == {"a": 1, "b": 1}
     assert len(variables["values"]) == 60

@@ -75,7 +75,7 @@ def test_a_picture_without_matplotlib_names_the_extra(compare, monkeypatch):
 
 
 def test_the_examples_of_the_manual_run(tmp_path):
-    assert "annealing:schedule=geometric" in run_examples("docs/comparing.md", tmp_path)["__output__"]
+    assert "annealing:schedule=geometric" in run_examples("docs/how-to/comparing.md", tmp_path)["__output__"]
     assert (tmp_path / "ratios.png").read_bytes().startswith(b"\x89PNG")
     assert run_examples("docs/algorithms/classic.md", tmp_path)["result"].value == 0
     assert run_examples("docs/algorithms/exact.md", tmp_path)["result"].stop_reason == "optimal"

@@ -143,4 +143,4 @@ def test_read_takes_a_path_and_its_ending(tmp_path):
 
 
 def test_the_examples_of_the_formats_page_work(tmp_path):
-    assert run_examples("docs/formats.md", tmp_path)["costs"].variables == ("pump", "valve")
+    assert run_examples("docs/reference/formats.md", tmp_path)["costs"].variables == ("pump", "valve")

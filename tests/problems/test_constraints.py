@@ -89,6 +89,18 @@ def test_problems_that_differ_in_a_constraint_are_different_problems():
     assert fingerprint(constrained(LinearConstraint([1, 1, 0], 1, 1))) == fingerprint(problems[1])
 
 
+def test_a_rule_that_nothing_keeps_is_reported_with_the_nearest_point():
+    with pytest.raises(bitpeak.InfeasibleError, match=r"exists.*'many' by 1") as caught:
+        bitpeak.solve(constrained(Constraint([0, 1], at_least=3, name="many")))
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (error.proved, error.violations, error.closest.x.tolist(), error.closest.value) == (
+        True,
+        {"many": 1},
+        [1, 1, 0],
+        2,
+    )
+
+
 OPTIONS = {"flag": [False, True], "odd": [True, 1, "1", None], "unroll": range(3, 14, 2), "fixed": ["only"]}
 
 

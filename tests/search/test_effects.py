@@ -98,5 +98,5 @@ def test_few_or_equal_values_show_nothing_and_a_matrix_is_refused():
 
 
 def test_the_example_in_the_docs_finds_what_it_was_given(tmp_path, capsys):
-    run_examples("docs/effects.md", tmp_path)
+    run_examples("docs/reference/effects.md", tmp_path)
     assert capsys.readouterr().out.splitlines()[:2] == ["solvent ethanol 12 clear", "heat 80 6 clear"]

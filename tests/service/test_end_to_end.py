@@ -125,7 +125,7 @@ def test_a_pulling_evaluator_pays_for_no_imported_point_and_a_stream_follows_it(
 
 
 def test_the_examples_of_the_docs_run(service, tmp_path):
-    output = run_examples("docs/api.md", tmp_path, service.url)["__output__"]
+    output = run_examples("docs/reference/api.md", tmp_path, service.url)["__output__"]
     assert '"best":{"value":2.0,"x":[1,1],"assignment":{"a":1,"b":1}}' in output
     assert '"format":"maxcut"' in output
     assert output.endswith("salt,lime,value\n1,0,3.5\n1,1,\n0,1,2.0\n")

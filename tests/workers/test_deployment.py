@@ -18,17 +18,17 @@ VARIABLES = {f"BITPEAK_{setting.name.upper()}" for setting in fields(ServerSetti
 
 
 def test_the_examples_of_remote_objectives_work(service, tmp_path, capsys):
-    run_examples("docs/remote-objectives.md", tmp_path, service.url)
+    run_examples("docs/reference/remote-objectives.md", tmp_path, service.url)
     assert capsys.readouterr().out.split() == ["8.0", "0.0", "3"]
 
 
 def test_the_example_of_resuming_works(service, tmp_path):
-    output = run_examples("docs/resuming.md", tmp_path, service.url)["__output__"]
+    output = run_examples("docs/how-to/resuming.md", tmp_path, service.url)["__output__"]
     assert re.findall(r'"evaluations": ?(\d+)', output)[-1] == "5000"
 
 
 def test_every_setting_is_documented():
-    text = (ROOT / "docs/deployment.md").read_text() + (ROOT / "docs/api.md").read_text()
+    text = (ROOT / "docs/how-to/deployment.md").read_text() + (ROOT / "docs/reference/api.md").read_text()
     assert set(re.findall(r"^\| `(BITPEAK_\w+)`", text, re.MULTILINE)) == VARIABLES
 
 
