@@ -165,6 +165,6 @@ def test_what_c_prints_during_a_call_of_highs_stays_off_standard_output(capfd):
 
 
 def test_the_examples_of_the_docs_run(tmp_path):
-    variables = run_examples("docs/constraints.md", tmp_path)
+    variables = run_examples("docs/how-to/constraints.md", tmp_path)
     assert (variables["result"].value, variables["result"].assignment["mill"]) == (18, 0)
     assert sorted(variables["places"]) == list(range(12))
