@@ -5,12 +5,13 @@ import statistics
 from pathlib import Path
 
 import bitpeak
+from benchmarks.data import FOLDER
 from bitpeak._experiments.generate import generate
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder that holds data/orlib")
+    parser.add_argument("--data", type=Path, default=FOLDER, help="the folder that holds data/orlib")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for each instance")
     options = parser.parse_args()
     data = options.data / "data"

@@ -14,6 +14,7 @@ from statistics import fmean, median
 from typing import Any
 
 import bitpeak
+from benchmarks.data import FOLDER
 from benchmarks.matrix_instances import for_the_race, published, random_sparse
 
 _GSET = {"G1": 0.1, "G11": 0.1, "G14": 0.1, "G22": 0.1, "G32": 0.1, "G43": 0.1, "G55": 0.1, "G70": 0.1, "G81": 0.03}
@@ -207,7 +208,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
-    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    parser.add_argument("--data", type=Path, default=FOLDER)
     options = parser.parse_args()
     for name in options.parts:
         parts[name](options.data)

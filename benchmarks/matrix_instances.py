@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 
 import bitpeak
+from benchmarks.data import TABLES
 from bitpeak._experiments.generate import generate
 
 
 def published(data: Path, file: str, index: int | None = None) -> tuple[bitpeak.Qubo, float]:
     """A public instance and its best-known value."""
-    with (data / "data" / "optima.csv").open() as table:
+    with (TABLES / "optima.csv").open() as table:
         row = next(row for row in csv.DictReader(table) if (row["file"], row["index"]) == (file, str(index or "")))
     return bitpeak.read(data / "data" / file, row["format"], row["sense"], index), float(row["value"])
 

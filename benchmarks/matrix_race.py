@@ -15,6 +15,7 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import bitpeak
+from benchmarks.data import FOLDER
 from benchmarks.matrix_instances import for_the_race
 from benchmarks.matrix_peers import Outcome, Peers
 
@@ -80,7 +81,7 @@ def best_peer(measures: Mapping[str, Callable[[float], Outcome]], seconds: float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instances", nargs="*", default=INSTANCES.split(), help="such as G43, uniform-100, spins-2000")
-    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    parser.add_argument("--data", type=Path, default=FOLDER)
     parser.add_argument("--seconds", type=float, default=2.0)
     parser.add_argument(
         "--mqlib", type=Path, metavar="PATH", help="MQLib's program, to race three of its heuristics too"

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import bitpeak
+from benchmarks.data import FOLDER
 from bitpeak._experiments.generate import generate
 
 SMC = {"particles": 8000, "ess_ratio": 0.9, "family": "logistic", "kernel": "independent"}
@@ -105,7 +106,7 @@ def main() -> None:
     parser.add_argument(
         "parts", nargs="+", choices=["smc", "threads", "rounds", "cross_entropy", "growth", "large", "orlib"]
     )
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder with data/orlib in it")
+    parser.add_argument("--data", type=Path, default=FOLDER, help="the folder with data/orlib in it")
     options = parser.parse_args()
     chosen = [case for part in options.parts for case in cases(part, options.data)]
     print("| Case | Seconds | Mean processor seconds | Peak MB | Steps | Evaluations | Values |\n" + "|---" * 7 + "|")

@@ -25,6 +25,7 @@ from sqlalchemy import insert, select
 from threadpoolctl import threadpool_limits
 
 import bitpeak
+from benchmarks.data import FOLDER, TABLES
 from models.columns import new_id
 from models.database import Database
 from models.tables import Job, JobDetails
@@ -33,6 +34,8 @@ from tests.support.servers import Service, cluster, embedded, eventually
 
 Figures = dict[str, float]
 MODES = {"embedded": embedded, "cluster": cluster}
+# Sizes and budgets: two that are enumerated, and four that are searched.
+TINY_JOBS = ((4, 100), (16, 10**5), (16, 1000), (24, 1000), (30, 10**4), (50, 10**4))
 PAPER_ALGORITHMS = ("smc", "cross_entropy", "annealing", "local_search")
 
 
@@ -52,9 +55,10 @@ class Trial:
         return job
 
     def solve_tiny(self, seed: int) -> float:
-        """Seconds from posting a new 16-bit problem to holding its result."""
-        problem = qubo(16, seed)
-        return timed(lambda: self.solve(problem, max_evaluations=1000))
+        """Seconds from posting a new small problem to holding its result."""
+        size, budget = TINY_JOBS[seed % len(TINY_JOBS)]
+        problem = qubo(size, seed)
+        return timed(lambda: self.solve(problem, max_evaluations=budget))
 
 
 def matrix(size: int, seed: int = 0) -> np.ndarray:
@@ -203,7 +207,7 @@ def optima(trial: Trial) -> Figures:
 
 
 def published(trial: Trial, file: str, index: int) -> tuple[str, float]:
-    with (trial.data / "data/optima.csv").open() as table:
+    with (TABLES / "optima.csv").open() as table:
         [row] = [row for row in csv.DictReader(table) if (row["file"], row["index"]) == (file, str(index))]
     body = (trial.data / "data" / file).read_bytes()
     reply = trial.service.request("POST", f"/v1/problems?format=orlib&index={index}", body=body)
@@ -251,14 +255,14 @@ def main() -> None:
     parser.add_argument("--mode", choices=MODES, action="append")
     parser.add_argument("--only", default=",".join(PARTS), help="parts, with commas between")
     parser.add_argument("--scale", type=float, default=1.0)
-    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    parser.add_argument("--data", type=Path, default=FOLDER)
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
     threadpool_limits(1)  # Idle BLAS threads of the callback would spin on a core that the service needs.
     for mode in options.mode or MODES:
         with tempfile.TemporaryDirectory() as folder, MODES[mode](Path(folder)) as service:
             trial = Trial(service, options.scale, options.data)
-            for seed in range(5):
+            for seed in range(2 * len(TINY_JOBS)):
                 trial.solve_tiny(10**6 + seed)
             for part in options.only.split(","):
                 figures = {name: round(float(value), 2) for name, value in PARTS[part](trial).items()}

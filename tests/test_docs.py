@@ -10,14 +10,18 @@ from tests.support.docs import ROOT, run_examples
 from tests.support.runs import drive
 from tests.support.servers import embedded
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_the_examples_of_the_readme_run(tmp_path):
+def test_the_examples_of_the_readme_and_the_tutorial_run(tmp_path):
     with embedded(tmp_path) as service:
         variables = run_examples("README.md", tmp_path, service.url)
-    assert variables["result"].value == 2
-    assert json.loads(variables["__output__"])["status"] in ("queued", "running", "succeeded")
+        tutorial = run_examples("docs/tutorial.md", tmp_path, service.url)
+    assert variables["result"].assignment == {"a": 1, "b": 0, "c": 1}
+    *tuned, posted = variables["__output__"].splitlines()
+    assert any(line.startswith("assignment") for line in tuned)
+    assert json.loads(posted)["status"] in ("queued", "running", "succeeded")
+    assert tutorial["result"].assignment["kind"] == "store"
 
 
 def test_the_examples_of_the_library_page_run(tmp_path):

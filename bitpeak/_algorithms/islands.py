@@ -11,8 +11,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from bitpeak._base.arrays import Bits, Floats, pack, unpack
 from bitpeak._base.cores import cores
 from bitpeak._base.state import State
@@ -178,7 +176,7 @@ class Islands(Search):
             if found.points is not None and found.estimates is not None:
                 backlog.offer(pack(found.points), found.estimates)
         # The run gets as many points as one member left time for, and more if they are cheap.
-        count = max(sum(np.size(found.estimates) for found in s.finds if found.points is not None) for s in stints)
+        count = max(sum(len(found.points) for found in s.finds if found.points is not None) for s in stints)
         count += int((_LEAST_STINT + _CHECKING_SHARE * work) / (2 * self._problem._cost))
         words, scores = backlog.words[:count], backlog.scores[:count]
         backlog.words, backlog.scores = backlog.words[count:], backlog.scores[count:]

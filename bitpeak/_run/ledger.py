@@ -219,17 +219,18 @@ class Ledger(Stateful):
                 "check the objective, or give a feasible point as initial"
             )
         x = np.zeros(problem.size, np.uint8) if self.closest is None else self.closest
-        if proved:  # A proof may come before any search.
-            x = problem._constraints.nearer(x)
+        # A proof may come before any search, and a black box's search shows the run only feasible points.
+        if not problem._allows((nearer := problem._constraints.nearer(x))[None])[0]:
+            x = nearer
         if (encoding := problem._encoding) is not None:  # The nearest point that stands for an assignment.
             x = encoding.points("x", [encoding.assignment(x)])[0]
         violations = problem.violations(x)
-        named = [f"{name!r} by {amount:g}" for name, amount in islice(violations.items(), _VIOLATIONS_NAMED)]
+        named = [f"constraint {name!r} by {amount:g}" for name, amount in islice(violations.items(), _VIOLATIONS_NAMED)]
         more = f" and {len(violations) - len(named)} more" if len(violations) > len(named) else ""
-        verdict, mend = ("exists", "relax one") if proved else ("was found", "raise the limits, or relax one")
-        message = (
-            f"no feasible point {verdict}: of the constraints, the closest breaks {', '.join(named)}{more}; {mend}"
+        verdict, mend = (
+            ("exists", "relax a constraint") if proved else ("was found", "raise the limits, or relax a constraint")
         )
+        message = f"no feasible point {verdict}: the closest breaks {', '.join(named)}{more}; {mend}"
         value = float(problem._values(x[None])[0]) if isinstance(problem, Algebraic) else math.nan
         return InfeasibleError(message, self._solution(value, x), violations, proved)
 
