@@ -12,7 +12,8 @@ import numpy as np
 Task = tuple[int, Callable[[np.ndarray], float], float | None]
 """The size, the objective, and its maximum where IOHprofiler knows it."""
 
-_WITH_A_KNOWN_MAXIMUM = (2, 3, 20, 22, 24)
+# For the independent set, number 22, the value that IOHprofiler gives is far below the maximum.
+_WITH_A_KNOWN_MAXIMUM = (2, 3, 20, 24)
 
 
 def pbo(number: int, size: int, instance: int = 2) -> Task:

@@ -52,7 +52,7 @@ def _shares(evidence: Evidence, screening: Screening, workload: Workload, accoun
     weights = {name: weight * merits[name] for name, weight in weights.items() if weight and name in merits}
     total = sum(weights.values())
     shares = {name: min(weight / total, workload.thinking / costs[name]) for name, weight in weights.items()}
-    heir = "sampling" if "sampling" in shares else "mutation"
+    heir = "sampling" if "sampling" in shares and workload.is_fast else "mutation"
     shares[heir] = shares.get(heir, 0) + max(0.0, 1 - sum(shares.values()))
     return shares
 
@@ -74,12 +74,13 @@ def _weights(evidence: Evidence, screening: Screening, workload: Workload, accou
     lead = (_LEAD_IF_NOISY if is_noisy else _LEAD_IF_LONG if is_long else _LEAD) / known
     # Searches that start afresh pay late, so they get more the longer the others have been stuck.
     stuck = 0.05 + accounts.drought("iteration" if "iteration" in accounts.spent else "mutation") ** 2
+    samples = workload.expected > _PASSES_FOR_SAMPLING * steps and not is_opening
     links = known > _PASSES_BEFORE_LINKAGE * steps and workload.expected > _PASSES_FOR_LINKAGE * steps
     return {
         "model": max(0.02, _MODEL_WEIGHT * min(1, lead**3)) * (0.1 if screens else 1),
         "iteration": 0.3 if is_noisy or (by_passes and is_opening) else 1,
         "linkage": 1.5 * max(stuck, 1 - accounts.drought("linkage")) if links else 0,
-        "sampling": 3 if workload.expected > _PASSES_FOR_SAMPLING * steps and not is_opening else 0,
+        "sampling": (3 if workload.is_fast else 0.3) if samples else 0,
         "screening": 0.1 + 5 * min(1, 5 * steps / known) if screens else 0,
         "mutation": max(0.15, 3 / (1 + known / steps)) if by_passes and lead < 1 else 0.15,
     }

@@ -11,7 +11,7 @@ from bitpeak._search.contract import Ask, Budget, Done, Task
 
 # One large system beats several small ones. Where the budget is unknown, each gets twice as much as the last.
 # The shares are about those that this member gets: the others think too long for a lavish budget.
-_SHARE, _SHARE_IF_LAVISH, _LEAST_ALLOWANCE_A_BIT = 0.45, 0.8, 40
+_SHARE, _SHARE_IF_LAVISH, _LEAST_ALLOWANCE_A_BIT = 0.1, 0.8, 40
 # A round of the system is about this many steps of thinking, between which it has no points.
 _MOST_STEPS = 4
 

@@ -12,6 +12,8 @@ _RISK_OF_A_MOVE = 0.7
 _FIRST_GUESS = 12
 # A change below this share of the usual one is quiet. As often, a variable that matters happens to change as little.
 _QUIET, _CHANCE_OF_AN_EXACT_TIE = 0.05, 0.005
+# The usual change is the upper quartile, or later the one of this rank, since in the end nearly all moves are quiet.
+_RANK_OF_THE_USUAL = 16
 # The chance that a move of idle variables is loud, which keeps any one move from being proof.
 _STRAY_LOUD = 0.01
 # A *cleared* variable loses its part in past moves, or the half of all later ones that it joins would count against it.
@@ -70,7 +72,7 @@ class Screening(Proposer):
 
     def relevant(self) -> Array | None:
         """The variables that may matter, or None for all."""
-        is_relevant = self.risks > _WORTH_MODELLING
+        is_relevant = (self.risks > _WORTH_MODELLING) & (self._evidence.space.counts > 1)
         return is_relevant if len(self.changes) > _FEWEST_TO_JUDGE and self.pays and is_relevant.sum() > 1 else None
 
     def propose(self, count: int, breadth: int) -> Words:
@@ -97,7 +99,7 @@ class Screening(Proposer):
         sizes = np.sort(np.abs(self.changes[(self.changes != 0) & np.isfinite(self.changes)]))
         if self._is_exact or not len(sizes):
             return 0.0
-        return _QUIET * float(min(sizes[3 * len(sizes) // 4], max(0.0, self.changes.max())))
+        return _QUIET * float(min(sizes[-min(1 + len(sizes) // 4, _RANK_OF_THE_USUAL)], max(0.0, self.changes.max())))
 
     @property
     def _is_exact(self) -> np.bool_:
