@@ -21,6 +21,7 @@ from benchmarks import black_box_report, black_box_suite
 from benchmarks.black_box_expensive import Task
 from benchmarks.black_box_peers import PEERS
 from benchmarks.black_box_report import BUDGETS, CHECKPOINTS, Record
+from benchmarks.data import FOLDER
 from bitpeak._base.arrays import Floats
 
 FIRST_SEED = 1000
@@ -126,7 +127,7 @@ def saved(path: Path) -> list[Record]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="holds the folder blackbox")
+    parser.add_argument("--data", type=Path, default=FOLDER, help="holds the folder blackbox")
     parser.add_argument("--results", type=Path, default=Path("build/black-box.jsonl"))
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS)
     parser.add_argument("--seeds", type=int, default=10)
@@ -141,7 +142,7 @@ def main() -> None:
     with options.results.open("a") as file:
         for record in records_of(data, missing, options.processes, options.seconds):
             print(json.dumps(record), file=file, flush=True)
-    black_box_report.report(saved(options.results), data, options.pictures)
+    black_box_report.report(saved(options.results), options.pictures)
 
 
 if __name__ == "__main__":

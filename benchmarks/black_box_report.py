@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.data import TABLES
+
 BUDGETS = (300, 3000, 30_000)
 CHECKPOINTS = (100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000, 7000, 10_000, 15_000, 20_000, 30_000)
 Record = dict[str, Any]
@@ -28,11 +30,11 @@ class Estimate(NamedTuple):
 Cells = dict[tuple[str, int | None], dict[str, Estimate]]
 
 
-def report(records: list[Record], data: Path, pictures: Path | None) -> None:
+def report(records: list[Record], pictures: Path | None) -> None:
     signs = {record["task"]: 1 if record["sense"] == "max" else -1 for record in records if record["group"] != "suite"}
     for group in dict.fromkeys(record["group"] for record in records):
         own = [record for record in records if record["group"] == group]
-        cells = _cells(own, data, group)
+        cells = _cells(own, group)
         print(f"\n## {group}")
         if group == "side-by-side":
             _print_methods(cells)
@@ -45,7 +47,7 @@ def report(records: list[Record], data: Path, pictures: Path | None) -> None:
             _draw(own, cells, pictures / "black-boxes-yardstick.png")
 
 
-def _cells(records: list[Record], data: Path, group: str) -> Cells:
+def _cells(records: list[Record], group: str) -> Cells:
     """With the peers' results that come with the data, but for those of bitpeak and those read from plots."""
     values, cells = defaultdict(list), defaultdict(dict)
     for record in records:
@@ -53,7 +55,7 @@ def _cells(records: list[Record], data: Path, group: str) -> Cells:
     for (task, budget, method), found in values.items():
         cells[task, budget][method] = Estimate.of(found)
     if name := {"suite": "peers.csv", "expensive": "expensive.csv"}.get(group):
-        for row in csv.DictReader((data / name).read_text().splitlines()):
+        for row in csv.DictReader((TABLES / f"black_box_{name}").read_text().splitlines()):
             key, peer = (
                 (row["task"], int(row["budget"]) if group == "suite" else None),
                 row.get("peer") or row["method"],

@@ -50,4 +50,4 @@ class Accounts(Stateful):
 
     def drought(self, name: str) -> float:
         """The share of the run that has passed since the member last earned."""
-        return 1 - self.last_earned.get(name, 0) / self.known
+        return 1 - self.last_earned[name] / self.known

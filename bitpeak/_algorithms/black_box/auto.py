@@ -63,8 +63,12 @@ def _weights(evidence: Evidence, screening: Screening, workload: Workload, accou
     by_passes, is_noisy = makes_passes(evidence, workload.breadth), evidence.archive.noise > 0
     is_opening = known < _OPENING_PASSES * steps and not is_noisy
     if is_opening and variables > _MOST_VARIABLES_UNSCREENED and screening.pays:
-        own = 0.05 + screening.doubt**2 / 4 + accounts.drought("model") ** 2
-        return {"screening": own, "model": screening.relevant() is not None}
+        # Merits are left out, since the screening's many tiny gains would starve the model.
+        weights, merits = (
+            {"screening": 0.3 + screening.doubt**2 / 4, "model": screening.relevant() is not None},
+            accounts.merits(),
+        )
+        return {name: weight / merits.get(name, 1) for name, weight in weights.items()}
     screens = screening.pays and is_flat(evidence)
     if is_opening and not (by_passes or screens):
         # If the empty point is the best, the iterated search builds on it greedily.
