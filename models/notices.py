@@ -4,6 +4,7 @@ import orjson
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from bitpeak._problems.encoding import Encoding
 from models.columns import NOW
 from models.database import change
 from models.prepared import Link, Prepared
@@ -17,6 +18,9 @@ _ANY_DUE = Prepared(select(Notice.id).where(Notice.due_at <= NOW).limit(1))
 def add_notice(session: Session, job_id: str) -> None:
     job = session.get_one(Job, job_id, populate_existing=True)
     best = [{"value": value, "x": x} for value, x in solutions_from_bytes(job.details.solutions)[:1]]
+    if best and (stored := job.problem.content.encoding):  # Its bits alone would say little.
+        named = Encoding.from_tree(stored).assignment(best[0]["x"])
+        best[0]["assignment"] = {str(name): value for name, value in named.items()}
     fields = {name: getattr(job, name) for name in _FIELDS}
     message = {"type": f"job.{job.status}", "job_id": job.id, **fields, "best": best[0] if best else None}
     body = orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)

@@ -224,6 +224,13 @@ def test_a_notice_is_signed_and_sent_again_until_it_arrives(service, objective):
     assert notice["best"] == {"value": job["best"]["value"], "x": job["best"]["x"]}
 
 
+def test_a_notice_names_the_best_options(service):
+    with Objective(lambda x: x[:, 0]) as objective, Objective(behaviour=lambda call: Reply(200)) as receiver:
+        problem = {"type": "callback", "sense": "max", "options": {"level": ["O1", "O2"]}, "url": objective.url}
+        service.solve(problem, **SMALL, notify_url=receiver.url)
+        assert eventually(lambda: receiver.calls)[0].json["best"]["assignment"] == {"level": "O2"}
+
+
 def test_a_cancelled_job_sends_its_notice_too(service):
     with Objective(behaviour=lambda call: Reply(200)) as receiver:
         job_id = service.submit({"type": "external", "sense": "max", "size": 8}, **SMALL, notify_url=receiver.url)
