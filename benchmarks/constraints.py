@@ -17,6 +17,7 @@ import numpy as np
 import bitpeak
 from benchmarks.constraint_instances import INSTANCES
 from benchmarks.constraint_peers import PEERS
+from benchmarks.data import FOLDER
 from bitpeak._algorithms.constrained.reformulation import Reformulation
 
 SOLVERS = ("bitpeak", *PEERS)
@@ -84,7 +85,7 @@ def _report(runs: list[dict[str, Any]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder that holds constraints/data")
+    parser.add_argument("--data", type=Path, default=FOLDER, help="the folder that holds constraints/data")
     parser.add_argument("--instances", nargs="+", choices=INSTANCES, default=list(INSTANCES))
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])

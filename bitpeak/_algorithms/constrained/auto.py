@@ -7,6 +7,7 @@ from bitpeak._algorithms.constrained import highs, swaps
 from bitpeak._algorithms.constrained.chains import Chains
 from bitpeak._algorithms.constrained.dives import Dives
 from bitpeak._algorithms.constrained.findings import SharedFindings
+from bitpeak._algorithms.constrained.model import IntegerProgram
 from bitpeak._algorithms.constrained.neighbourhoods import Neighbourhoods
 from bitpeak._algorithms.constrained.permutation import Permutation
 from bitpeak._algorithms.constrained.reassignment import Reassignment
@@ -54,11 +55,21 @@ def _methods(findings: SharedFindings, *, must_prove: bool = False) -> Methods:
     size = highs.size_of(model)
     is_small = size <= (10 * _TINY if must_prove else _TINY if suits_highs else 0)
     start = 0.0 if is_small else highs.HEAD_START + (0 if must_prove else 2 * highs.work_of(size, 0))
+    patience = 1.0
+    if suits_highs and size <= highs.MOST_ENTRIES and _is_logic(model):
+        # A move sets off a cascade of implications, which the walks follow badly and HiGHS's presolve removes.
+        start, patience = min(start, highs.HEAD_START), highs.patience_for_root(size)
     if must_prove or suits_highs:
         is_within_reach = must_prove and size <= highs.MOST_ENTRIES
         share = _TREE_SHARE * math.fsum(share for _, share in methods.values()) if is_within_reach else 0.5
-        methods = {"tree": (BoxTree(findings, start), share)} | methods
+        methods = {"tree": (BoxTree(findings, start, patience), share)} | methods
     return methods
+
+
+def _is_logic(model: IntegerProgram) -> bool:
+    """Whether most rows are implications between bits."""
+    is_mixed = (model.matrix.maximum(0).sum(axis=1) > 0) & (model.matrix.minimum(0).sum(axis=1) < 0)
+    return bool(2 * (is_mixed & model.is_counting).sum() > len(model.least))
 
 
 def _walks(findings: SharedFindings) -> Methods:

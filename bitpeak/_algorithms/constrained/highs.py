@@ -60,6 +60,11 @@ def size_of(model: IntegerProgram) -> int:
     return model.entries + _ENTRIES_A_FACTOR * int(model.pairs.nnz + model.products.nnz)
 
 
+def patience_for_root(size: int) -> float:
+    """With room for an estimate that is half too low."""
+    return max(1.0, 2 * work_of(size, 0) / (_SECONDS * 1e9))
+
+
 def takes(model: IntegerProgram, turn: RotaTurn) -> bool:
     return size_of(model) <= (_MOST_ENTRIES_IF_TIMED if turn.is_timed else MOST_ENTRIES)
 

@@ -26,12 +26,12 @@ class BoxTree(RotaMethod):
 
     stored = "path waiting patience"
 
-    def __init__(self, findings: SharedFindings, start: float) -> None:
+    def __init__(self, findings: SharedFindings, start: float, patience: float = 1) -> None:
         super().__init__(findings)
         self._start = start
         self.path: list[list[float]] = [[0, -1, 0, 0, self._whole.bound()]]
         self.waiting: list[list[float]] = []
-        self.patience = 1
+        self.patience = patience
 
     def is_ready(self, done: float) -> bool:
         findings = self._findings
@@ -76,14 +76,14 @@ class BoxTree(RotaMethod):
         is_urgent = findings.distance > 0 and turn.done > 0
         patience = max(self.patience, _FIRST_POINT_PATIENCE * is_urgent)
         nodes, seconds = highs.allowance(model, turn, patience)
-        seconds = min(seconds, turn.seconds * (0.9 if is_urgent else 0.5)) if turn.is_timed else seconds
+        seconds = min(seconds, turn.seconds * (0.9 if is_urgent else 0.7)) if turn.is_timed else seconds
         solve = highs.solved_roughly if self.patience == 1 else highs.solved
         verdict = solve(model, findings.score + findings.noise, nodes, seconds)
         score = -math.inf if verdict.x is None else findings.offer(box.placed(verdict.x.round()[None]))
         node[-1] = min(node[-1], findings.reformulation.grain.rounded(verdict.bound))
         spent, is_open = verdict.nodes, node[-1] > findings.score + findings.noise
         if is_open and self.patience < _MOST_PATIENCE and (self.patience == 1 or not verdict.is_complete):
-            self.patience *= _PATIENCE_GROWTH
+            self.patience = min(_MOST_PATIENCE, self.patience * _PATIENCE_GROWTH)
         elif is_open and spent < turn.evaluations:
             relaxed = highs.solved(model, -math.inf, 1, seconds, np.zeros(model.size, bool))
             node[-1], spent = min(node[-1], findings.reformulation.grain.rounded(relaxed.bound)), spent + 1
