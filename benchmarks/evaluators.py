@@ -133,12 +133,12 @@ METHODS = {
 }
 
 
-def quality(evaluators, evaluations, seeds):
+def quality(evaluators, evaluations, seeds, methods):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     deadline = evaluations * MEAN_SECONDS / evaluators  # What evaluators that never rest would need.
     print(f"| Task | Method | Busy | With the tail | Best after {deadline:.1f} s | Best of {evaluations} |")
     print("|---" * 6 + "|")
-    for (task, make), (method, simulate) in itertools.product(TASKS.items(), METHODS.items()):
+    for (task, make), (method, simulate) in itertools.product(TASKS.items(), methods.items()):
         outcomes = []
         for seed in range(seeds):
             spans = np.array(list(simulate(make(SIZE)[1], evaluators, evaluations, seed)))
@@ -154,8 +154,10 @@ def main():
     parser.add_argument("what", choices=["busy", "quality"])
     for name, default in {"evaluators": 8, "evaluations": 200, "seeds": None}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS), help="for quality")
     arguments = parser.parse_args()
-    measure, seeds = (busy, 1) if arguments.what == "busy" else (quality, 10)
+    methods = {name: METHODS[name] for name in arguments.methods}
+    measure, seeds = (busy, 1) if arguments.what == "busy" else (partial(quality, methods=methods), 10)
     measure(arguments.evaluators, arguments.evaluations, arguments.seeds or seeds)
 
 

@@ -3,6 +3,7 @@
 import ipaddress
 import select
 import socket
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -34,6 +35,7 @@ class Server:
     def __init__(self, waitress: Any, channels: dict[int, Any]) -> None:
         self._waitress = waitress
         self._channels = channels
+        self._stopping = threading.Lock()  # `run` closes the trigger that `stop` pulls.
         self.port = int(waitress.effective_port)
 
     def run(self) -> None:
@@ -43,14 +45,17 @@ class Server:
                 while not self._waitress.is_stopping:
                     wasyncore.loop(1.0, use_poll=True, map=self._channels, count=1)
         finally:
-            self._waitress.is_stopping = True
+            with self._stopping:
+                self._waitress.is_stopping = True
             self._waitress.task_dispatcher.shutdown(cancel_futures=True)
             wasyncore.close_all(self._channels, ignore_all=True)
 
     def stop(self) -> None:
         """Streams and waiting requests take this for their client's leaving, and end."""
-        self._waitress.is_stopping = True
-        self._waitress.pull_trigger()
+        with self._stopping:
+            if not self._waitress.is_stopping:
+                self._waitress.is_stopping = True
+                self._waitress.pull_trigger()
 
 
 def create_server(app: Flask, settings: ServerSettings, *, host: str, port: int) -> Server:
