@@ -19,7 +19,7 @@ from functools import partial
 import numpy as np
 import optuna
 
-from benchmarks.black_box_tasks import max_cut, max_sat, rugged
+from benchmarks.black_box_applications import max_cut, max_sat, rugged
 from bitpeak._problems.black_box import Opaque
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
