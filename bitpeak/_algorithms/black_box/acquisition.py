@@ -55,10 +55,10 @@ class Acquisition:
             self._climb(
                 self._after(centre, reached, features.random_steps(evidence.rng, kick)[None])[0] if kick else centre
             )
-        levels, *forecast = (np.concatenate(parts) for parts in zip(*self._seen, strict=True))
+        levels, inputs, means, explained, chances = (np.concatenate(parts) for parts in zip(*self._seen, strict=True))
         words = pack(evidence.space.bits(levels))
         new = evidence.unseen(words)
-        return words[new[self._diverse(*(part[new] for part in forecast), count)]]
+        return words[new[self._diverse(inputs[new], means[new], explained[new], chances[new], count)]]
 
     def _climb(self, point: Indices) -> None:
         height = -np.inf

@@ -50,7 +50,9 @@ class Features:
     def random_steps(self, rng: np.random.Generator, count: int) -> Indices:
         """Positions among `steps`. Each variable is as likely as any other."""
         variables = rng.choice(np.unique(self.step_variables), count)
-        return rng.integers(*(self.step_variables.searchsorted(variables, side) for side in ("left", "right")))
+        return rng.integers(
+            self.step_variables.searchsorted(variables), self.step_variables.searchsorted(variables + 1)
+        )
 
     def gains(self, model: GaussianProcess, levels: Indices, reached: Indices) -> Floats:
         """How the mean changes if each step's variable goes to the level `reached`, but for the count's part."""

@@ -94,8 +94,8 @@ class ModelSearch(Proposer):
             if validity:
                 self.validity.learn(validity, features.owners)
         start = np.flatnonzero(is_sound)[(model.fitted if archive.noise else scores[is_sound]).argmax()]
-        out = evidence.pending.words
-        out = self._inputs(features, out[self._nearest(features, out, archive.words[rows[start]], _MOST_OUT)])
+        pending = evidence.pending.words
+        out = self._inputs(features, pending[self._nearest(features, pending, archive.words[rows[start]], _MOST_OUT)])
         kicks = [min(climb, 3) for climb in range(1 + count // _POINTS_A_CLIMB)]
         if age > _AGE_FOR_KICKS:
             kicks.append(1 + int(rng.random() * _LONGEST_KICK * features.variables))

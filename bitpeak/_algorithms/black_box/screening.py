@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bitpeak._algorithms.black_box.portfolio import PROBE_DENSITIES
 from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
 from bitpeak._base.arrays import Array, Floats, Indices, Words, pack
 from bitpeak._jit.compiler import kernel
@@ -12,7 +13,7 @@ _RISK_OF_A_MOVE = 0.7
 _FIRST_GUESS = 12
 # A change below this share of the usual one is quiet. As often, a variable that matters happens to change as little.
 _QUIET, _CHANCE_OF_AN_EXACT_TIE = 0.05, 0.005
-# The usual change is the upper quartile, or later the one of this rank, since in the end nearly all moves are quiet.
+# The usual change is the upper decile, or later the one of this rank, since in the end nearly all moves are quiet.
 _RANK_OF_THE_USUAL = 16
 # The chance that a move of idle variables is loud, which keeps any one move from being proof.
 _STRAY_LOUD = 0.01
@@ -99,7 +100,11 @@ class Screening(Proposer):
         sizes = np.sort(np.abs(self.changes[(self.changes != 0) & np.isfinite(self.changes)]))
         if self._is_exact or not len(sizes):
             return 0.0
-        return _QUIET * float(min(sizes[-min(1 + len(sizes) // 4, _RANK_OF_THE_USUAL)], max(0.0, self.changes.max())))
+        usual = sizes[-min(1 + len(sizes) // 10, _RANK_OF_THE_USUAL)]
+        # Before the first gain, that of the best probe over the next stands in.
+        probes = np.sort(self._evidence.archive.scores[: len(PROBE_DENSITIES)]) / 2
+        lead = probes[-1] - probes[-2] if len(probes) > 1 and probes[-2] > -np.inf else 0.0
+        return _QUIET * float(min(usual, max(lead, self.changes.max())))
 
     @property
     def _is_exact(self) -> np.bool_:

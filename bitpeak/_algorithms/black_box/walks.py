@@ -79,7 +79,8 @@ class PointWalks(Search):
         if not has_arrived.any():
             return
         trials, origins, walks = self.out[has_arrived], self.origins[has_arrived], self.walks[has_arrived]
-        self.out, self.origins, self.walks = (part[~has_arrived] for part in (self.out, self.origins, self.walks))
+        self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
+        self.walks = self.walks[~has_arrived]
         scores, before = evidence.scores_of(trials), evidence.scores_of(origins)
         with np.errstate(over="ignore", invalid="ignore"):
             # From one failed point to another is a neutral move.
