@@ -45,10 +45,11 @@ def _methods(findings: SharedFindings, *, must_prove: bool = False) -> Methods:
     products = model.pairs.nnz / 2 + len(model.weights)
     is_linearizable = not model.pairs[model.tops > 1].nnz
     suits_highs = is_linearizable and products <= _FEW_PRODUCTS * model.size and not reformulation.grid
+    is_loose = model.is_equality[model.row_of] & (groups_of(model)[model.matrix.indices] != model.row_of)
+    needs_dives = model.is_linear and is_loose.any() and model.is_counting.mean() > 0.5
     if model.is_linear:
         methods["relaxation"] = Pricing(findings), 8
-        is_loose = model.is_equality[model.row_of] & (groups_of(model)[model.matrix.indices] != model.row_of)
-        methods["dives"] = Dives(findings), 8 if is_loose.any() and model.is_counting.mean() > 0.5 else 0.2
+        methods["dives"] = Dives(findings), 8 if needs_dives else 0.2
     if suits_highs:
         # The walks move numbers one at a time, and HiGHS moves them all together.
         methods["neighbourhoods"] = Neighbourhoods(findings), 6 if (model.tops > 1).mean() > 0.2 else 1
@@ -62,7 +63,9 @@ def _methods(findings: SharedFindings, *, must_prove: bool = False) -> Methods:
     if must_prove or suits_highs:
         is_within_reach = must_prove and size <= highs.MOST_ENTRIES
         share = _TREE_SHARE * math.fsum(share for _, share in methods.values()) if is_within_reach else 0.5
-        methods = {"tree": (BoxTree(findings, start, patience), share)} | methods
+        # Without a feasible point the tree starts sooner and takes long, unless dives are the likelier way to one.
+        urgent_start = start if needs_dives else min(start, highs.HEAD_START)
+        methods = {"tree": (BoxTree(findings, start, urgent_start, patience), share)} | methods
     return methods
 
 

@@ -18,6 +18,8 @@ _FIRST_ROUND, _ROUND_GROWTH = 4_000_000, 1.6
 _HOT_HEIGHT, _PRICED_HOT_HEIGHT = 0.25, 0.05
 # It ends this far down, or where no more than this share of the chains is taken at a loss.
 _COLD_HEIGHT, _COLD_LOSSES = 0.002, 0.0003
+# A short round misjudges where the point melts, and later ones may never see it. So some begin at full heat.
+_REHEATING = 3
 # Each round draws from these. Long chains and narrow cores did best on assignments and orderings.
 _DEPTHS, _SAMPLES, _BREADTHS = (6, 30), (4, 32, 32), (1.2, 1.5, 1.5, 2.5)
 # Weights change by this share about once a sweep, which is this much work for each variable and row.
@@ -101,6 +103,8 @@ class Chains(CoreWalk):
             self.hot, self.cold = self.scale, self.scale / 1e4
         else:
             self._narrow()
+            if self.prices is None and self.rounds % _REHEATING == 0:
+                self.hot = self.scale
         if is_other or self.score == -np.inf:
             self.weights = 2 * max(scale, self.hot) / model.units
             self.weights[self._groups[self._groups >= 0]] = 0

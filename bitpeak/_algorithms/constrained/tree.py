@@ -26,16 +26,16 @@ class BoxTree(RotaMethod):
 
     stored = "path waiting patience"
 
-    def __init__(self, findings: SharedFindings, start: float, patience: float = 1) -> None:
+    def __init__(self, findings: SharedFindings, start: float, urgent_start: float, patience: float) -> None:
         super().__init__(findings)
-        self._start = start
+        self._start, self._urgent_start = start, urgent_start
         self.path: list[list[float]] = [[0, -1, 0, 0, self._whole.bound()]]
         self.waiting: list[list[float]] = []
         self.patience = patience
 
     def is_ready(self, done: float) -> bool:
         findings = self._findings
-        start = min(self._start, highs.HEAD_START) if findings.distance else self._start
+        start = self._urgent_start if findings.distance else self._start
         return bool(self.path) and done >= start and not findings.is_proved
 
     def work_on(self, turn: RotaTurn) -> Effort:
