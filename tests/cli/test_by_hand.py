@@ -50,7 +50,7 @@ def test_a_plate_is_told_in_parts_corrected_and_never_offered_twice(run, service
     first[1]["value"], first[3]["value"] = "2.5", "0"
     assert told() == (2, {"stored": 1, "skipped": 2, "blank": 2, "conflicts": 1, "remaining": 6})
     assert told("--replace")[1]["corrected"] == 1
-    best = service.job_once(job, lambda fields: fields["best"]["value"] == 2.5)["best"]
+    best = service.job_once(job, lambda fields: (fields["best"] or {}).get("value") == 2.5)["best"]
     assert str(best["assignment"]["salt"]) == first[1]["salt"]
 
 

@@ -103,7 +103,7 @@ def test_a_typo_is_corrected_everywhere(service, when):
         stored = evaluations_of(service, job_id)
         truth = rugged([item["x"] for item in stored])
         assert [item["value"] for item in stored] == truth.tolist()
-        service.job_once(job_id, lambda job: job["best"]["value"] == truth.max())
+        service.job_once(job_id, lambda job: (job["best"] or {}).get("value") == truth.max())
         known = service.get(f"/v1/problems/{problem_id}/solutions")["items"]
         assert [solution["value"] for solution in known] == sorted(truth, reverse=True)
         assert max(entry["value"] for entry in service.get(f"/v1/jobs/{job_id}/history")["items"]) == truth.max()
