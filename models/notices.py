@@ -1,5 +1,7 @@
 """Messages for `notify_url`. One is stored in the transaction that ends its job, so none is lost."""
 
+from typing import Any
+
 import orjson
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
@@ -17,7 +19,9 @@ _ANY_DUE = Prepared(select(Notice.id).where(Notice.due_at <= NOW).limit(1))
 
 def add_notice(session: Session, job_id: str) -> None:
     job = session.get_one(Job, job_id, populate_existing=True)
-    best = [{"value": value, "x": x} for value, x in solutions_from_bytes(job.details.solutions)[:1]]
+    best: list[dict[str, Any]] = [
+        {"value": value, "x": x} for value, x in solutions_from_bytes(job.details.solutions)[:1]
+    ]
     if best and (stored := job.problem.content.encoding):  # Its bits alone would say little.
         named = Encoding.from_tree(stored).assignment(best[0]["x"])
         best[0]["assignment"] = {str(name): value for name, value in named.items()}

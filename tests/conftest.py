@@ -1,6 +1,8 @@
 import gc
+import logging
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The first example of a property may wait for the compiler.
@@ -16,3 +18,9 @@ FOR_TESTS = ("BITPEAK_CHROMIUM", "BITPEAK_BENCHMARK_DATA")
 # A developer's own service must never be reached from a test.
 for name in [name for name in os.environ if name.startswith("BITPEAK_") and name not in FOR_TESTS]:
     del os.environ[name]
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_imported():
+    """A command that ran in this process may have quietened the library's log."""
+    logging.getLogger("bitpeak").setLevel(logging.NOTSET)

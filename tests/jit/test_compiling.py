@@ -13,9 +13,9 @@ import bitpeak
 SCRIPT = """
 import time, bitpeak
 from bitpeak._jit.compiler import clock
-problem = bitpeak.Qubo([[1, 2], [3, 4]], "max")
+problem = bitpeak.Qubo([[1] * 40] * 40, "max")
 wall, charged = time.perf_counter(), clock()
-assert problem.evaluate([1, 1]) == 10
+assert problem.evaluate([1] * 40) == 1600
 print((clock() - charged) / (time.perf_counter() - wall))
 """
 

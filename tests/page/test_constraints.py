@@ -36,9 +36,8 @@ def test_a_graph_is_asked_a_question_and_a_job_without_a_feasible_point_shows_wh
     submit_file(page, "path.col", path, problem="independent_set")
     expect(figure(page, "Best value")).to_have_text("2")
 
-    submit_file(page, "path.col", path, "<b>many</b>: #0 + #1 + #2 >= 5", problem="maxcut")
+    submit_file(page, "path.col", path, "<b>many</b>: #1 + #2 + #3 >= 5", problem="maxcut")
     expect(card(page, "Closest point")).to_contain_text(
         "It breaks 1 constraint. No point can keep them all.<b>many</b>"
     )
-    ones = sum(text.endswith("1") for text in variables(page).all_inner_texts())
-    expect(rows(page, "Constraints")).to_contain_text([f"Broken by {5 - ones}"])
+    expect(rows(page, "Constraints")).to_contain_text(["#1 + #2 + #3 ≥ 5Broken by 2"])
