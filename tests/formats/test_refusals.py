@@ -75,7 +75,7 @@ MTX = "%%MatrixMarket matrix coordinate real"
         ("csv", "1,2\n3,\0\0\0 4\n", "line 2: this is binary data"),
         ("csv", "1,2\n3,4\n".encode("utf-16")[:-1], "line 2: the UTF-16 text is cut"),
         ("csv", b"PK\x03\x04", "archive is truncated"),
-        ("csv", gzip.compress(b"1,2\n3,4\n")[:-5], "truncated"),
+        ("csv", gzip.compress(b"1,2\n3,4\n", mtime=0)[:-5], "truncated"),
         ("npy", bytes_of("npy")[:-1], "truncated"),
         ("npy", bytes_of("npy", np.ones((2, 3))), "square"),
         ("npy", bytes_of("npy", np.array([[None]])), "object"),
