@@ -194,6 +194,11 @@ class _Channel(HTTPChannel):
             if self.total_outbufs_len:
                 self.server.pull_trigger()
 
+    def _flush_some(self, do_close: bool = True) -> bool:
+        """Waitress's loop takes no lock while no request is served, but `_screen` sends at just that time."""
+        with self.outbuf_lock:
+            return super()._flush_some(do_close)
+
     def writable(self) -> bool:
         """Not while a request's thread sends by itself: the loop would spin, and keep that thread from the GIL."""
         return not (self._is_sending and self.total_outbufs_len < self.adj.outbuf_high_watermark) and super().writable()

@@ -5,6 +5,7 @@ import json
 import select
 import socket
 import tempfile
+import time
 import urllib.error
 import urllib.request
 
@@ -69,6 +70,23 @@ def test_admitted_bodies_follow_each_other_on_one_connection(api, listen):
         bodies = [(LARGE, {}), (iter([LARGE]), {}), (LARGE, {"Expect": "100-continue"})]
         statuses = [pool.request("POST", "/v1/problems", body=body, headers=more).status for body, more in bodies]
         assert (statuses, pool.num_connections) == ([201, 200, 200], 1)
+
+
+def test_a_body_is_invited_once_though_the_loop_wakes_meanwhile(api, listen, monkeypatch):
+    invitations = []
+
+    def send_and_linger(channel, data, do_close=True):
+        sent = HTTPChannel.send(channel, data, do_close)
+        if b"100 Continue" in data:
+            invitations.append(data)
+            channel.server.pull_trigger()
+            time.sleep(0.2)
+        return sent
+
+    monkeypatch.setattr(server._Channel, "send", send_and_linger)
+    headers = {"Expect": "100-continue"}
+    reply = urllib3.request("POST", f"{listen(api)}/v1/problems", body=LARGE, headers=headers, retries=False)
+    assert (reply.status, len(invitations)) == (201, 1)
 
 
 def test_a_body_that_finds_no_room_is_refused_by_that_cause(api, listen, monkeypatch):
