@@ -11,11 +11,12 @@ have had a first, and so on. Times are processor time, so other work may share t
 
 import argparse
 import json
+import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from benchmarks.paper_report import EXPERIMENTS, SUITES, Outcome, Trial, report
 from bitpeak._algorithms.particles.scoring import scorer_for
 from bitpeak._algorithms.particles.splitting import Splitter
 from bitpeak._algorithms.particles.system import Proposal
-from bitpeak._base.arrays import pack
+from bitpeak._base.arrays import Bits, Floats, pack
 from bitpeak._experiments.generate import generate
 
 OWN = {"fit_particles": 12_000, "predictors": 250, "polish": False}
@@ -44,50 +45,80 @@ ON_THE_MATRIX: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"SMC, {name}": ("smc", SMC | change) for name, change in DEPARTURES.items()},
     "CE, all three": ("cross_entropy", CROSS_ENTROPY | DEPARTURES["all three"]),
 }
-RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
-    "annealing": ("annealing", {"schedule": "acceptance"}),
-    "1-opt": ("local_search", {"k": 1}),
-}
+ANNEALING, ONE_OPT = ("annealing", {"schedule": "acceptance"}), ("local_search", {"k": 1})
 # Each takes about a second, as smc does on the matrix. `auto` helps to set the best value known.
 REFERENCE_MOVES, STRUCTURED_MOVES = 10**9, 2 * 10**9
 UNFINISHED = 75
 PAGE, MARK = Path("docs/benchmarks/paper.md"), "<!-- Written by benchmarks.paper --publish. -->\n"
 
 
+class _BudgetsSpentError(Exception):
+    pass
+
+
 @cache
-def problems(size: int, suite: str, matrix: int) -> tuple[bitpeak.Qubo, bitpeak.BlackBox]:
-    """A matrix, and a black box that hides it. The box is as quick as we can make it, to keep the experiment short."""
+def problems(size: int, suite: str, matrix: int) -> tuple[bitpeak.Qubo, Callable[[Bits], Floats]]:
+    """A matrix, and a function that hides it. That is as quick as we can make it, to keep the experiment short."""
     problem = generate(size, suite, seed=matrix)
     scorer = scorer_for(problem, Splitter())
-    return problem, bitpeak.BlackBox(lambda points: scorer.scores(Proposal(pack(points))), size, "max")
+    return problem, lambda points: scorer.scores(Proposal(pack(points)))
+
+
+def timed(problem: Any, algorithm: str, params: dict[str, Any], seed: int, budget: int | None) -> Outcome:
+    warm_up(problem, algorithm, params)
+    began = time.process_time()
+    result = bitpeak.solve(problem, algorithm, params, seed, max_evaluations=budget, threads=1)
+    return Outcome(result.value, result.evaluations, time.process_time() - began)
+
+
+def warm_up(problem: Any, algorithm: str, params: dict[str, Any]) -> None:
+    """A short run, so that no compiling or loading of kernels is timed."""
+    fewer = {"particles": 512} if "particles" in params else {}
+    bitpeak.solve(problem, algorithm, params | fewer, 0, max_evaluations=2000, threads=1)
+
+
+@lru_cache(1)
+def one_opt(objective: Callable[[Bits], Floats], size: int, seed: int, smc: Outcome) -> dict[str, Outcome]:
+    """This search does not plan by its budget, so one run serves both. It counts up to the batch that spends each."""
+    warm_up(bitpeak.BlackBox(objective, size, "max"), *ONE_OPT)
+    began, moments = time.process_time(), [Outcome(-math.inf, 0, 0.0)]
+
+    def watched(points: Bits) -> Floats:
+        best, evaluations, seconds = moments[-1]
+        if evaluations >= smc.evaluations and seconds >= smc.seconds:
+            raise _BudgetsSpentError
+        values = objective(points)
+        moments.append(Outcome(max(best, float(values.max())), evaluations + len(points), time.process_time() - began))
+        return values
+
+    with suppress(_BudgetsSpentError):
+        bitpeak.solve(bitpeak.BlackBox(watched, size, "max"), *ONE_OPT, seed, max_evaluations=10**9, threads=1)
+    return {
+        "evaluations": next((moment for moment in moments if moment.evaluations >= smc.evaluations), moments[-1]),
+        "time": next((moment for moment in moments if moment.seconds >= smc.seconds), moments[-1]),
+    }
 
 
 def run(size: int, trial: Trial, saved: dict[Trial, Outcome]) -> Outcome:
-    matrix, box = problems(size, trial.suite, trial.matrix)
+    matrix, objective = problems(size, trial.suite, trial.matrix)
+    box, seed = bitpeak.BlackBox(objective, size, "max"), 1000 * trial.matrix + trial.run
     name, _, equal = trial.contender.partition(", equal ")
-    problem: Any = matrix
     if name in ON_THE_MATRIX:
-        (algorithm, params), budget = ON_THE_MATRIX[name], None
-    elif name == "SMC independent":
-        problem, algorithm, params, budget = box, "smc", SMC, None
-    elif name in RIVALS:
-        smc = saved[trial._replace(contender="SMC independent")]
-        problem, (algorithm, params), budget = box, RIVALS[name], smc.evaluations
-        if equal == "time":  # A time limit would count the waits for a busy processor too.
-            paced = saved[trial._replace(contender=f"{name}, equal evaluations")]
-            budget = max(1, round(paced.evaluations * smc.seconds / paced.seconds))
-    else:
-        algorithm, params, budget = (
-            ("auto", {}, REFERENCE_MOVES) if name == "auto" else (*RIVALS["1-opt"], STRUCTURED_MOVES)
-        )
-    # A short run first, so that no compiling or loading of kernels is timed.
-    warm_up = params | ({"particles": 512} if "particles" in params else {})
-    bitpeak.solve(problem, algorithm, warm_up, 0, max_evaluations=4000, threads=1)
-    began = time.process_time()
-    result = bitpeak.solve(
-        problem, algorithm, params, 1000 * trial.matrix + trial.run, max_evaluations=budget, threads=1
-    )
-    return Outcome(result.value, result.evaluations, time.process_time() - began)
+        return timed(matrix, *ON_THE_MATRIX[name], seed, None)
+    if name == "auto":
+        return timed(matrix, "auto", {}, seed, REFERENCE_MOVES)
+    if name == "1-opt with structure":
+        return timed(matrix, *ONE_OPT, seed, STRUCTURED_MOVES)
+    if name == "SMC independent":
+        return timed(box, "smc", SMC, seed, None)
+    smc = saved[trial._replace(contender="SMC independent")]
+    if name == "1-opt":
+        return one_opt(objective, size, seed, smc)[equal]
+    if equal == "evaluations":
+        return timed(box, *ANNEALING, seed, smc.evaluations)
+    # A time limit would count the waits for a busy processor too.
+    paced = saved[trial._replace(contender="annealing, equal evaluations")]
+    return timed(box, *ANNEALING, seed, max(1, round(paced.evaluations * smc.seconds / paced.seconds)))
 
 
 def trials(options: argparse.Namespace) -> Iterator[Trial]:
