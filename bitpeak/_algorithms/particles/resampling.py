@@ -22,7 +22,7 @@ def stratified(rng: np.random.Generator, weights: Floats, count: int) -> Indices
 
 
 def multinomial(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
-    """IndependentTransition draws."""
+    """Independent draws."""
     return _rows_at(weights, np.sort(rng.random(count)))
 
 

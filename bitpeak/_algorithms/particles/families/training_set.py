@@ -23,6 +23,8 @@ _USUAL_PARTICLES, _USUAL_BITS = 4096, 2**25
 _MOST_PAIRS, _NARROWEST_WINDOW = 2**24, 16
 # A few milliseconds of Newton steps.
 _PRODUCTS_A_PIECE = 2**28
+# Where more are allowed, most components still have fewer, so it pays to count them.
+_FEW_LINKS = 16
 _NO_LOCK = new_lock()
 
 
@@ -51,8 +53,12 @@ class TrainingSet:
 
     def piece(self, start: int, predictors: int) -> Indices:
         """As many components from `start` on as one short step can fit."""
-        length = max(1, min(1024, _PRODUCTS_A_PIECE // (self.count * max(16, predictors) ** 2)))
-        return np.arange(start, min(len(self.means), start + length))
+        affordable = _PRODUCTS_A_PIECE // self.count
+        rows = np.arange(start, min(len(self.means), start + max(1, min(1024, affordable // _FEW_LINKS**2))))
+        if predictors <= _FEW_LINKS:
+            return rows
+        links = np.count_nonzero(self.correlations(rows, predictors).values, axis=1)
+        return rows[: max(1, (np.maximum(links, _FEW_LINKS) ** 2).cumsum().searchsorted(affordable, "right"))]
 
     def correlations(self, components: Indices, most: int, lock: Indices = _NO_LOCK) -> Links:
         """For each of the components, its strongest correlations with free components before it, strongest first."""
