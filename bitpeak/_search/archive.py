@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from bitpeak._base.arrays import Bits, Floats, Indices, Words, unpack
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, unpack
 from bitpeak._base.errors import CheckpointError
 from bitpeak._base.state import State, Stateful
 from bitpeak._jit.compiler import kernel
@@ -28,7 +28,7 @@ class Archive(Stateful):
     def _clear(self) -> None:
         size, self._length = self._size, 0
         self._words: Words = np.empty((0, (size + 63) // 64), np.uint64)
-        self._scores: Floats = np.empty(0)
+        self._scores: Floats = np.full(1, -np.inf)  # The last is always spare, and is the score of row -1.
         self._counts: Indices = np.empty(0, np.int64)
         self._slots = point_table.empty_slots(0)
         self.squared_deviations = 0.0
@@ -45,7 +45,7 @@ class Archive(Stateful):
         return self._words[: self._length]
 
     @property
-    def slots(self) -> Indices:
+    def slots(self) -> Array:
         """The hash table over `words`, for kernels that look points up themselves."""
         return self._slots
 
@@ -71,6 +71,10 @@ class Archive(Stateful):
         rows = np.empty(len(words), np.int64)
         point_table.find(self._slots, self._words, words, rows)
         return rows
+
+    def scores_of(self, words: Words) -> Floats:
+        """Minus infinity for a packed point that has none."""
+        return self._scores[self.find(words)]
 
     def unseen(self, words: Words) -> Indices:
         """The positions of the packed points that are new here, each distinct point once."""
@@ -129,7 +133,7 @@ class Archive(Stateful):
         words, scores, counts = self.words, self.scores, self.counts
         capacity = max(64, length, 2 * len(self._words))
         self._words = np.empty((capacity, words.shape[1]), np.uint64)
-        self._scores, self._counts = np.full(capacity, -np.inf), np.zeros(capacity, np.int64)
+        self._scores, self._counts = np.full(capacity + 1, -np.inf), np.zeros(capacity, np.int64)
         self._scores[: len(words)], self._counts[: len(words)] = scores, counts
         self._slots = point_table.empty_slots(capacity)
         point_table.insert(self._slots, self._words, 0, words, np.empty(len(words), np.int64))
