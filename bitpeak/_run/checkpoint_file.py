@@ -44,9 +44,7 @@ class CheckpointFile:
         return run
 
     def write_if_due(self, run: Run) -> None:
-        if time.monotonic() >= self._due and (
-            self._problem._has_coefficients or run.standing().evaluations != self._evaluations
-        ):
+        if time.monotonic() >= self._due and (self._problem._has_coefficients or run.evaluations != self._evaluations):
             self.write(run)
 
     def write(self, run: Run) -> None:
@@ -61,6 +59,6 @@ class CheckpointFile:
         except OSError as error:
             raise InputError(f"checkpoint {self._path} cannot be written: {error.strerror}") from None
         ended = time.monotonic()
-        self._evaluations = run.standing().evaluations
+        self._evaluations = run.evaluations
         least = _LEAST_SECONDS_APART if self._problem._has_coefficients else 0.0
         self._due = ended + max(least, _PAUSE_PER_SECOND_WRITING * (ended - began))

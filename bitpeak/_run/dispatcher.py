@@ -8,7 +8,7 @@ from bitpeak._problems.base import Problem
 from bitpeak._run.ledger import Ledger
 from bitpeak._run.pace import BatchSizes
 from bitpeak._run.referee import FINAL_SHARE
-from bitpeak._run.settings import Settings
+from bitpeak._run.settings import Limits, Settings
 from bitpeak._run.supply import Supply
 from bitpeak._run.window import Batch, Window
 from bitpeak._search.contract import Budget, Found
@@ -28,22 +28,50 @@ class Dispatcher:
     ) -> None:
         self._problem, self._settings = problem, settings
         self._ledger, self._window, self._supply, self._pace = ledger, window, supply, pace
-        self.limits = settings.limits
-        self.concurrency = problem._concurrency
-        self.ordered = settings.ordered
+        # A `batch_size` that the user gave is filled, because a short batch takes a black box as long.
+        self._fills_batches = settings.batch_size is not None and not problem._has_coefficients
         self.is_finished = False
         """The search is done, and the last `work` found nothing left to send or to wait for."""
+        self.arrange(settings.limits, problem._concurrency, settings.ordered)
 
-    @property
-    def is_waiting(self) -> bool:
-        return self._window.is_held_up or self._window.out >= self.concurrency
+    def arrange(self, limits: Limits, concurrency: int, ordered: bool) -> None:
+        """Work out once what every step needs."""
+        self.limits, self.concurrency, self.ordered = limits, concurrency, ordered
+        self.target_score = math.inf if limits.target is None else self._problem._sign * limits.target
+        self._is_timed = limits.timed
+        self._width = self._settings.width(concurrency)
+        batches = (limits.max_evaluations or 2**62) // (self._settings.batch_size or 1)
+        most = 1 if concurrency == 1 else _LAG_AN_EVALUATOR * concurrency
+        self._lag = min(most, max(2 * concurrency, batches // _LEAST_LAGS_A_RUN))
 
-    @property
-    def target_score(self) -> float:
-        return math.inf if self.limits.target is None else self._problem._sign * self.limits.target
+    def work(self) -> None:
+        """One step of the search, or one new batch, or the decision to wait."""
+        supply, window, ledger = self._supply, self._window, self._ledger
+        queued, self.is_finished = len(supply), False
+        budget = self._budget(queued)
+        left, unasked = budget.evaluations_left, self._unasked()
+        if self._problem._has_coefficients:
+            if queued > left and not window.issued:
+                ledger.record_found(Found(supply.own.queue))  # Like any check of a candidate, this is not counted.
+            if not queued and (left <= 0 or budget.seconds_left <= 0) and ledger.owes_a_point:
+                # The budget is gone and the search has shown nothing, yet a matrix always gets an answer.
+                ledger.record_found(Found(np.zeros((1, self._problem.size), np.uint8)))
+                return
+        if left <= 0 or (not queued and unasked <= 0):
+            window.needed = window.issued
+            return
+        if not supply.own.refill(budget, self._width or 1, supply.end is not None):
+            supply.end = "converged"
+        least = max(1, min(self._pace.batch_size(budget), left, unasked)) if self._fills_batches else 1
+        if len(supply) < least and not self._gather(budget, least):
+            return
+        budget.seconds = ledger.seconds
+        window.open(Batch(window.issued + 1, supply.take(self._batch_size(budget))), ledger.seconds)
+        if self.ordered:
+            window.needed = max(window.needed, window.issued + 1 - self._lag)
 
-    def _budget(self) -> Budget:
-        ledger, limits, need = self._ledger, self.limits, self._settings.batch_size or 1
+    def _budget(self, queued: int) -> Budget:
+        ledger, limits = self._ledger, self.limits
         free = 1 if self.ordered else self.concurrency - self._window.out
         return Budget(
             evaluations=ledger.evaluations + self._window.unrecorded_count,
@@ -53,57 +81,14 @@ class Dispatcher:
             thinking_seconds=ledger.thinking_seconds,
             best_score=ledger.leaders.best,
             target_score=self.target_score,
-            free_points=self.concurrency * self._pace.free_points if limits.timed else 1,
-            wanted=max(1, free * need - len(self._supply)),
+            free_points=self.concurrency * self._pace.free_points if self._is_timed else 1,
+            wanted=max(1, free * (self._settings.batch_size or 1) - queued),
         )
 
-    @property
-    def _width(self) -> int | None:
-        if self._settings.batch_size is None and self.concurrency == 1:
-            return None
-        return (self._settings.batch_size or 1) * self.concurrency
-
-    @property
-    def _lag(self) -> int:
-        batches = (self.limits.max_evaluations or 2**62) // (self._settings.batch_size or 1)
-        most = 1 if self.concurrency == 1 else _LAG_AN_EVALUATOR * self.concurrency
-        return min(most, max(2 * self.concurrency, batches // _LEAST_LAGS_A_RUN))
-
-    def work(self) -> None:
-        """One step of the search, or one new batch, or the decision to wait."""
-        supply, window, budget = self._supply, self._window, self._budget()
-        self.is_finished = False
-        if self._problem._has_coefficients and not window.issued and len(supply.own.queue) > budget.evaluations_left:
-            self._ledger.record_found(Found(supply.own.queue))  # Like any check of a candidate, this is not counted.
-        if self._ledger.owes_a_point and (budget.evaluations_left <= 0 or budget.seconds_left <= 0) and not len(supply):
-            # The budget is gone and the search has shown nothing, yet a matrix always gets an answer.
-            self._ledger.record_found(Found(np.zeros((1, self._problem.size), np.uint8)))
-            return
-        if budget.evaluations_left <= 0 or (not len(supply) and self._has_asked_for_all()):
-            window.needed = window.issued
-            return
-        if not supply.own.refill(budget, self._width or 1, supply.end is not None):
-            supply.end = "converged"
-        if len(supply) < (least := self._least_batch(budget)) and not self._gather(budget, least):
-            return
-        budget.seconds = self._ledger.seconds
-        size = self._batch_size(budget)
-        window.open(Batch(window.issued + 1, supply.take(size)), self._ledger.seconds)
-        if self.ordered:
-            window.needed = max(window.needed, window.issued + 1 - self._lag)
-
-    def _has_asked_for_all(self) -> bool:
+    def _unasked(self) -> int:
+        """At most this many points are worth asking for."""
         cache = self._ledger.cache
-        return cache is not None and len(cache) + self._window.unrecorded_count >= self._supply.space.count
-
-    def _least_batch(self, budget: Budget) -> int:
-        """A `batch_size` that the user gave is filled, because a short batch takes a black box as long."""
-        if self._settings.batch_size is None or self._problem._has_coefficients:
-            return 1
-        least = min(self._pace.batch_size(budget), budget.evaluations_left)
-        if (cache := self._ledger.cache) is not None:
-            return max(1, min(least, self._supply.space.count - len(cache) - self._window.unrecorded_count))
-        return least
+        return 2**62 if cache is None else self._supply.space.count - len(cache) - self._window.unrecorded_count
 
     def _gather(self, budget: Budget, least: int) -> bool:
         """Get more points by one step. True if a batch should go out now."""
@@ -112,10 +97,10 @@ class Dispatcher:
         is_worn_out = self._ledger.referee is not None and len(self._ledger.archive or ()) >= supply.space.count
         if is_worn_out and self.limits.max_evaluations is None and self.limits.time_limit is None:
             supply.end = "converged"
-        if supply.can_step and not is_worn_out:
+        if not is_worn_out and supply.is_ready():
             if supply.prepare(budget, self._width, self.concurrency > 1 or not self.ordered):
                 self._ledger.tick()
-                budget = self._budget()
+                budget = self._budget(len(supply))
             supply.step(budget, self.concurrency)
             return len(supply) >= least
         if supply.end is not None:
@@ -133,7 +118,7 @@ class Dispatcher:
 
     def _batch_size(self, budget: Budget) -> int:
         supply, size = self._supply, min(self._pace.batch_size(budget), budget.evaluations_left)
-        if self._settings.batch_size is not None and not self._problem._has_coefficients:
+        if self._fills_batches:
             return size
         if len(supply.own.queue):
             return min(size, math.ceil(len(supply.own.queue) / self.concurrency))

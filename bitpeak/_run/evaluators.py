@@ -30,8 +30,8 @@ class Evaluators:
     def serve(self, batches: list[Batch]) -> None:
         """Start on the batches that await values, and tell the run of some if it needs them."""
         if batches and isinstance(problem := self._run.problem, Local):
-            rows = self._run.window.missing_rows(batches[0].number)
-            values = self._interrupts.allowing(problem._objective, problem._arguments(batches[0].points[rows]))
+            points, rows = self._run.window.missing(batches[0])
+            values = self._interrupts.allowing(problem._objective, problem._arguments(points))
             if values is not None or not self._interrupts.pressed:
                 self._run.tell(batches[0], values, rows)
 
@@ -50,8 +50,8 @@ class _Pool(Evaluators):
         assert isinstance(problem, Local)
         for batch in batches:
             if batch.number not in self._calls and len(self._calls) < self._concurrency:
-                rows = run.window.missing_rows(batch.number)
-                call = problem._objective, problem._arguments(batch.points[rows]), (run.settings.seed, batch.number)
+                points, rows = run.window.missing(batch)
+                call = problem._objective, problem._arguments(points), (run.settings.seed, batch.number)
                 self._calls[batch.number] = batch, rows, self._executor.submit(_call, *call)
         self._collect(_WAIT_SECONDS if run.is_waiting and run.stop_reason is None else 0)
 

@@ -87,7 +87,7 @@ class Ledger(Stateful):
     @property
     def owes_a_point(self) -> bool:
         """However small its budget, a run on a matrix has something to show."""
-        return self._problem._has_coefficients and self.best_value is None and self.closest is None
+        return self._problem._has_coefficients and not len(self.leaders.scores) and self.closest is None
 
     def value_of(self, score: float) -> float:
         return self._problem._sign * score + 0.0  # Adding zero turns -0.0 into 0.0.
@@ -96,10 +96,9 @@ class Ledger(Stateful):
         """NaN, which marks a point that failed, becomes minus infinity."""
         return np.fmax(self._problem._sign * values, -np.inf)
 
-    def solutions(self, count: int | None = None) -> list[Solution]:
-        points = unpack(self.leaders.words[:count], self._problem.size)
-        scores = self.leaders.scores[:count].tolist()
-        return [self._solution(self.value_of(score), x) for score, x in zip(scores, points, strict=True)]
+    def solutions(self) -> list[Solution]:
+        points = unpack(self.leaders.words, self._problem.size)
+        return list(map(self._solution, map(self.value_of, self.leaders.scores.tolist()), points))
 
     def sample(self) -> Sample:
         archive, problem = self.archive, self._problem
@@ -141,20 +140,22 @@ class Ledger(Stateful):
         assert isinstance(self._problem, Algebraic)
         points, before = found.points, self.leaders.best
         if found.estimates is not None:
-            order = np.argsort(-found.estimates, kind="stable")
-            points = points[order[found.estimates[order] > self.leaders.threshold]]
+            order = (-found.estimates).argsort(kind="stable")
+            points = points.take(order[found.estimates[order] > self.leaders.threshold], axis=0)
         if self._problem._constraints is not None:
             points = points[self.sift(points)]
         words = pack(points)
         new = self.leaders.newcomers(words)[: None if found.estimates is None else self._top_k]
         if len(new):
-            self.leaders.offer(words[new], self.scores_of(self._problem._values(points[new])))
+            self.leaders.insert(
+                words.take(new, axis=0), self.scores_of(self._problem._values(points.take(new, axis=0)))
+            )
             self._note_change(before)
 
     def record_step(self, diagnostics: dict[str, Any]) -> None:
         if len(self.leaders.scores):
             plain = {name: item.item() if isinstance(item, np.generic) else item for name, item in diagnostics.items()}
-            strict = {name: item for name, item in plain.items() if not isinstance(item, float) or np.isfinite(item)}
+            strict = {name: item for name, item in plain.items() if not isinstance(item, float) or math.isfinite(item)}
             self.history.step(self._moment(), strict)
 
     def complete_leaders(self, limits: Limited) -> None:

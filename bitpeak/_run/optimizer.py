@@ -28,6 +28,8 @@ class Optimizer:
     made with the same file goes on from there.
     """
 
+    _is_endless = False
+
     def __init__(
         self,
         size: int | None = None,
@@ -43,7 +45,7 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         self._problem = problem = Opaque(size, sense, cache, variables, constraints=constraints, options=options)
-        self._is_endless = max_evaluations is None
+        self._is_endless |= max_evaluations is None
         budget = _FIRST_HORIZON if max_evaluations is None else max_evaluations
         settings = Settings.checked(problem, algorithm, params, seed, None, budget, batch_size=1, ordered=False)
         self._file = None if checkpoint is None else CheckpointFile(checkpoint, problem)
@@ -117,3 +119,9 @@ class Optimizer:
     def _save(self) -> None:
         if self._file:
             self._file.write(self._run)
+
+
+class EndlessOptimizer(Optimizer):
+    """Its `max_evaluations` is no limit, but what the search plans for at first."""
+
+    _is_endless = True

@@ -1,5 +1,7 @@
 """Points that a run evaluates on its own account, ahead of those that its search asks for."""
 
+from functools import cached_property
+
 import numpy as np
 
 from bitpeak._base.arrays import Bits, unpack
@@ -25,10 +27,15 @@ class OwnPoints(Stateful):
 
     def __init__(self, ledger: Ledger, space: Space, pending: Pending | None, initial: Bits, seed: int) -> None:
         self._ledger, self._space, self._pending = ledger, space, pending
-        self.rng = np.random.default_rng([seed, 1])
+        self._seed = seed
         self.queue = initial
         self.idle_asks = 0
         self.fillers = 0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Few runs need it, and seeding it takes as long as making all the rest of a run."""
+        return np.random.default_rng([self._seed, 1])
 
     def note_ask(self, has_new_points: bool) -> None:
         if has_new_points:

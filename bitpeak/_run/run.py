@@ -82,11 +82,11 @@ class Run(Stateful):
     @property
     def is_waiting(self) -> bool:
         """Whether `advance` can do nothing until a value comes, or the time is up."""
-        return self._dispatcher.is_waiting
+        return self.window.is_full(self._dispatcher.concurrency)
 
     def set_limits(self, limits: Limits) -> None:
         """Go on under these limits, even after a stop. Only a proof stays final."""
-        self._dispatcher.limits = limits
+        self._dispatcher.arrange(limits, self._dispatcher.concurrency, self._dispatcher.ordered)
         if "converged" in (self.stop_reason, None if self._dispatcher.ordered else self.supply.end):
             self.supply.end = None
             if self.ledger.referee is not None:
@@ -98,8 +98,7 @@ class Run(Stateful):
 
     def set_evaluators(self, concurrency: int, ordered: bool | None = None) -> None:
         """How many batches may be out at once, and whether their values must reach the search in order."""
-        self._dispatcher.concurrency = concurrency
-        self._dispatcher.ordered = self._dispatcher.ordered if ordered is None else ordered
+        self._dispatcher.arrange(self.limits, concurrency, self._dispatcher.ordered if ordered is None else ordered)
 
     def running(self) -> AbstractContextManager[None]:
         """Charge the time inside to the run, except for compiling. Enter and leave on one thread."""
@@ -121,10 +120,12 @@ class Run(Stateful):
         if self.stop_reason is not None:
             self.ledger.complete_leaders(self.limits)
             return []
-        if isinstance(self._problem, Algebraic):
-            for batch in self.window.unanswered():
+        if (batches := self.window.unanswered()) and self._problem._has_coefficients:
+            assert isinstance(self._problem, Algebraic)
+            for batch in batches:
                 self.tell(batch, self._problem._values(batch.points))
-        return self.window.unanswered()
+            return []
+        return batches
 
     def tell(self, batch: Batch, values: Any, rows: Indices | None = None) -> None:
         """Take the values of a batch, or of some of its rows. A malformed answer raises and changes nothing."""
@@ -161,7 +162,7 @@ class Run(Stateful):
     def correct(self, points: Bits, values: Floats) -> None:
         """Replace the values of points. If any had another, a new search goes on from the corrected data."""
         self.absorb(points, values, charged=False)
-        for released in self.window.release_all():
+        for released in self.window.release(in_order=False):
             self.ledger.record(*released)
         if self.ledger.correct(points, self.ledger.scores_of(checked_values(values, len(points)))):
             self.supply.drop_search()
@@ -182,8 +183,13 @@ class Run(Stateful):
         """The ledger as users see it, with the values that have not reached the search yet. Only read it."""
         return self.ledger.including(held) if (held := self.window.held()) else self.ledger
 
+    @property
+    def evaluations(self) -> int:
+        """Those of `standing`."""
+        return self.ledger.evaluations + sum(len(scores) for _, scores in self.window.held())
+
     def progress(self) -> Progress:
-        ledger, limits = self.standing(), self.limits
+        ledger, limits = self.standing(), self._dispatcher.limits
         return Progress(
             ledger.best_value, ledger.evaluations, ledger.seconds, limits.time_limit, limits.max_evaluations
         )
@@ -217,41 +223,38 @@ class Run(Stateful):
         )
 
     def reason_to_stop(self) -> str | None:
-        ledger, limits, problem = self.ledger, self.limits, self._problem
-        has_best = ledger.best_value is not None
-        if not self.window:
-            is_exhausted = ledger.cache is not None and len(ledger.cache) >= self.supply.space.count
+        ledger, limits, problem = self.ledger, self._dispatcher.limits, self._problem
+        has_best, is_settled = len(ledger.leaders.scores) > 0, not self.window
+        if is_settled:
+            cache = ledger.cache
+            is_exhausted = cache is not None and len(cache) >= self.supply.space.count
             if is_exhausted or self.supply.end in ("optimal", "infeasible") or (has_best and problem._is_constant):
-                return "optimal" if has_best or (is_exhausted and len(ledger.cache or ())) else "infeasible"
+                return "optimal" if has_best or (is_exhausted and len(cache or ())) else "infeasible"
             if not has_best and problem._constraints is not None and problem._constraints.is_contradictory:
                 return "infeasible"
-        # Only a budget that is spent excuses a run from trying all of the user's starting points.
-        owes_initial = not problem._is_remote and self._has_initial_left
-        if limits.target is not None and not owes_initial and self._reaches_target():
+        if limits.target is not None and self._reaches_target() and not self._owes_initial:
             return "target"
-        if not self.window and ledger.evaluations >= (limits.max_evaluations or math.inf):
+        if is_settled and ledger.evaluations >= (limits.max_evaluations or math.inf):
             return None if ledger.owes_a_point else "max_evaluations"
-        if limits.time_limit is not None and ledger.seconds >= limits.time_limit and not owes_initial:
+        if limits.time_limit is not None and ledger.seconds >= limits.time_limit and not self._owes_initial:
             has_tried = has_best or ledger.closest is not None or (not problem._has_coefficients and self.window.issued)
             return "time_limit" if has_tried else None
         return None
 
     def _reaches_target(self) -> bool:
         """A value counts as soon as it has come. A noisy one must be confirmed first."""
-        if self.ledger.referee is None and any(
-            scores.max() >= self._dispatcher.target_score for _, scores in self.window.held()
-        ):
+        target = self._dispatcher.target_score
+        if self.ledger.referee is None and (held := self.window.held()) and max(s.max() for _, s in held) >= target:
             return True
-        return self.ledger.reaches(self._dispatcher.target_score)
+        return self.ledger.reaches(target)
 
     @property
-    def _has_initial_left(self) -> bool:
-        """They are the first points that a run pays for."""
+    def _owes_initial(self) -> bool:
+        """The user's starting points are the first that a run pays for. Only a spent budget excuses it from any."""
         is_paying = bool(self.window) or len(self.supply.own.queue) > 0
-        return is_paying and self.ledger.evaluations < len(self._settings.initial)
+        return is_paying and not self._problem._is_remote and self.ledger.evaluations < len(self._settings.initial)
 
     def _release(self) -> None:
-        is_in_order = self._dispatcher.ordered and self.stop_reason is None
-        for points, scores in self.window.release_needed() if is_in_order else self.window.release_all():
+        for points, scores in self.window.release(in_order=self._dispatcher.ordered and self.stop_reason is None):
             self.ledger.record(points, scores)
             self.supply.is_stalled = False

@@ -91,6 +91,10 @@ class Settings:
             ordered=checks.boolean("ordered", ordered),
         )
 
+    def width(self, concurrency: int) -> int | None:
+        """How many points the objective takes at once, or None where that is left to the search."""
+        return self.batch_size if concurrency == 1 else (self.batch_size or 1) * concurrency
+
     def to_tree(self) -> dict[str, Any]:
         """The form that `bitpeak._base.container` stores."""
         return vars(self) | {"limits": vars(self.limits)}

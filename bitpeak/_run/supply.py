@@ -14,9 +14,14 @@ from bitpeak._run.ledger import Ledger
 from bitpeak._run.own_points import OwnPoints
 from bitpeak._run.settings import Settings
 from bitpeak._run.window import Window
-from bitpeak._search.contract import Ask, Budget, Done, Found, Propose, Search, Task, Wait
+from bitpeak._search.contract import Ask, Budget, Done, Found, Limited, Search, Task, Wait
 from bitpeak._search.pending import Pending
 from bitpeak._search.space import Space
+
+
+def _plan(limits: Limited, width: int | None, overlaps: bool) -> State:
+    lengths = {"time_limit": limits.time_limit, "max_evaluations": limits.max_evaluations}
+    return {"width": width, "overlaps": overlaps, "initial": None, **lengths}
 
 
 class Supply(Stateful):
@@ -44,7 +49,8 @@ class Supply(Stateful):
         self.is_stalled = False
         """The search has said `Wait`, and no score has come since."""
         self.own = OwnPoints(ledger, self._space, self._pending, self.queue, settings.seed)
-        self.own.queue = self._payable(settings.initial) if len(settings.initial) else self.queue
+        if len(settings.initial):
+            self.own.queue = self._payable(settings.initial, pack(settings.initial))
 
     def __len__(self) -> int:
         return len(self.own.queue) + len(self.queue)
@@ -55,8 +61,12 @@ class Supply(Stateful):
 
     def restore(self, state: State) -> None:
         super().restore(state | {"search": None})
+        if self.asked is not None:
+            self._asked_words = pack(self.asked)
         if state["search"] is not None:
-            self.plan = self.plan or {"overlaps": False, **self._first_plan()}
+            # Version 0.2 stored no plan, and made its search from the settings.
+            settings = self._settings
+            self.plan = self.plan or _plan(settings.limits, settings.width(self._problem._concurrency), overlaps=False)
             try:
                 self.search = self._made(self.plan)
                 self.search.load(state["search"])
@@ -83,28 +93,31 @@ class Supply(Stateful):
         )
 
     def take(self, count: int) -> Bits:
-        own, self.own.queue = self.own.queue[:count], self.own.queue[count:]
-        asked, self.queue = self.queue[: count - len(own)], self.queue[count - len(own) :]
-        return np.concatenate([own, asked]) if len(own) else asked
+        own = self.own.queue
+        rest = max(0, count - len(own))
+        asked, self.queue = self.queue[:rest], self.queue[rest:]
+        if not len(own):
+            return asked
+        self.own.queue = own[count:]
+        return np.concatenate([own[:count], asked])
 
-    @property
-    def can_step(self) -> bool:
+    def is_ready(self) -> bool:
+        """Whether the search can step. Ask this just before `step`, which relies on its look at the pending points."""
         if self.end is not None or self.is_stalled:
             return False
+        if (pending := self._pending) is None:
+            return True
+        pending.refresh()
         if self.asked is None:
             return True
-        assert self._pending is not None
-        self._pending.refresh()
-        return not len(self.queue) and not (len(self._pending) and self._pending.contains(pack(self.asked)).any())
+        return not len(self.queue) and not (len(pending) and pending.contains(self._asked_words).any())
 
     def prepare(self, budget: Budget, width: int | None, overlaps: bool) -> bool:
         """Make the search, or another kind if the run has outgrown it. True if that took time."""
         if self.search is not None and not self._has_outgrown(budget, overlaps):
             return False
-        plan: State = {"width": width, "overlaps": overlaps, "initial": None}
-        if self.plan is None:
-            plan |= {"time_limit": budget.time_limit, "max_evaluations": budget.max_evaluations}
-        else:
+        plan = _plan(budget, width, overlaps)
+        if self.plan is not None:
             plan["time_limit"] = budget.time_limit and max(budget.seconds_left, 1e-3)
             plan["max_evaluations"] = budget.max_evaluations and budget.evaluations_left
             if len(best := self._ledger.leaders.words[:1]):
@@ -117,53 +130,41 @@ class Supply(Stateful):
         return True
 
     def step(self, budget: Budget, evaluators: int) -> None:
-        assert self.search is not None
-        began = clock()
-        if self._pending is not None:
-            self._pending.refresh()
+        search, ledger, began = self.search, self._ledger, clock()
+        assert search is not None
         if self.asked is not None:
-            asked, self.asked = self.asked, None
-            self.search.tell(self._scores_of(pack(asked)))
-        step = self.search.step(budget)
-        self._ledger.thinking_seconds += clock() - began
-        self._ledger.tick()
-        match step:
-            case Ask(points) | Propose(points):
-                points = np.array(points, np.uint8, order="C")
-                self.asked = points if isinstance(step, Ask) else None
-                self.own.note_ask(len(new := self._payable(points)) > 0)
-                self.queue = np.concatenate([self.queue, new]) if len(self.queue) else new
-                self.portion = max(1, math.ceil(len(self.queue) / evaluators))
-            case Wait():
-                self.is_stalled = True
-            case Found():
-                self._ledger.record_found(step)
-            case Done(reason):
-                self.end = reason
+            self.asked = None
+            search.tell(self._scores_of(self._asked_words))
+        step = search.step(budget)
+        ledger.thinking_seconds += clock() - began
+        ledger.tick()
+        if isinstance(step, Found):
+            ledger.record_found(step)
+        elif isinstance(step, Done):
+            self.end = step.reason
+        elif isinstance(step, Wait):
+            self.is_stalled = True
+        else:
+            points = np.array(step.points, np.uint8, order="C")
+            new = self._payable(points, words := pack(points))
+            if isinstance(step, Ask):
+                self.asked, self._asked_words = points, words
+            self.own.note_ask(len(new) > 0)
+            self.queue = np.concatenate([self.queue, new]) if len(self.queue) else new
+            self.portion = max(1, math.ceil(len(self.queue) / evaluators))
         for diagnostics in self._reports:
-            self._ledger.record_step(diagnostics)
+            ledger.record_step(diagnostics)
         self._reports.clear()
 
     def _has_outgrown(self, budget: Budget, overlaps: bool) -> bool:
         """Whether more lies ahead than the search was chosen for, and no other has been weighed against it yet."""
-        assert self.plan is not None
         plan = self.plan
-        is_longer = budget.evaluations_left > (plan["max_evaluations"] or math.inf) or budget.seconds_left > (
-            plan["time_limit"] or math.inf
-        )
-        is_new = plan.get("weighed") != [budget.time_limit, budget.max_evaluations, overlaps]
-        return is_new and (is_longer or overlaps > plan["overlaps"])
-
-    def _first_plan(self) -> State:
-        """What a checkpoint of version 0.2 was made with."""
-        limits, batch_size, concurrency = self._settings.limits, self._settings.batch_size, self._problem._concurrency
-        width = batch_size if concurrency == 1 else (batch_size or 1) * concurrency
-        return {
-            "time_limit": limits.time_limit,
-            "max_evaluations": limits.max_evaluations,
-            "width": width,
-            "initial": None,
-        }
+        assert plan is not None
+        return (
+            budget.evaluations_left > (plan["max_evaluations"] or math.inf)
+            or budget.seconds_left > (plan["time_limit"] or math.inf)
+            or overlaps > plan["overlaps"]
+        ) and plan.get("weighed") != [budget.time_limit, budget.max_evaluations, overlaps]
 
     def _made(self, plan: State) -> Search:
         settings = self._settings
@@ -185,10 +186,11 @@ class Supply(Stateful):
         )
         return algorithm_named(settings.algorithm).create(task, settings.params)
 
-    def _payable(self, points: Bits) -> Bits:
+    def _payable(self, points: Bits, words: Words) -> Bits:
         """Those that are feasible and, unless the objective is noisy, new."""
         if self._pending is not None and self._ledger.cache is not None:
-            points = points.take(self._pending.unseen(pack(points)), axis=0)
+            new = self._pending.unseen(words)
+            points = points if len(new) == len(points) else points.take(new, axis=0)
         return points if self._problem._constraints is None else points[self._ledger.sift(points)]
 
     def _scores_of(self, words: Words) -> Floats:

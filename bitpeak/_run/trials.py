@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._run.optimizer import Optimizer
+from bitpeak._run.optimizer import EndlessOptimizer, Optimizer
 
 Levels = dict[str, int]
 """For each parameter, the position of its value."""
@@ -106,8 +106,7 @@ class TrialSearch:
                 if name not in fixed
             }
             seed = int(self._rng.integers(2**48))
-            optimizer = Optimizer(None, None, options, "min", None, not self._is_noisy, self._horizon, seed=seed)
-            optimizer._is_endless = True
+            optimizer = EndlessOptimizer(None, None, options, "min", None, not self._is_noisy, self._horizon, seed=seed)
         news = [each for each in self._trials[told:] if all(each.used.get(name, k) == k for name, k in fixed.items())]
         optimizer.tell([self._point(each) for each in news], [self._penalized(each) for each in news])
         self._optimizers = dict([*self._optimizers.items(), (key, (optimizer, len(self._trials)))][-_KEPT_OPTIMIZERS:])

@@ -1,7 +1,6 @@
 """The batches that are out, and the moment at which their values may reach the search."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,13 +22,24 @@ class Batch:
         return f"{self.number}-{hashlib.blake2b(self.points.tobytes(), digest_size=6).hexdigest()}"
 
 
-@dataclass(slots=True)
+@dataclass
 class _Entry:
+    """Most batches are answered and recorded whole, and never need the two arrays made for them."""
+
     batch: Batch
     began: float
-    scores: Floats
-    """NaN until a value has come."""
-    is_recorded: Array
+    is_untouched: bool = True
+    is_split: bool = False
+    """Some of its rows may be recorded."""
+
+    @cached_property
+    def scores(self) -> Floats:
+        """NaN until a value has come."""
+        return np.full(len(self.batch.points), np.nan)
+
+    @cached_property
+    def is_recorded(self) -> Array:
+        return np.zeros(len(self.batch.points), bool)
 
     @property
     def is_held(self) -> Array:
@@ -80,14 +90,15 @@ class Window(Stateful):
     def restore(self, state: State) -> None:
         for stored in state["batches"]:
             self.open(Batch(number := stored["number"], stored["points"]), stored["began"])
-            self._entries[number].is_recorded = stored["recorded"]
+            entry = self._entries[number]
+            entry.is_recorded, entry.is_split, entry.is_untouched = stored["recorded"], True, False
             self._unrecorded -= int(stored["recorded"].sum())
             self.answer(number, None, stored["scores"])
         self.issued, self.needed = state["issued"], state["needed"]
 
-    @property
-    def is_held_up(self) -> bool:
-        return bool(self._entries) and min(self._entries) <= self.needed
+    def is_full(self, evaluators: int) -> bool:
+        """Whether all of them are at work, or the run needs a batch that is out."""
+        return bool(self._entries) and (len(self._unanswered) >= evaluators or min(self._entries) <= self.needed)
 
     @property
     def out(self) -> int:
@@ -99,10 +110,9 @@ class Window(Stateful):
         return self._unrecorded
 
     def open(self, batch: Batch, now: float) -> None:
-        count = len(batch.points)
-        self._entries[batch.number] = _Entry(batch, now, np.full(count, np.nan), np.zeros(count, bool))
+        self._entries[batch.number] = _Entry(batch, now)
         self._unanswered[batch.number] = batch
-        self._unrecorded += count
+        self._unrecorded += len(batch.points)
         self.issued = max(self.issued, batch.number)
 
     def need_oldest(self) -> None:
@@ -115,11 +125,19 @@ class Window(Stateful):
         """The rows of a batch that have no value yet."""
         return np.isnan(self._entries[number].scores if number in self._entries else []).nonzero()[0]
 
+    def missing(self, batch: Batch) -> tuple[Bits, Indices | None]:
+        """The points of a batch that is out which have no value yet, and their rows unless they are all."""
+        if self._entries[batch.number].is_untouched:
+            return batch.points, None
+        return batch.points[rows := self.missing_rows(batch.number)], rows
+
     def unrecorded(self) -> list[Bits]:
-        return [entry.batch.points[~entry.is_recorded] for entry in self._entries.values()]
+        return [e.batch.points[~e.is_recorded] if e.is_split else e.batch.points for e in self._entries.values()]
 
     def held(self) -> list[tuple[Bits, Floats]]:
         """The values that have come and wait for their turn."""
+        if not self._with_news:
+            return []
         entries = (self._entries[number] for number in sorted(self._with_news))
         return [(e.batch.points[rows], e.scores[rows]) for e in entries if (rows := e.is_held).any()]
 
@@ -128,33 +146,37 @@ class Window(Stateful):
         if number not in self._unanswered:
             return None
         entry = self._entries[number]
-        if rows is not None:
-            scores, given = np.full(len(entry.scores), np.nan), scores
-            scores[rows] = given
-        np.copyto(entry.scores, scores, where=np.isnan(entry.scores))
+        is_whole, entry.is_untouched = entry.is_untouched and rows is None, False
         self._with_news.add(number)
-        if np.count_nonzero(np.isnan(entry.scores)):
-            return None
+        if is_whole:
+            entry.scores = scores
+        else:
+            if rows is not None:
+                scores, given = np.full(len(entry.scores), np.nan), scores
+                scores[rows] = given
+            np.copyto(entry.scores, scores, where=np.isnan(entry.scores))
+            if np.count_nonzero(np.isnan(entry.scores)):
+                return None
         del self._unanswered[number]
         return entry.began
 
-    def release_needed(self) -> Iterator[tuple[Bits, Floats]]:
-        """Whole batches, in the order of their issue, and no further than the run needs."""
-        while self._with_news and (number := min(self._entries)) <= self.needed and number not in self._unanswered:
-            yield from self._release(number)
-
-    def release_all(self) -> Iterator[tuple[Bits, Floats]]:
-        for number in sorted(self._with_news):
-            yield from self._release(number)
-
-    def _release(self, number: int) -> Iterator[tuple[Bits, Floats]]:
-        self._with_news.discard(number)
-        entry = self._entries[number] if number in self._unanswered else self._entries.pop(number)
-        points, scores = entry.batch.points, entry.scores
-        if number in self._unanswered or np.count_nonzero(entry.is_recorded):
-            rows = entry.is_held
-            entry.is_recorded |= rows
-            points, scores = points[rows], scores[rows]
-        self._unrecorded -= len(scores)
-        if len(scores):
-            yield points, scores
+    def release(self, *, in_order: bool) -> list[tuple[Bits, Floats]]:
+        """All values that have come; or whole batches, in the order of their issue, as far as the run needs them."""
+        if not self._with_news:
+            return []
+        released = []
+        for number in sorted(self._entries if in_order else self._with_news):
+            is_open = number in self._unanswered
+            if in_order and (is_open or number > self.needed):
+                break
+            self._with_news.discard(number)
+            entry = self._entries[number] if is_open else self._entries.pop(number)
+            points, scores = entry.batch.points, entry.scores
+            if is_open or entry.is_split:
+                rows, entry.is_split = entry.is_held, True
+                entry.is_recorded |= rows
+                points, scores = points[rows], scores[rows]
+            if len(scores):
+                self._unrecorded -= len(scores)
+                released.append((points, scores))
+        return released

@@ -19,12 +19,12 @@ class Leaders(Stateful):
 
     @property
     def best(self) -> float:
-        return float(self.scores[0]) if len(self.scores) else -np.inf
+        return self.scores.item(0) if len(self.scores) else -np.inf
 
     @property
     def threshold(self) -> float:
         """The score that a point must beat to get in."""
-        return float(self.scores[-1]) if len(self.scores) == self._capacity else -np.inf
+        return self.scores.item(-1) if len(self.scores) == self._capacity else -np.inf
 
     def newcomers(self, words: Words) -> Indices:
         """The positions of the points that are not among the leaders, each distinct point once."""
@@ -35,7 +35,11 @@ class Leaders(Stateful):
     def offer(self, words: Words, scores: Floats) -> None:
         if not (good := (scores > self.threshold).nonzero()[0]).size:
             return
-        good = good[self.newcomers(words[good])]
-        words, scores = np.concatenate([self.words, words[good]]), np.concatenate([self.scores, scores[good]])
-        kept = np.argsort(-scores, kind="stable")[: self._capacity]
-        self.words, self.scores = words[kept], scores[kept]
+        good = good[self.newcomers(words.take(good, axis=0))]
+        self.insert(words.take(good, axis=0), scores[good])
+
+    def insert(self, words: Words, scores: Floats) -> None:
+        """Like `offer`, for newcomers that did not fail."""
+        words, scores = np.concatenate([self.words, words]), np.concatenate([self.scores, scores])
+        kept = (-scores).argsort(kind="stable")[: self._capacity]
+        self.words, self.scores = words.take(kept, axis=0), scores[kept]
