@@ -53,9 +53,9 @@ class AnnealingChains(PointWalks):
         # A full heat would forget the user's starting point.
         self.progress = (1 + budget.share) / 2 if len(self._task.initial) else budget.share
         chains, steps = self._next_steps(self._count(budget, self.width))
-        trials = space.stepped(rng, self.points[chains], np.arange(len(chains)), steps)
+        trials = space.stepped(rng, self.points.take(chains, axis=0), np.arange(len(chains)), steps)
         # Single steps leave a region of failed points too slowly.
-        if len(lost := np.flatnonzero(self._have_failed()[chains])) and len(drawn := space.random(rng, len(lost))):
+        if len(lost := self._have_failed()[chains].nonzero()[0]) and len(drawn := space.random(rng, len(lost))):
             trials[lost] = drawn
         for _ in range(_MOST_EXTRA_STEPS if self._avoids_known else 0):
             if not len(repeats := self._repeats(chains, trials)):
@@ -96,8 +96,10 @@ class AnnealingChains(PointWalks):
     def _repeats(self, chains: Indices, trials: Bits) -> Indices:
         """The trials that would leave a gap in the batch, unless they are known to be a step up."""
         evidence, words = self.evidence, pack(trials)
+        if len(new := evidence.unseen(words)) == len(words):
+            return new[:0]
         is_kept = evidence.scores_of(words) > evidence.scores_of(pack(self.points))[chains]
-        is_kept[evidence.unseen(words)] = True
+        is_kept[new] = True
         return np.flatnonzero(~is_kept)
 
     def _temperature(self, gains: Floats) -> float:

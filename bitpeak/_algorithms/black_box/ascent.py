@@ -69,10 +69,9 @@ class Ascent(Stateful):
 
     def settle(self) -> None:
         """Act on the scores that have come."""
-        if not (has_arrived := self._evidence.have_arrived(self.out)).any():
+        (tried, origins), (self.out, self.origins) = self._evidence.arrivals(self.out, self.origins)
+        if not len(tried):
             return
-        tried, origins = self.out[has_arrived], self.origins[has_arrived]
-        self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
         scores, before = self._evidence.scores_of(tried), self._evidence.scores_of(origins)
         if len(self.gainers):
             lost = (tried ^ origins)[scores < before]

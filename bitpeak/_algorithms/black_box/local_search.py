@@ -33,22 +33,25 @@ class NeighbourhoodSearch(PointWalks):
 
     def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
         count, moves = self._count(budget, self._width(budget)), self._neighbourhood.moves
-        is_waiting = np.bincount(self.walks, minlength=len(self.points)) > 0
-        is_stuck = ~is_waiting & ((self.tried >= moves) | ((self.tried > 0) & self._have_failed()))
-        if is_stuck.any():
-            self.points[is_stuck], self.tried[is_stuck] = self._next_starts(int(is_stuck.sum())), 0
-        if (missing := count - np.minimum(moves - self.tried, self._steps).sum()) > 0:
+        is_stuck = (self.tried >= moves) | ((self.tried > 0) & self._have_failed())
+        is_stuck[self.walks] = False
+        if stuck := np.count_nonzero(is_stuck):
+            self.points[is_stuck], self.tried[is_stuck] = self._next_starts(int(stuck)), 0
+        room = np.minimum(moves - self.tried, self._steps)
+        if (missing := count - sum(room.tolist())) > 0:
             starts = self._next_starts(math.ceil(missing / self._steps))
             self.points = np.concatenate([self.points, starts])
             self.offsets, self.tried = np.pad(self.offsets, (0, len(starts))), np.pad(self.tried, (0, len(starts)))
+            room = np.minimum(moves - self.tried, self._steps)
         if not len(self.points):
             return self.walks, self.points
-        chunks = np.diff(np.minimum(np.minimum(moves - self.tried, self._steps).cumsum(), count), prepend=0)
-        walks = np.repeat(np.arange(len(chunks)), chunks)
-        rows, places = self._neighbourhood.flips(self.tried[walks] + np.arange(count) - walks.searchsorted(walks))
+        firsts = np.minimum(room.cumsum() - room, count)
+        chunks = np.minimum(room, count - firsts)
+        walks = np.arange(len(chunks)).repeat(chunks)
+        rows, places = self._neighbourhood.flips((self.tried - firsts)[walks] + np.arange(count))
         self.tried = self.tried + chunks
         steps = self.order[(self.offsets[walks[rows]] + places) % self._steps]
-        return walks, self._space.stepped(self.evidence.rng, self.points[walks], rows, steps)
+        return walks, self._space.stepped(self.evidence.rng, self.points.take(walks, axis=0), rows, steps)
 
     def _margins(self, gains: Floats) -> Floats:
         return np.where(gains > 0, gains, -1.0)

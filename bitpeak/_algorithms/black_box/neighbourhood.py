@@ -24,6 +24,8 @@ class Neighbourhood:
 
         Among moves of equal length, the number is that of the combinatorial number system.
         """
+        if len(self._firsts) == 2:  # Single flips only.
+            return np.arange(len(numbers)), numbers
         lengths = np.searchsorted(self._firsts, numbers, side="right")
         ranks = (numbers - self._firsts[lengths - 1]).astype(np.float64)
         moves, variables = [], []

@@ -59,9 +59,8 @@ class ProposerPortfolio(Search):
         evidence = self.evidence
         best = evidence.best_score
         evidence.refresh()
-        has_arrived = evidence.have_arrived(self.out)
-        scores, owners = evidence.scores_of(self.out[has_arrived]), self.owners[has_arrived]
-        self.out, self.owners = self.out[~has_arrived], self.owners[~has_arrived]
+        (arrived, owners), (self.out, self.owners) = evidence.arrivals(self.out, self.owners)
+        scores = evidence.scores_of(arrived)
         self.accounts.fade(len(scores), len(evidence.archive))
         names = list(self.members)
         for owner in sorted(set(owners.tolist())):

@@ -1,6 +1,8 @@
 """What the members of a portfolio have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -53,6 +55,13 @@ class Evidence(Stateful):
     def have_arrived(self, words: Words) -> Array:
         """Which of some proposed points are no longer out."""
         return ~self._pending.contains(words)
+
+    def arrivals(self, *columns: Array, awaited: int = 1) -> tuple[Sequence[Array], Sequence[Array]]:
+        """Of each column, the rows that have arrived, and those still out. The first `awaited` columns hold points."""
+        if not len(self._pending):
+            return columns, [column[:0] for column in columns]
+        has_arrived = reduce(np.logical_and, map(self.have_arrived, columns[:awaited]))
+        return [column[has_arrived] for column in columns], [column[~has_arrived] for column in columns]
 
     def scores_of(self, words: Words) -> Floats:
         """Minus infinity for a point that has none."""

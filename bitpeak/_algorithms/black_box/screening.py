@@ -112,9 +112,7 @@ class Screening(Proposer):
 
     def _settle(self) -> None:
         evidence, space = self._evidence, self._evidence.space
-        has_arrived = evidence.have_arrived(self.out)
-        tried, origins = self.out[has_arrived], self.origins[has_arrived]
-        self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
+        (tried, origins), (self.out, self.origins) = evidence.arrivals(self.out, self.origins)
         changes = evidence.scores_of(tried) / 2 - evidence.scores_of(origins) / 2
         self.changes = np.concatenate([self.changes, changes])[-_MOST_GROUPS:]
         is_changed = space.levels(evidence.points(tried)) != space.levels(evidence.points(origins))

@@ -47,10 +47,14 @@ class PointWalks(Search):
         if not len(walks):
             return Wait()
         words = pack(self.points)
-        self.out, self.origins = np.concatenate([self.out, pack(trials)]), np.concatenate([self.origins, words[walks]])
+        self.out, self.origins = (
+            np.concatenate([self.out, pack(trials)]),
+            np.concatenate([self.origins, words.take(walks, axis=0)]),
+        )
         self.walks = np.concatenate([self.walks, walks])
-        active = np.flatnonzero(np.bincount(walks))
-        return Propose(np.concatenate([self.points[active[evidence.unseen(words[active])]], trials]))
+        active = np.bincount(walks).nonzero()[0]
+        unscored = evidence.unseen(words.take(active, axis=0))
+        return Propose(np.concatenate([self.points[active[unscored]], trials]) if len(unscored) else trials)
 
     def _count(self, budget: Budget, default: int) -> int:
         """The trials of this step, where the search would choose `default` for one evaluator."""
@@ -70,30 +74,38 @@ class PointWalks(Search):
         return np.resize(known, (count, self._space.size)) if len(known) else known
 
     def _have_failed(self) -> Array:
-        rows = self.evidence.archive.find(pack(self.points))
-        return (rows >= 0) & (self.evidence.scores_of(pack(self.points)) == -np.inf)
+        words = pack(self.points)
+        has_none = self.evidence.scores_of(words) == -np.inf
+        return has_none & (self.evidence.archive.find(words) >= 0) if np.count_nonzero(has_none) else has_none
 
     def _settle(self) -> None:
         evidence = self.evidence
-        has_arrived = evidence.have_arrived(self.out) & evidence.have_arrived(self.origins)
-        if not has_arrived.any():
+        (trials, origins, walks), (self.out, self.origins, self.walks) = evidence.arrivals(
+            self.out, self.origins, self.walks, awaited=2
+        )
+        if not len(walks):
             return
-        trials, origins, walks = self.out[has_arrived], self.origins[has_arrived], self.walks[has_arrived]
-        self.out, self.origins = self.out[~has_arrived], self.origins[~has_arrived]
-        self.walks = self.walks[~has_arrived]
         scores, before = evidence.scores_of(trials), evidence.scores_of(origins)
         with np.errstate(over="ignore", invalid="ignore"):
             # From one failed point to another is a neutral move.
             margins = self._margins(np.where(scores == before, 0.0, scores - before))
-        passed = np.flatnonzero((margins >= 0) & ((trials != origins).any(axis=1)))
-        passed = passed[np.lexsort((-scores[passed], -margins[passed]))]
-        movers, places = np.unique(walks[passed], return_index=True)
-        trials, origins, here = trials[passed[places]], origins[passed[places]], pack(self.points[movers])
-        is_stale = (origins != here).any(axis=1)
-        # A way out of a failed point says nothing about any other.
-        changes = np.where((is_stale & (before[passed[places]] == -np.inf))[:, None], 0, trials ^ origins)
-        moved = evidence.points(here & ~changes | trials & changes)
-        if is_stale.any():
+        if not len(passed := (margins >= 0).nonzero()[0]):
+            return
+        passed = passed[(trials != origins).any(axis=1)[passed]]
+        if len(passed) > 1:
+            passed = passed[np.lexsort((-scores[passed], -margins[passed]))]
+            passed = passed[np.unique(walks[passed], return_index=True)[1]]
+        self._move(walks[passed], trials[passed], origins[passed], before[passed])
+
+    def _move(self, movers: Indices, trials: Words, origins: Words, origin_scores: Floats) -> None:
+        evidence, here = self.evidence, pack(self.points[movers])
+        if here.tobytes() == origins.tobytes():
+            moved = evidence.points(trials)
+        else:
+            is_stale = (origins != here).any(axis=1)
+            # A way out of a failed point says nothing about any other.
+            changes = np.where((is_stale & (origin_scores == -np.inf))[:, None], 0, trials ^ origins)
+            moved = evidence.points(here & ~changes | trials & changes)
             moved[is_stale] = self._space.repaired(evidence.rng, moved[is_stale], self.points[movers[is_stale]])
         self.points[movers] = moved
         self._note(movers)
