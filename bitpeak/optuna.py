@@ -64,17 +64,17 @@ class Sampler(BaseSampler):
             if known is None or trial.number in known.ended:  # A new study may take the name of an old one.
                 known = self._studies[study.study_name] = _Study(_TrialSearch(self._trials, self._rng))
             known.read(study)
+            known.shown[trial.number] = set(known.space)
             return dict(known.space)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        if not search_space:
-            return {}
         with self._lock:
-            known = self._studies[study.study_name]
-            levels = known.choose(study, trial, search_space)
-            study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, levels)
+            if (known := self._studies.get(study.study_name)) is None:
+                return {}
+            if levels := known.choose(study, trial, search_space):
+                study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, levels)
             return {name: _values(known.space[name])[k] for name, k in levels.items() if name in search_space}
 
     def sample_independent(
@@ -82,7 +82,9 @@ class Sampler(BaseSampler):
     ) -> Any:
         if values := _values(param_distribution):
             with self._lock:
-                return values[int(self._rng.integers(len(values)))]
+                known = self._studies.get(study.study_name)
+                level = known and known.late_level(trial, param_name, param_distribution)
+                return values[int(self._rng.integers(len(values))) if level is None else level]
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
@@ -140,6 +142,8 @@ class _Study:
         self._search = search
         self.space: dict[str, BaseDistribution] = {}
         self.ended: set[int] = set()
+        self.shown: dict[int, set[str]] = {}
+        """For each running trial, the parameters that were known when Optuna asked for its search space."""
         self._others: set[str] = set()
         self._latest: dict[str, Any] = {}
         self._running: dict[int, _Trial] = {}
@@ -160,14 +164,21 @@ class _Study:
             self._latest |= trial.params
             if trial.state.is_finished():
                 self.ended.add(trial.number)
+                self.shown.pop(trial.number, None)
                 self._search.record(self._outcome(study, trial))
 
     def choose(self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]) -> _Levels:
         self.read(study)
         # A sampler around this one fixes a parameter by leaving it out, and the latest trial shows at which value.
-        fixed = {name: self._latest[name] for name in self.space if name not in search_space and name in self._latest}
+        left_out = self.shown.get(trial.number, set()) - search_space.keys()
+        fixed = {name: value for name, value in self._latest.items() if name in left_out}
         others = [outcome for number, outcome in self._running.items() if number != trial.number]
         return self._search.choose(self._levels(fixed | trial.system_attrs.get(_FIXED, {})), others)
+
+    def late_level(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> int | None:
+        """The level that was chosen for a parameter which other trials brought in after this one's search space."""
+        is_late = name not in self.shown.get(trial.number, [name]) and self.space.get(name) == distribution
+        return trial.system_attrs.get(_CLAIM, {}).get(name) if is_late else None
 
     def _learn(self, name: str, distribution: BaseDistribution) -> None:
         if name in self._others or self.space.get(name) == distribution or distribution.single():
