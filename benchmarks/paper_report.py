@@ -79,19 +79,22 @@ class Runs:
 
     def row(self, name: str) -> str:
         """Every matrix weighs the same, however many runs it has."""
-        at_best = np.mean([(self.column(matrix, name) == best).mean() for matrix, best in self.best.items()])
+        at_best = [(self.column(matrix, name) == best).mean() for matrix, best in self.best.items()]
         evaluations, seconds = (
             np.mean([self.column(matrix, name, field).mean() for matrix in self.best]) for field in Outcome._fields[1:]
         )
-        return f"| {name} | {at_best:.0%} | {self.gaps(name).mean():.4f} | {evaluations / 1e6:.2f} | {seconds:.2f} |"
+        quality = f"{at_best[0]:.0%} | {np.mean(at_best):.0%} | {self.gaps(name).mean():.4f}"
+        return f"| {name} | {quality} | {evaluations / 1e6:.2f} | {seconds:.2f} |"
 
     def verdict(self, first: str, second: str) -> str:
         leads = self.gaps(second) - self.gaps(first)
         if len(leads) < _FEWEST_MATRICES:
             return "too few matrices"
+        if not leads.any():
+            return "equal"
         margin = stats.t.ppf(0.975, len(leads) - 1) * stats.sem(leads)
         word = "better" if leads.mean() > margin else "worse" if leads.mean() < -margin else "undecided"
-        return f"{word}: {leads.mean():+.4f} ± {margin:.4f}"
+        return f"{word}: {leads.mean():+.4f} ± {margin:.4f} ({(leads > 0).sum()} : {(leads < 0).sum()})"
 
     def ratios(self, names: list[str], matrices: list[int]) -> dict[str, Floats]:
         """The paper's relative ratios, taken within each matrix and then pooled."""
@@ -116,12 +119,12 @@ def _tables(experiment: str, runs: dict[str, Runs]) -> Iterator[str]:
     yield f"### {experiment.capitalize()}\n"
     for suite, each in runs.items():
         if each.count:
-            yield f"{SUITES[suite].capitalize()} entries. Matrices: {len(each.best)}. Runs each: {each.count}.\n"
-            yield "| | At best | Gap, % | Evaluations, millions | Seconds |\n|---|---|---|---|---|"
+            yield f"{each.count} runs of each contender, on {len(each.best)} {SUITES[suite]} matrices:\n"
+            yield "| | At best, first matrix | At best, all | Gap, % | Evaluations, millions | Seconds |"
+            yield "|---|--:|--:|--:|--:|--:|"
             yield from map(each.row, EXPERIMENTS[experiment])
             yield ""
-    yield "The first one's lead in per cent of the best value, with its 95% interval over the matrices:\n"
-    yield f"| | Against | {' | '.join(SUITES.values())} |\n|---|---|---|---|"
+    yield f"| Lead of | Over | {' | '.join(SUITES.values())} |\n|---|---|---|---|"
     for pair in _COMPARED[experiment]:
         yield f"| {' | '.join([*pair, *(each.verdict(*pair) for each in runs.values())])} |"
     yield ""
