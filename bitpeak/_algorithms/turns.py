@@ -66,9 +66,7 @@ class Turns(Search):
         assert task.archive is not None and task.pending is not None
         if (asked := self.asked[turn]) is not None:
             self.asked[turn] = None
-            rows, scores = task.archive.find(pack(asked)), np.full(len(asked), -np.inf)
-            scores[rows >= 0] = task.archive.scores[rows[rows >= 0]]
-            search.tell(scores)
+            search.tell(task.archive.scores_of(pack(asked)))
         step = search.step(budget)
         self._aside.reports.clear()
         if not isinstance(step, Ask):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bitpeak._algorithms.registry import algorithm_named
-from bitpeak._base.arrays import Bits, Floats, Words, pack, unpack
+from bitpeak._base.arrays import Bits, Words, pack, unpack
 from bitpeak._base.state import ForeignStateError, State, Stateful
 from bitpeak._jit.compiler import clock
 from bitpeak._problems.base import Problem
@@ -133,8 +133,9 @@ class Supply(Stateful):
         search, ledger, began = self.search, self._ledger, clock()
         assert search is not None
         if self.asked is not None:
+            assert ledger.archive is not None
             self.asked = None
-            search.tell(self._scores_of(self._asked_words))
+            search.tell(ledger.archive.scores_of(self._asked_words))
         step = search.step(budget)
         ledger.thinking_seconds += clock() - began
         ledger.tick()
@@ -192,9 +193,3 @@ class Supply(Stateful):
             new = self._pending.unseen(words)
             points = points if len(new) == len(points) else points.take(new, axis=0)
         return points if self._problem._constraints is None else points[self._ledger.sift(points)]
-
-    def _scores_of(self, words: Words) -> Floats:
-        archive = self._ledger.archive
-        assert archive is not None
-        rows = archive.find(words)
-        return np.where(rows < 0, -np.inf, archive.scores[rows] if len(archive) else -np.inf)

@@ -82,7 +82,7 @@ class AnnealingChains(PointWalks):
         if not len(self.points):
             self.points = self._starts(0, len(self._task.initial) or chains)
         if len(self.points) not in (0, chains):
-            kept = np.resize(np.argsort(-self.evidence.scores_of(pack(self.points)), kind="stable"), chains)
+            kept = np.resize(np.argsort(-self.evidence.archive.scores_of(pack(self.points)), kind="stable"), chains)
             self.points, self.out, self.origins, self.walks = self.points[kept], self.out[:0], self.out[:0], kept[:0]
 
     def _next_steps(self, count: int) -> tuple[Indices, Indices]:
@@ -98,7 +98,7 @@ class AnnealingChains(PointWalks):
         evidence, words = self.evidence, pack(trials)
         if len(new := evidence.unseen(words)) == len(words):
             return new[:0]
-        is_kept = evidence.scores_of(words) > evidence.scores_of(pack(self.points))[chains]
+        is_kept = evidence.archive.scores_of(words) > evidence.archive.scores_of(pack(self.points))[chains]
         is_kept[new] = True
         return np.flatnonzero(~is_kept)
 

@@ -37,7 +37,7 @@ class Ascent(Stateful):
 
     def start(self, point: Words) -> None:
         """Go to a point, which is tried first unless it is known."""
-        self._go_to(point, float(self._evidence.scores_of(point[None])[0]))
+        self._go_to(point, float(self._evidence.archive.scores_of(point[None])[0]))
         if self.score == -np.inf:
             self.queue, self.gainers = np.zeros_like(point[None]), self.gainers[:0]
 
@@ -56,7 +56,7 @@ class Ascent(Stateful):
             if len(self.queue) < missing and len(self.untested):
                 self._queue_steps(_FLIPS_AT_ONCE if evidence.space.is_plain else 2 * missing)
             tried = self._after(self.queue if evidence.space.is_plain else self.queue[: 2 * missing])
-            scores = evidence.scores_of(tried)
+            scores = evidence.archive.scores_of(tried)
             if scores.max() > self.score:
                 self._go_to(tried[scores.argmax()], float(scores.max()))
                 self.has_gained = True
@@ -72,7 +72,7 @@ class Ascent(Stateful):
         (tried, origins), (self.out, self.origins) = self._evidence.arrivals(self.out, self.origins)
         if not len(tried):
             return
-        scores, before = self._evidence.scores_of(tried), self._evidence.scores_of(origins)
+        scores, before = self._evidence.archive.scores_of(tried), self._evidence.archive.scores_of(origins)
         if len(self.gainers):
             lost = (tried ^ origins)[scores < before]
             self.gainers = self.gainers[(self.gainers[:, None] != lost).any(axis=2).all(axis=1)]

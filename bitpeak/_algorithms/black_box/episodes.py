@@ -26,7 +26,7 @@ _MOST_EPISODES = 8
 class Known(NamedTuple):
     """The archive."""
 
-    slots: Indices
+    slots: Array
     words: Words
     scores: Floats
 

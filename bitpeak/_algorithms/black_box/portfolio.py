@@ -60,7 +60,7 @@ class ProposerPortfolio(Search):
         best = evidence.best_score
         evidence.refresh()
         (arrived, owners), (self.out, self.owners) = evidence.arrivals(self.out, self.owners)
-        scores = evidence.scores_of(arrived)
+        scores = evidence.archive.scores_of(arrived)
         self.accounts.fade(len(scores), len(evidence.archive))
         names = list(self.members)
         for owner in sorted(set(owners.tolist())):

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, unpack
+from bitpeak._base.arrays import Array, Bits, Indices, Words, unpack
 from bitpeak._base.state import Stateful
 from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Task
@@ -62,11 +62,6 @@ class Evidence(Stateful):
             return columns, [column[:0] for column in columns]
         has_arrived = reduce(np.logical_and, map(self.have_arrived, columns[:awaited]))
         return [column[has_arrived] for column in columns], [column[~has_arrived] for column in columns]
-
-    def scores_of(self, words: Words) -> Floats:
-        """Minus infinity for a point that has none."""
-        rows = self._archive.find(words)
-        return np.where(rows < 0, -np.inf, self._archive.scores[rows] if len(self._archive) else 0.0)
 
     def refresh(self) -> None:
         scores = self._archive.scores

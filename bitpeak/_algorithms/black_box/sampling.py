@@ -42,7 +42,7 @@ class Sampling(Proposer):
     def _step(self) -> None:
         evidence = self._evidence
         if len(self.asked):
-            self.search.tell(evidence.scores_of(self.asked))
+            self.search.tell(evidence.archive.scores_of(self.asked))
             self.asked = self.asked[:0]
         step = self.search.step(Budget(self.spent, self.allowance, 0.0, None, 0.0, -math.inf, math.inf))
         self._task.reports.clear()

@@ -113,7 +113,7 @@ class Screening(Proposer):
     def _settle(self) -> None:
         evidence, space = self._evidence, self._evidence.space
         (tried, origins), (self.out, self.origins) = evidence.arrivals(self.out, self.origins)
-        changes = evidence.scores_of(tried) / 2 - evidence.scores_of(origins) / 2
+        changes = evidence.archive.scores_of(tried) / 2 - evidence.archive.scores_of(origins) / 2
         self.changes = np.concatenate([self.changes, changes])[-_MOST_GROUPS:]
         is_changed = space.levels(evidence.points(tried)) != space.levels(evidence.points(origins))
         self._enter(is_changed, np.abs(changes) <= self._quiet_change)

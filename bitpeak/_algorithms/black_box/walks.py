@@ -75,7 +75,7 @@ class PointWalks(Search):
 
     def _have_failed(self) -> Array:
         words = pack(self.points)
-        has_none = self.evidence.scores_of(words) == -np.inf
+        has_none = self.evidence.archive.scores_of(words) == -np.inf
         return has_none & (self.evidence.archive.find(words) >= 0) if np.count_nonzero(has_none) else has_none
 
     def _settle(self) -> None:
@@ -85,7 +85,7 @@ class PointWalks(Search):
         )
         if not len(walks):
             return
-        scores, before = evidence.scores_of(trials), evidence.scores_of(origins)
+        scores, before = evidence.archive.scores_of(trials), evidence.archive.scores_of(origins)
         with np.errstate(over="ignore", invalid="ignore"):
             # From one failed point to another is a neutral move.
             margins = self._margins(np.where(scores == before, 0.0, scores - before))
