@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from bitpeak._base.arrays import Bits, Floats, pack
+from bitpeak._base.arrays import Bits, Floats, pack, unpack
 from bitpeak._base.state import State
 from bitpeak._search.contract import Ask, Budget, Done, Found, Propose, Search, Step, Task, Wait
 
@@ -71,8 +69,8 @@ class Turns(Search):
         self._aside.reports.clear()
         if not isinstance(step, Ask):
             return Found() if turn and isinstance(step, Done) else step
-        self.asked[turn] = points = np.array(step.points, np.uint8, order="C")
+        self.asked[turn] = points = unpack(words := step.packed(), task.problem.size)
         if not task.problem._is_noisy:
-            points = points[task.pending.unseen(pack(points))]
+            points = points[task.pending.unseen(words)]
         self.unsent[turn] = points[budget.wanted :]
         return Propose(points[: budget.wanted])

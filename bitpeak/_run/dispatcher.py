@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bitpeak._base.arrays import unpack
 from bitpeak._problems.base import Problem
 from bitpeak._run.ledger import Ledger
 from bitpeak._run.pace import BatchSizes
@@ -66,7 +67,8 @@ class Dispatcher:
         if len(supply) < least and not self._gather(budget, least):
             return
         budget.seconds = ledger.seconds
-        window.open(Batch(window.issued + 1, supply.take(self._batch_size(budget))), ledger.seconds)
+        words = supply.take(self._batch_size(budget))
+        window.open(Batch(window.issued + 1, unpack(words, self._problem.size)), words, ledger.seconds)
         if self.ordered:
             window.needed = max(window.needed, window.issued + 1 - self._lag)
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bitpeak._base.arrays import Array, Bits, Floats, pack, unpack
+from bitpeak._base.arrays import Array, Bits, Floats, Words, pack, unpack
 from bitpeak._base.errors import BitpeakError, CheckpointError, InfeasibleError, ObjectiveError
 from bitpeak._base.state import State, Stateful
 from bitpeak._jit.compiler import clock
@@ -121,9 +121,9 @@ class Ledger(Stateful):
             self.closest, self.closest_distance = points[nearest].copy(), float(distances[nearest])
         return distances == 0
 
-    def record(self, points: Bits, scores: Floats, *, charged: bool = True) -> None:
-        words, before = pack(points), self.leaders.best
-        self.evaluations += len(points) if charged else 0
+    def record(self, words: Words, scores: Floats, *, charged: bool = True) -> None:
+        before = self.leaders.best
+        self.evaluations += len(words) if charged else 0
         if self.archive is not None:
             rows = self.archive.add(words, scores)
             if self.referee is not None:
@@ -196,17 +196,17 @@ class Ledger(Stateful):
         self.history.forget_beyond(self.leaders.best, sign)
         self._note_change(sign * self.history.entries[-1]["value"] if self.history.entries else -math.inf)
 
-    def including(self, answers: list[tuple[Bits, Floats]]) -> Self:
+    def including(self, answers: list[tuple[Words, Floats]]) -> Self:
         """A copy that has these too. It shares no more than it reads."""
         shown = copy.copy(self)
         shown.leaders, shown.history = copy.copy(self.leaders), copy.copy(self.history)
         shown.history.entries = list(self.history.entries)
-        for points, scores in answers:
+        for words, scores in answers:
             before = shown.leaders.best
-            shown.evaluations += len(points)
+            shown.evaluations += len(words)
             # A single noisy draw does not unseat a leader.
             if self.referee is None or self.best_value is None:
-                shown.leaders.offer(pack(points), scores)
+                shown.leaders.offer(words, scores)
                 shown._note_change(before)
         return shown
 

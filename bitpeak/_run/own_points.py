@@ -25,10 +25,10 @@ class OwnPoints(Stateful):
 
     stored = "rng queue idle_asks fillers"
 
-    def __init__(self, ledger: Ledger, space: Space, pending: Pending | None, initial: Bits, seed: int) -> None:
+    def __init__(self, ledger: Ledger, space: Space, pending: Pending | None, seed: int) -> None:
         self._ledger, self._space, self._pending = ledger, space, pending
         self._seed = seed
-        self.queue = initial
+        self.queue: Bits = np.empty((0, space.size), np.uint8)
         self.idle_asks = 0
         self.fillers = 0
 
@@ -67,16 +67,12 @@ class OwnPoints(Stateful):
         if pending is None or ledger.archive is None:
             return False
         pending.refresh()
-        points, best = self.queue[:0], unpack(ledger.leaders.words[:1], self.queue.shape[1])
+        words, best = ledger.leaders.words[:0], ledger.leaders.words[:1]
         if len(ledger.archive) < self._space.count:
-            points = self._space.sample_unseen(self.rng, count, best[0] if len(best) else None, pending.unseen)
-        if ledger.referee is not None and len(points) < count:
+            words = self._space.sample_unseen(self.rng, count, best[0] if len(best) else None, pending.unseen)
+        if ledger.referee is not None and len(words) < count:
             known = ledger.archive.words[ledger.referee.contenders()] if len(ledger.archive) else pending.words
-            known = np.concatenate([unpack(known[:count], points.shape[1]), points])
-            points = (
-                np.concatenate([points, np.resize(known, (count - len(points), points.shape[1]))])
-                if len(known)
-                else points
-            )
-        self.queue = np.concatenate([self.queue, points])
-        return len(points) > 0
+            if len(known := np.concatenate([known[:count], words])):
+                words = np.concatenate([words, np.resize(known, (count - len(words), words.shape[1]))])
+        self.queue = np.concatenate([self.queue, unpack(words, self._space.size)])
+        return len(words) > 0

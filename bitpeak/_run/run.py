@@ -29,6 +29,7 @@ from bitpeak._run.settings import Limits, Settings
 from bitpeak._run.supply import Supply
 from bitpeak._run.window import Batch, Window
 from bitpeak._search.contract import Found
+from bitpeak._search.pending import table_of
 
 
 def _with_window_and_supply(state: State) -> State:
@@ -138,7 +139,7 @@ class Run(Stateful):
 
     def absorb(self, points: Bits, values: Floats, *, charged: bool) -> None:
         """Take evaluations from anywhere. They settle points that are out. Known and infeasible points are ignored."""
-        values, cache = checked_values(values, len(points)), self.ledger.cache
+        values, cache, words = checked_values(values, len(points)), self.ledger.cache, pack(points)
         is_left = self._problem._allows(points)
         if self.window:
             places: dict[bytes, list[int]] = {}
@@ -149,15 +150,15 @@ class Run(Stateful):
                     if equal := places.get(batch.points[row].tobytes()):
                         is_left[place := equal.pop(0)] = False
                         self.tell(batch, values[place : place + 1], np.array([row]))
-            if cache is not None:
-                for held, _ in self.window.held():
-                    is_left[[place for point in held for place in places.get(point.tobytes(), ())]] = False
-        points, values = points[is_left], values[is_left]
+            if cache is not None and (held := self.window.held()):
+                is_left &= table_of(np.concatenate([each for each, _ in held]), self._problem.size).find(words) < 0
+        words, values = words[is_left], values[is_left]
         if cache is not None:
-            new = cache.unseen(pack(points))
-            points, values = points[new], values[new]
-        self.ledger.record(points, self.ledger.scores_of(values), charged=charged)
-        self.supply.drop_known()
+            new = cache.unseen(words)
+            words, values = words[new], values[new]
+        self.ledger.record(words, self.ledger.scores_of(values), charged=charged)
+        if cache is not None:
+            self.supply.drop(cache)
 
     def correct(self, points: Bits, values: Floats) -> None:
         """Replace the values of points. If any had another, a new search goes on from the corrected data."""
@@ -169,8 +170,8 @@ class Run(Stateful):
 
     def adopt(self, batch: Batch) -> None:
         """Wait for a batch that went out after this run's state was saved, and ask for none of it again."""
-        self.window.open(batch, self.ledger.seconds)
-        self.supply.drop(batch.points)
+        self.window.open(batch, words := pack(batch.points), self.ledger.seconds)
+        self.supply.drop(table_of(words, self._problem.size))
 
     def receive(self, points: Bits) -> None:
         """Take good points of a matrix from a run on another worker. They cost no evaluations."""
@@ -255,6 +256,6 @@ class Run(Stateful):
         return is_paying and not self._problem._is_remote and self.ledger.evaluations < len(self._settings.initial)
 
     def _release(self) -> None:
-        for points, scores in self.window.release(in_order=self._dispatcher.ordered and self.stop_reason is None):
-            self.ledger.record(points, scores)
+        for words, scores in self.window.release(in_order=self._dispatcher.ordered and self.stop_reason is None):
+            self.ledger.record(words, scores)
             self.supply.is_stalled = False

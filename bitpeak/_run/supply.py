@@ -14,6 +14,7 @@ from bitpeak._run.ledger import Ledger
 from bitpeak._run.own_points import OwnPoints
 from bitpeak._run.settings import Settings
 from bitpeak._run.window import Window
+from bitpeak._search.archive import Archive
 from bitpeak._search.contract import Ask, Budget, Done, Found, Limited, Search, Task, Wait
 from bitpeak._search.pending import Pending
 from bitpeak._search.space import Space
@@ -33,36 +34,43 @@ class Supply(Stateful):
         self._reports: list[dict[str, Any]] = []
         self._pending = None
         if ledger.archive is not None:
-            self._pending = Pending(
-                ledger.archive, problem.size, lambda: [*window.unrecorded(), self.own.queue, self.queue]
-            )
+            self._pending = Pending(ledger.archive, problem.size, lambda: window.unrecorded() + self._queues())
         self.plan: State | None = None
         """The fields of the search's task that can differ from the run's settings."""
         self.search: Search | None = None
         self.end: str | None = None
         """The reason of the search's `Done`."""
-        self.asked: Bits | None = None
+        self._asked: Words | None = None
         """The points of an `Ask` that was not told yet."""
-        self.queue: Bits = settings.initial[:0]
+        self._queue: Words = ledger.leaders.words[:0]
         self.portion = 1
         """The size of batch that spreads the queue over all evaluators."""
         self.is_stalled = False
         """The search has said `Wait`, and no score has come since."""
-        self.own = OwnPoints(ledger, self._space, self._pending, self.queue, settings.seed)
+        self.own = OwnPoints(ledger, self._space, self._pending, settings.seed)
         if len(settings.initial):
-            self.own.queue = self._payable(settings.initial, pack(settings.initial))
+            self.own.queue = unpack(self._payable(pack(settings.initial)), problem.size)
 
     def __len__(self) -> int:
-        return len(self.own.queue) + len(self.queue)
+        return len(self.own.queue) + len(self._queue)
 
     @property
     def space(self) -> Space:
         return self._space
 
+    @property
+    def asked(self) -> Bits | None:
+        """Like `queue`, this is the stored form."""
+        return None if self._asked is None else unpack(self._asked, self._problem.size)
+
+    @property
+    def queue(self) -> Bits:
+        return unpack(self._queue, self._problem.size)
+
     def restore(self, state: State) -> None:
+        asked, self._queue = state.pop("asked"), pack(state.pop("queue"))
+        self._asked = None if asked is None else pack(asked)
         super().restore(state | {"search": None})
-        if self.asked is not None:
-            self._asked_words = pack(self.asked)
         if state["search"] is not None:
             # Version 0.2 stored no plan, and made its search from the settings.
             settings = self._settings
@@ -75,31 +83,22 @@ class Supply(Stateful):
 
     def drop_search(self) -> None:
         """The next step is that of a new search, which begins at the best point and reads the same archive."""
-        self.search, self.asked, self.queue, self.is_stalled = None, None, self.queue[:0], False
+        self.search, self._asked, self._queue, self.is_stalled = None, None, self._queue[:0], False
         self.end = self.end if self.end in ("optimal", "infeasible") else None
 
-    def drop_known(self) -> None:
-        if (cache := self._ledger.cache) is not None:
-            self.queue, self.own.queue = (
-                points[cache.find(pack(points)) < 0] for points in (self.queue, self.own.queue)
-            )
+    def drop(self, gone: Archive) -> None:
+        """Take points off the queues, because they are known or out already."""
+        self._queue = self._queue[gone.find(self._queue) < 0]
+        self.own.queue = self.own.queue[gone.find(pack(self.own.queue)) < 0]
 
-    def drop(self, points: Bits) -> None:
-        """Take points off the queues, because they are out already."""
-        gone = {point.tobytes() for point in points}
-        self.queue, self.own.queue = (
-            queue[np.array([point.tobytes() not in gone for point in queue], bool)]
-            for queue in (self.queue, self.own.queue)
-        )
-
-    def take(self, count: int) -> Bits:
+    def take(self, count: int) -> Words:
         own = self.own.queue
         rest = max(0, count - len(own))
-        asked, self.queue = self.queue[:rest], self.queue[rest:]
+        asked, self._queue = self._queue[:rest], self._queue[rest:]
         if not len(own):
             return asked
         self.own.queue = own[count:]
-        return np.concatenate([own[:count], asked])
+        return np.concatenate([pack(own[:count]), asked])
 
     def is_ready(self) -> bool:
         """Whether the search can step. Ask this just before `step`, which relies on its look at the pending points."""
@@ -108,9 +107,9 @@ class Supply(Stateful):
         if (pending := self._pending) is None:
             return True
         pending.refresh()
-        if self.asked is None:
+        if self._asked is None:
             return True
-        return not len(self.queue) and not (len(pending) and pending.contains(self._asked_words).any())
+        return not len(self._queue) and not (len(pending) and pending.contains(self._asked).any())
 
     def prepare(self, budget: Budget, width: int | None, overlaps: bool) -> bool:
         """Make the search, or another kind if the run has outgrown it. True if that took time."""
@@ -124,7 +123,7 @@ class Supply(Stateful):
                 plan["initial"] = unpack(best, self._problem.size)
         search = self._made(plan)
         if self.search is None or search.stored_as != self.search.stored_as:
-            self.search, self.plan, self.asked = search, plan, None
+            self.search, self.plan, self._asked = search, plan, None
         elif self.plan is not None:
             self.plan["weighed"] = [budget.time_limit, budget.max_evaluations, overlaps]
         return True
@@ -132,10 +131,10 @@ class Supply(Stateful):
     def step(self, budget: Budget, evaluators: int) -> None:
         search, ledger, began = self.search, self._ledger, clock()
         assert search is not None
-        if self.asked is not None:
+        if (asked := self._asked) is not None:
             assert ledger.archive is not None
-            self.asked = None
-            search.tell(ledger.archive.scores_of(self._asked_words))
+            self._asked = None
+            search.tell(ledger.archive.scores_of(asked))
         step = search.step(budget)
         ledger.thinking_seconds += clock() - began
         ledger.tick()
@@ -146,13 +145,11 @@ class Supply(Stateful):
         elif isinstance(step, Wait):
             self.is_stalled = True
         else:
-            points = np.array(step.points, np.uint8, order="C")
-            new = self._payable(points, words := pack(points))
-            if isinstance(step, Ask):
-                self.asked, self._asked_words = points, words
+            new = self._payable(words := step.packed())
+            self._asked = words if isinstance(step, Ask) else None
             self.own.note_ask(len(new) > 0)
-            self.queue = np.concatenate([self.queue, new]) if len(self.queue) else new
-            self.portion = max(1, math.ceil(len(self.queue) / evaluators))
+            self._queue = np.concatenate([self._queue, new]) if len(self._queue) else new
+            self.portion = max(1, math.ceil(len(self._queue) / evaluators))
         for diagnostics in self._reports:
             ledger.record_step(diagnostics)
         self._reports.clear()
@@ -187,9 +184,14 @@ class Supply(Stateful):
         )
         return algorithm_named(settings.algorithm).create(task, settings.params)
 
-    def _payable(self, points: Bits, words: Words) -> Bits:
+    def _queues(self) -> list[Words]:
+        return [pack(self.own.queue), self._queue] if len(self.own.queue) else [self._queue]
+
+    def _payable(self, words: Words) -> Words:
         """Those that are feasible and, unless the objective is noisy, new."""
         if self._pending is not None and self._ledger.cache is not None:
             new = self._pending.unseen(words)
-            points = points if len(new) == len(points) else points.take(new, axis=0)
-        return points if self._problem._constraints is None else points[self._ledger.sift(points)]
+            words = words if len(new) == len(words) else words.take(new, axis=0)
+        if self._problem._constraints is None:
+            return words
+        return words[self._ledger.sift(unpack(words, self._problem.size))]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bitpeak._base.arrays import Array, Bits, Floats, Indices
+from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words, pack
 from bitpeak._base.state import State, Stateful
 
 
@@ -27,6 +27,7 @@ class _Entry:
     """Most batches are answered and recorded whole, and never need the two arrays made for them."""
 
     batch: Batch
+    words: Words
     began: float
     is_untouched: bool = True
     is_split: bool = False
@@ -89,7 +90,7 @@ class Window(Stateful):
 
     def restore(self, state: State) -> None:
         for stored in state["batches"]:
-            self.open(Batch(number := stored["number"], stored["points"]), stored["began"])
+            self.open(Batch(number := stored["number"], stored["points"]), pack(stored["points"]), stored["began"])
             entry = self._entries[number]
             entry.is_recorded, entry.is_split, entry.is_untouched = stored["recorded"], True, False
             self._unrecorded -= int(stored["recorded"].sum())
@@ -109,8 +110,8 @@ class Window(Stateful):
     def unrecorded_count(self) -> int:
         return self._unrecorded
 
-    def open(self, batch: Batch, now: float) -> None:
-        self._entries[batch.number] = _Entry(batch, now)
+    def open(self, batch: Batch, words: Words, now: float) -> None:
+        self._entries[batch.number] = _Entry(batch, words, now)
         self._unanswered[batch.number] = batch
         self._unrecorded += len(batch.points)
         self.issued = max(self.issued, batch.number)
@@ -131,15 +132,15 @@ class Window(Stateful):
             return batch.points, None
         return batch.points[rows := self.missing_rows(batch.number)], rows
 
-    def unrecorded(self) -> list[Bits]:
-        return [e.batch.points[~e.is_recorded] if e.is_split else e.batch.points for e in self._entries.values()]
+    def unrecorded(self) -> list[Words]:
+        return [e.words[~e.is_recorded] if e.is_split else e.words for e in self._entries.values()]
 
-    def held(self) -> list[tuple[Bits, Floats]]:
+    def held(self) -> list[tuple[Words, Floats]]:
         """The values that have come and wait for their turn."""
         if not self._with_news:
             return []
         entries = (self._entries[number] for number in sorted(self._with_news))
-        return [(e.batch.points[rows], e.scores[rows]) for e in entries if (rows := e.is_held).any()]
+        return [(e.words[rows], e.scores[rows]) for e in entries if (rows := e.is_held).any()]
 
     def answer(self, number: int, rows: Indices | None, scores: Floats) -> float | None:
         """A row's first score counts. If this completes the batch, return when it began."""
@@ -160,7 +161,7 @@ class Window(Stateful):
         del self._unanswered[number]
         return entry.began
 
-    def release(self, *, in_order: bool) -> list[tuple[Bits, Floats]]:
+    def release(self, *, in_order: bool) -> list[tuple[Words, Floats]]:
         """All values that have come; or whole batches, in the order of their issue, as far as the run needs them."""
         if not self._with_news:
             return []
@@ -171,12 +172,12 @@ class Window(Stateful):
                 break
             self._with_news.discard(number)
             entry = self._entries[number] if is_open else self._entries.pop(number)
-            points, scores = entry.batch.points, entry.scores
+            words, scores = entry.words, entry.scores
             if is_open or entry.is_split:
                 rows, entry.is_split = entry.is_held, True
                 entry.is_recorded |= rows
-                points, scores = points[rows], scores[rows]
+                words, scores = words[rows], scores[rows]
             if len(scores):
                 self._unrecorded -= len(scores)
-                released.append((points, scores))
+                released.append((words, scores))
         return released

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Array, Bits, Floats, Words, pack
 from bitpeak._base.state import Stateful
 from bitpeak._problems.base import Problem
 from bitpeak._search.archive import Archive
@@ -96,25 +96,29 @@ class Budget(Limited):
         return math.inf if self.time_limit is None else self.time_limit - self.seconds
 
 
-@dataclass(slots=True)
-class Ask:
+@dataclass
+class _Request:
+    points: Array
+    """Rows of bits, or packed ones."""
+
+    def packed(self) -> Words:
+        """A copy, so the search may write into its own array again."""
+        return self.points.copy() if self.points.dtype == np.uint64 else pack(np.asarray(self.points, np.uint8))
+
+
+class Ask(_Request):
     """Points whose scores the search needs before its next step. They come through `tell`.
 
     On a matrix, only an algorithm that `needs_archive` may ask or propose. Any number of points will do: the run
     batches them, and neither a known point nor one that breaks a constraint costs anything.
     """
 
-    points: Bits
 
-
-@dataclass(slots=True)
-class Propose:
+class Propose(_Request):
     """Points to evaluate, for which the search does not wait. It is never told, and finds their scores in the archive.
 
     Until then they are `pending`. A point that breaks a constraint is dropped, and comes into neither.
     """
-
-    points: Bits
 
 
 @dataclass(slots=True)

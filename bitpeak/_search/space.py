@@ -21,6 +21,14 @@ _MOST_COUNTED = 80
 _TRIES = 8
 # Multiples of the usual effort of a repair, while no random point has come out feasible.
 _EFFORTS, _FEWEST_DRAWN = (1, 10, 100), 3
+_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
+
+
+def flips(shape: tuple[int, ...], rows: Indices, bits: Indices) -> Words:
+    """Packed masks of this shape, with each bit set in the row beside it."""
+    masks = np.zeros(shape, np.uint64)
+    np.bitwise_or.at(masks.ravel(), rows * shape[1] + (bits >> 6), _BITS[bits & 63])
+    return masks
 
 
 class Space:
@@ -118,40 +126,38 @@ class Space:
         counts = self.counts[variables]
         return np.where(self.is_ordered[variables], np.minimum(np.maximum(reached, 0), counts - 1), reached % counts)
 
-    def stepped(self, rng: np.random.Generator, points: Bits, rows: Indices, steps: Indices) -> Bits:
+    def stepped(self, rng: np.random.Generator, words: Words, rows: Indices, steps: Indices) -> Words:
         """Feasible points after some steps, each of which is made in the row beside it. A row may stay as it is."""
         if self.is_plain:
-            moved = points.copy()
-            moved[rows, steps] ^= 1
-            return moved
-        origins, variables = self.levels(points), self.step_variables[steps]
+            return words ^ flips(words.shape, rows, steps)
+        origins, variables = self.levels(unpack(words, self.size)), self.step_variables[steps]
         levels = origins.copy()
         levels[rows, variables] = self.levels_after(origins[rows, variables], steps)
-        return self.moved_to(rng, levels, origins)
+        return pack(self.moved_to(rng, levels, origins))
 
-    def moved(self, rng: np.random.Generator, points: Bits, steps: int | Indices = 1) -> Bits:
+    def moved(self, rng: np.random.Generator, words: Words, steps: int | Indices = 1) -> Words:
         """Feasible points after this many random steps: one number for all, or one for each."""
-        rows = np.repeat(np.arange(len(points)), steps)
-        return self.stepped(rng, points, rows, self.random_steps(rng, len(rows)))
+        rows = np.arange(len(words)).repeat(steps)
+        return self.stepped(rng, words, rows, self.random_steps(rng, len(rows)))
 
     def sample_unseen(
-        self, rng: np.random.Generator, count: int, centre: Bits | None, unseen: Callable[[Words], Indices]
-    ) -> Bits:
+        self, rng: np.random.Generator, count: int, centre: Words | None, unseen: Callable[[Words], Indices]
+    ) -> Words:
         """Up to `count` feasible points that `unseen` lets through, close to `centre` while that is possible.
 
         None at all means that it has given up, which ends the run.
         """
-        drawn, found = 2 * count + 8, np.empty((0, self.size), np.uint8)
+        drawn, found = 2 * count + 8, np.empty((0, (self.size + 63) // 64), np.uint64)
         for steps in (*(() if centre is None else (2, 4, 8)), *[0] * _TRIES):
             if centre is not None and steps:
-                points = self.moved(rng, np.tile(centre, (drawn, 1)), rng.integers(1, steps + 1, drawn))
-            elif not len(points := self.random(rng, drawn)):
+                words = self.moved(rng, np.tile(centre, (drawn, 1)), rng.integers(1, steps + 1, drawn))
+            elif not len(words := pack(self.random(rng, drawn))):
                 break
-            found = np.concatenate([found, points])
-            if len(found := found[unseen(pack(found))]) >= count:
+            found = np.concatenate([found, words])
+            if len(found := found[unseen(found)]) >= count:
                 return found[:count]
-        listed = np.concatenate([pack(found), rng.permutation(self._listing[0])])
-        return unpack(listed[unseen(listed)[:count]], self.size)
+        listed = np.concatenate([found, rng.permutation(self._listing[0])])
+        return listed[unseen(listed)[:count]]
 
     @property
     def _has_only_bits(self) -> bool:

@@ -6,7 +6,7 @@ import pytest
 
 import bitpeak
 from bitpeak import Constraint
-from bitpeak._base.arrays import pack
+from bitpeak._base.arrays import pack, unpack
 from bitpeak._search.archive import Archive
 from bitpeak._search.space import Space
 from tests.support.problems import all_points
@@ -62,7 +62,7 @@ def test_rare_feasible_points_are_drawn_and_moved(name):
     problem, rng = RARE[name], np.random.default_rng(0)
     space = Space(problem)
     points = space.random(rng, 50)
-    moved = space.moved(rng, points)
+    moved = unpack(space.moved(rng, pack(points)), space.size)
     assert not any(problem.violations(point) for point in [*points, *moved])
     assert len(np.unique(points, axis=0)) >= 40
     assert (moved != points).any(axis=1).mean() > 0.7
@@ -80,8 +80,8 @@ def test_a_move_is_a_swap_or_an_exchange_that_keeps_the_flip(name, flips):
 def test_steps_lead_to_every_other_category_and_to_near_and_far_integers():
     space = Space(options({"fixed": [1], "flag": [False, True], "kind": list("abcd"), "number": range(100)}))
     steps, origin = np.arange(len(space.step_variables)), np.array([0, 1, 2, 40])
-    points = space.stepped(None, np.repeat(space.bits(origin[None]), len(steps), axis=0), steps, steps)
-    levels = space.levels(points)
+    words = space.stepped(None, pack(space.bits(origin[None])).repeat(len(steps), axis=0), steps, steps)
+    levels = space.levels(unpack(words, space.size))
     assert ((levels != origin).sum(axis=1) == 1).all()
     assert set(levels[:, 2]) == {0, 1, 2, 3}
     assert set(levels[:, 3] - 40) == {-40, -32, -16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16, 32, 59}
@@ -111,9 +111,9 @@ def test_random_rows_agree_with_enumeration(seed):
     problem = bits(9, *(weighted(w, at_least=low, at_most=low + 2) for w, low in zip(weights, lower, strict=True)))
     feasible = {point.tobytes() for point in all_points(9) if not problem.violations(point)}
     space, archive, shown = Space(problem), Archive(9), []
-    while len(points := space.sample_unseen(rng, 7, shown[0] if shown else None, archive.unseen)):
-        archive.add(pack(points), np.zeros(len(points)))
-        shown += list(points)
+    while len(words := space.sample_unseen(rng, 7, archive.words[0] if shown else None, archive.unseen)):
+        archive.add(words, np.zeros(len(words)))
+        shown += list(unpack(words, 9))
     assert space.count == len(shown) == len(feasible)
     assert {point.tobytes() for point in shown} == feasible
 

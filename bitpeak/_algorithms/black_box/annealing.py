@@ -8,7 +8,7 @@ from bitpeak._algorithms.black_box.walks import NARROWEST, WIDEST, PointWalks
 from bitpeak._algorithms.black_box.workload import expected_evaluations, most_points_a_step
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.thermostat import Thermostat
-from bitpeak._base.arrays import Bits, Floats, Indices, pack
+from bitpeak._base.arrays import Floats, Indices, Words, pack
 from bitpeak._search.contract import Budget, Task
 
 # A chain that cools faster than this is a mere quench. Each sweep of it should take several steps.
@@ -42,25 +42,25 @@ class AnnealingChains(PointWalks):
         """The trials since the order of the steps was drawn."""
         self.progress = 0.0
 
-    def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
+    def _trials(self, budget: Budget) -> tuple[Indices, Words]:
         rng, space = self.evidence.rng, self._space
         if not len(self.points) or (
             budget.timed and (budget.share < _PLANNING_SHARE or budget.free_points > self.width)
         ):
             self._resize(self._plan(budget))
         if not len(self.points):
-            return self.walks, self.points
+            return self.walks, self.out
         # A full heat would forget the user's starting point.
         self.progress = (1 + budget.share) / 2 if len(self._task.initial) else budget.share
         chains, steps = self._next_steps(self._count(budget, self.width))
-        trials = space.stepped(rng, self.points.take(chains, axis=0), np.arange(len(chains)), steps)
+        trials = space.stepped(rng, pack(self.points).take(chains, axis=0), np.arange(len(chains)), steps)
         # Single steps leave a region of failed points too slowly.
         if len(lost := self._have_failed()[chains].nonzero()[0]) and len(drawn := space.random(rng, len(lost))):
-            trials[lost] = drawn
+            trials[lost] = pack(drawn)
         for _ in range(_MOST_EXTRA_STEPS if self._avoids_known else 0):
             if not len(repeats := self._repeats(chains, trials)):
                 break
-            trials[repeats] = space.moved(rng, trials[repeats])
+            trials[repeats] = space.moved(rng, trials.take(repeats, axis=0))
         return chains, trials
 
     def _margins(self, gains: Floats) -> Floats:
@@ -93,9 +93,9 @@ class AnnealingChains(PointWalks):
         self.sent += count
         return chains, self.order[(chains * max(1, self._steps // len(self.points)) + turns) % self._steps]
 
-    def _repeats(self, chains: Indices, trials: Bits) -> Indices:
+    def _repeats(self, chains: Indices, words: Words) -> Indices:
         """The trials that would leave a gap in the batch, unless they are known to be a step up."""
-        evidence, words = self.evidence, pack(trials)
+        evidence = self.evidence
         if len(new := evidence.unseen(words)) == len(words):
             return new[:0]
         is_kept = evidence.archive.scores_of(words) > evidence.archive.scores_of(pack(self.points))[chains]

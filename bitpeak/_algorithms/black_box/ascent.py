@@ -108,9 +108,5 @@ class Ascent(Stateful):
 
     def _queue_steps(self, count: int) -> None:
         evidence, steps, self.untested = self._evidence, self.untested[:count], self.untested[count:]
-        if evidence.space.is_plain:
-            moves = np.zeros((len(steps), len(self.point)), np.uint64)
-            moves[np.arange(len(steps)), steps // 64] = np.uint64(1) << (steps % 64).astype(np.uint64)
-            return self.add(moves)
-        points = np.repeat(evidence.points(self.point[None]), len(steps), axis=0)
-        return self.add(self.point ^ pack(evidence.space.stepped(evidence.rng, points, np.arange(len(steps)), steps)))
+        words = self.point[None].repeat(len(steps), axis=0)
+        self.add(words ^ evidence.space.stepped(evidence.rng, words, np.arange(len(steps)), steps))

@@ -8,7 +8,7 @@ from bitpeak._algorithms.black_box.neighbourhood import Neighbourhood
 from bitpeak._algorithms.black_box.walks import NARROWEST, WIDEST, PointWalks
 from bitpeak._algorithms.black_box.workload import expected_evaluations
 from bitpeak._algorithms.definition import Params
-from bitpeak._base.arrays import Bits, Floats, Indices
+from bitpeak._base.arrays import Bits, Floats, Indices, Words, pack
 from bitpeak._search.contract import Budget, Task
 
 
@@ -31,7 +31,7 @@ class NeighbourhoodSearch(PointWalks):
         self.tried: Indices = self.offsets
         self.starts_used = 0
 
-    def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
+    def _trials(self, budget: Budget) -> tuple[Indices, Words]:
         count, moves = self._count(budget, self._width(budget)), self._neighbourhood.moves
         is_stuck = (self.tried >= moves) | ((self.tried > 0) & self._have_failed())
         is_stuck[self.walks] = False
@@ -44,14 +44,14 @@ class NeighbourhoodSearch(PointWalks):
             self.offsets, self.tried = np.pad(self.offsets, (0, len(starts))), np.pad(self.tried, (0, len(starts)))
             room = np.minimum(moves - self.tried, self._steps)
         if not len(self.points):
-            return self.walks, self.points
+            return self.walks, self.out
         firsts = np.minimum(room.cumsum() - room, count)
         chunks = np.minimum(room, count - firsts)
         walks = np.arange(len(chunks)).repeat(chunks)
         rows, places = self._neighbourhood.flips((self.tried - firsts)[walks] + np.arange(count))
         self.tried = self.tried + chunks
         steps = self.order[(self.offsets[walks[rows]] + places) % self._steps]
-        return walks, self._space.stepped(self.evidence.rng, self.points.take(walks, axis=0), rows, steps)
+        return walks, self._space.stepped(self.evidence.rng, pack(self.points).take(walks, axis=0), rows, steps)
 
     def _margins(self, gains: Floats) -> Floats:
         return np.where(gains > 0, gains, -1.0)

@@ -11,7 +11,7 @@ from bitpeak._algorithms.black_box.acquisition import Acquisition
 from bitpeak._algorithms.black_box.features import Features
 from bitpeak._algorithms.black_box.gaussian_process import GaussianProcess, Hyperparameters
 from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
-from bitpeak._base.arrays import Array, Floats, Indices, Words, pack
+from bitpeak._base.arrays import Array, Floats, Indices, Words
 
 # These bound a round's time, which grows with the cube of the points modelled: about 3 ms at 160.
 _MOST_PROPOSED, _MOST_MODELLED, _MOST_OUT, _WINDOW = 64, 160, 64, 2048
@@ -69,8 +69,8 @@ class ModelSearch(Proposer):
     def _far_points(self, features: Features, count: int) -> Words:
         evidence, rng = self._evidence, self._evidence.rng
         rows = np.repeat(np.arange(count), 1 + int(rng.uniform(0.5, 1) * features.variables))
-        points = np.repeat(evidence.points(evidence.best_words[None]), count, axis=0)
-        words = pack(evidence.space.stepped(rng, points, rows, features.steps[features.random_steps(rng, len(rows))]))
+        words = evidence.best_words[None].repeat(count, axis=0)
+        words = evidence.space.stepped(rng, words, rows, features.steps[features.random_steps(rng, len(rows))])
         return words[evidence.unseen(words)]
 
     def _modelled(self, features: Features, rows: Indices, centre: int) -> Indices:

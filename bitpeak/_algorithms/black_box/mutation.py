@@ -4,7 +4,8 @@ import numpy as np
 
 from bitpeak._algorithms.black_box.ascent import Ascent
 from bitpeak._algorithms.black_box.proposer import Evidence, Proposer
-from bitpeak._base.arrays import Indices, Words, pack
+from bitpeak._base.arrays import Indices, Words
+from bitpeak._search.space import flips
 
 # Making this many takes hardly longer than making one.
 _FEWEST_MUTATIONS = 32
@@ -63,7 +64,7 @@ class Mutation(Proposer):
         if space.is_plain:
             moves = self._flips(1 + steps)
         else:  # A repair or an integer gives one step many outcomes, which no pass exhausts.
-            moves = centre ^ pack(space.moved(rng, np.repeat(evidence.points(centre[None]), count, axis=0), steps))
+            moves = centre ^ space.moved(rng, centre[None].repeat(count, axis=0), steps)
         moves = moves.take(evidence.unseen(centre ^ moves), axis=0)
         self.mean_steps = min(max(2, self.mean_steps * (1.1 if len(moves) < 0.8 * count else 0.95)), space.size + 1)
         return moves
@@ -75,8 +76,4 @@ class Mutation(Proposer):
         is_swap, takes_one = (rows & 1 == 0) & (0 < zeros < size), np.arange(len(rows)) & 1 == 1
         low, high = np.where(is_swap & takes_one, zeros, 0), np.where(is_swap & ~takes_one, zeros, size)
         bits = np.argsort(point, kind="stable")[low + (rng.random(len(rows)) * (high - low)).astype(int)]
-        moves = np.zeros((len(lengths), len(self.ascent.point)), np.uint64)
-        np.bitwise_or.at(
-            moves.ravel(), rows * moves.shape[1] + (bits >> 6), np.uint64(1) << (bits & 63).view(np.uint64)
-        )
-        return moves
+        return flips((len(lengths), len(self.ascent.point)), rows, bits)

@@ -49,11 +49,11 @@ class ProposerPortfolio(Search):
         )
         is_opening = is_blank or workload.known + len(evidence.pending) < len(PROBE_DENSITIES)
         words = self._probes(workload) if is_opening else self._proposals(workload)
-        if len(words := words[evidence.unseen(words)]):
-            return Propose(evidence.points(words))
-        centre = evidence.points(evidence.best_words[None])[0] if evidence.best_row >= 0 else None
-        points = evidence.space.sample_unseen(evidence.rng, workload.count, centre, evidence.unseen)
-        return Propose(points) if len(points) else Wait()
+        if len(new := evidence.unseen(words)):
+            return Propose(words.take(new, axis=0))
+        centre = evidence.best_words if evidence.best_row >= 0 else None
+        words = evidence.space.sample_unseen(evidence.rng, workload.count, centre, evidence.unseen)
+        return Propose(words) if len(words) else Wait()
 
     def _settle(self) -> None:
         evidence = self.evidence

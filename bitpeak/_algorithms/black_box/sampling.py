@@ -37,7 +37,7 @@ class Sampling(Proposer):
             if not len(self.unsent) and self._evidence.have_arrived(self.asked).all():
                 self._step()
         words, self.unsent = self.unsent[:count], self.unsent[count:]
-        return words[self._evidence.unseen(words)]
+        return words.take(self._evidence.unseen(words), axis=0)
 
     def _step(self) -> None:
         evidence = self._evidence
@@ -47,9 +47,9 @@ class Sampling(Proposer):
         step = self.search.step(Budget(self.spent, self.allowance, 0.0, None, 0.0, -math.inf, math.inf))
         self._task.reports.clear()
         if isinstance(step, Ask):
-            self.asked = pack(step.points)
-            self.unsent = self.asked[evidence.space.allows(step.points)]
-            self.unsent = self.unsent[evidence.unseen(self.unsent)]
+            self.asked = words = step.packed()
+            words = words if evidence.space.is_plain else words[evidence.space.allows(evidence.points(words))]
+            self.unsent = words.take(evidence.unseen(words), axis=0)
             self.spent += len(self.unsent)
         if isinstance(step, Done) or self.spent >= self.allowance:
             self.allowance *= 2

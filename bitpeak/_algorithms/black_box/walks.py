@@ -30,7 +30,7 @@ class PointWalks(Search):
         """The walk of each trial that is out."""
 
     @abstractmethod
-    def _trials(self, budget: Budget) -> tuple[Indices, Bits]:
+    def _trials(self, budget: Budget) -> tuple[Indices, Words]:
         """The next trials: their walks, and their points."""
 
     @abstractmethod
@@ -48,13 +48,13 @@ class PointWalks(Search):
             return Wait()
         words = pack(self.points)
         self.out, self.origins = (
-            np.concatenate([self.out, pack(trials)]),
+            np.concatenate([self.out, trials]),
             np.concatenate([self.origins, words.take(walks, axis=0)]),
         )
         self.walks = np.concatenate([self.walks, walks])
         active = np.bincount(walks).nonzero()[0]
         unscored = evidence.unseen(words.take(active, axis=0))
-        return Propose(np.concatenate([self.points[active[unscored]], trials]) if len(unscored) else trials)
+        return Propose(np.concatenate([words[active[unscored]], trials]) if len(unscored) else trials)
 
     def _count(self, budget: Budget, default: int) -> int:
         """The trials of this step, where the search would choose `default` for one evaluator."""
@@ -91,11 +91,12 @@ class PointWalks(Search):
             margins = self._margins(np.where(scores == before, 0.0, scores - before))
         if not len(passed := (margins >= 0).nonzero()[0]):
             return
-        passed = passed[(trials != origins).any(axis=1)[passed]]
+        if np.count_nonzero(scores == before):  # A trial may have led back to its origin.
+            passed = passed[(trials.take(passed, axis=0) != origins.take(passed, axis=0)).any(axis=1)]
         if len(passed) > 1:
             passed = passed[np.lexsort((-scores[passed], -margins[passed]))]
             passed = passed[np.unique(walks[passed], return_index=True)[1]]
-        self._move(walks[passed], trials[passed], origins[passed], before[passed])
+        self._move(walks[passed], trials.take(passed, axis=0), origins.take(passed, axis=0), before[passed])
 
     def _move(self, movers: Indices, trials: Words, origins: Words, origin_scores: Floats) -> None:
         evidence, here = self.evidence, pack(self.points[movers])
