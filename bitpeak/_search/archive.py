@@ -10,6 +10,9 @@ from bitpeak._base.state import State, Stateful
 from bitpeak._jit.compiler import kernel
 from bitpeak._search import point_table
 
+# Each growth puts every point into the table again. Beyond this many, spare room costs more than that.
+_FOURFOLD_GROWTH = 2**21
+
 
 def _with_inherited_rows(state: State) -> State:
     return state | {"inherited": {"rows": 0, "digests": [0, 0], "changed": [], "scores": []}}
@@ -131,7 +134,7 @@ class Archive(Stateful):
         if length <= len(self._words):
             return
         words, scores, counts = self.words, self.scores, self.counts
-        capacity = max(64, length, 2 * len(self._words))
+        capacity = max(64, length, (4 if length < _FOURFOLD_GROWTH else 2) * len(self._words))
         self._words = np.empty((capacity, words.shape[1]), np.uint64)
         self._scores, self._counts = np.full(capacity + 1, -np.inf), np.zeros(capacity, np.int64)
         self._scores[: len(words)], self._counts[: len(words)] = scores, counts

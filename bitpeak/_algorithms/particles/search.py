@@ -137,7 +137,7 @@ class ParticleSearch(Search):
             proposal = replace(proposal, words=pack(points))
         self.proposed = proposal.words
         if self._scorer is None:
-            return Ask(unpack(proposal.words, self._size))
+            return Ask(proposal.words)
         before, scores = self.leaders.scores, self._scorer.scores(proposal)
         self.tell(scores if points is None else np.where(self._task.space.allows(points), scores, -np.inf))
         if not len(self.leaders.scores):  # The run keeps the closest of the infeasible points.
