@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from functools import partial
 
 import click
 
@@ -15,7 +16,9 @@ def compile() -> None:
     """
     from bitpeak._experiments.compiling import exercises
 
-    logging.getLogger("bitpeak").setLevel(logging.ERROR)  # The bar says that kernels are being compiled.
+    log = logging.getLogger("bitpeak")
+    click.get_current_context().call_on_close(partial(log.setLevel, log.level))
+    log.setLevel(logging.ERROR)  # The bar says that kernels are being compiled.
     named = exercises()
     with click.progressbar(
         named, label="Compiling", show_pos=True, show_eta=False, item_show_func=lambda name: name, file=sys.stderr
