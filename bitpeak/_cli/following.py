@@ -48,9 +48,11 @@ def follow(job: "Job", as_json: bool) -> None:
         raise job._failure()
 
 
-def print_job(job: "Job", as_json: bool) -> None:
+def print_job(job: "Job", as_json: bool, *, with_effects: bool = False) -> None:
     fields = job.info(brief=not as_json)
     fields |= output.notes_in(job.history(), as_json)
+    if with_effects:
+        fields |= output.effect_fields(job.effects(), as_json)
     if as_json:
         return output.print_json(fields)
     shown = {name: value for name, value in fields.items() if name != "best" and not isinstance(value, dict | list)}

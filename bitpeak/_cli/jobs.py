@@ -53,13 +53,14 @@ def list_jobs(limit: int, url: str | None, api_key: str | None, as_json: bool, *
 
 
 @jobs.command()
+@options.effects
 @_one_job
-def show(job_id: str, url: str | None, api_key: str | None, as_json: bool) -> None:
+def show(job_id: str, effects: bool, url: str | None, api_key: str | None, as_json: bool) -> None:
     """Show a job as it is now.
 
     Example: bitpeak jobs show ID --json
     """
-    print_job(options.client_for(url, api_key).job(job_id), as_json)
+    print_job(options.client_for(url, api_key).job(job_id), as_json, with_effects=effects)
 
 
 @jobs.command()

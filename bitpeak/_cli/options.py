@@ -140,6 +140,7 @@ api_key = click.option("--api-key", metavar="KEY", help="The key for the service
 service = together(
     click.option("--url", metavar="URL", help="The service.  [default: BITPEAK_URL or http://127.0.0.1:8000]"), api_key
 )
+effects = click.option("--effects", is_flag=True, help="Also print which options matter, and how certain that is.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 

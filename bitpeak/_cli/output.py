@@ -78,6 +78,17 @@ def notes_in(history: list[dict[str, Any]], as_json: bool) -> dict[str, Any]:
     return {"notes": notes} if notes and as_json else {}
 
 
+def effect_fields(effects: list[dict[str, Any]], as_json: bool) -> dict[str, Any]:
+    if as_json:
+        return {"effects": effects}
+    lines = {
+        f"effect.{_key(effect['variable'])}": f"{inline(effect['best'])} beats {inline(effect['worst'])} "
+        f"by {effect['size']:.3g} +/- {effect['margin']:.2g} ({effect['certainty']})"
+        for effect in effects
+    }
+    return lines or {"effects": "none can be judged yet"}
+
+
 @contextmanager
 def infeasibility(as_json: bool) -> Iterator[None]:
     """Print the closest point of an InfeasibleError, under names that no script takes for a solution's."""

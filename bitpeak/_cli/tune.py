@@ -17,6 +17,7 @@ from bitpeak._cli import options
 @options.here_or_there
 @options.api_key
 @click.option("--name", metavar="TEXT", help="With --url: the job's name.  [default: the command]")
+@options.effects
 @options.as_json
 def tune(arguments: list[str], url: str | None, api_key: str | None, as_json: bool, **given: Any) -> None:
     """Find the options under which COMMAND prints its best value.
@@ -40,6 +41,7 @@ def tune(arguments: list[str], url: str | None, api_key: str | None, as_json: bo
     from bitpeak._cli.problems import black_box_from
 
     name, checkpoint, timeout, patience = (given.pop(key) for key in ("name", "checkpoint", "timeout", "give_up_after"))
+    report = tuning.Report(arguments, given.pop("effects"), as_json)
     options.check_place(url, checkpoint)
     if not arguments:
         raise click.UsageError("The command is missing; put it at the end, after --.")
@@ -49,6 +51,6 @@ def tune(arguments: list[str], url: str | None, api_key: str | None, as_json: bo
         problem = black_box_from(given)
         with closing(Guarded(Program(arguments, given.pop("concurrency"), timeout), patience)) as program:
             if url:
-                tuning.on_service(options.client_for(url, api_key), problem, program, arguments, given, name, as_json)
+                tuning.on_service(options.client_for(url, api_key), problem, program, given, name, report)
             else:
-                tuning.here(problem, program, arguments, given, checkpoint, as_json)
+                tuning.here(problem, program, given, checkpoint, report)

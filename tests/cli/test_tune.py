@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 from pathlib import Path
 
@@ -40,6 +41,18 @@ def test_the_best_options_are_found_with_each_point_run_once(run, request, remot
     assert done.stderr.count("exited with code 9: no O1 here") == 8
 
 
+def test_effects_are_printed_after_a_run_here_or_there_and_for_a_job(run, service):
+    line = f"{TUNE} --max-evaluations 24 --effects"
+    command = ["--", "sh", "-c", "echo $(( 10 * {n} + $({lto}; echo $?) ))"]
+    here = run(line, *command).stdout
+    assert re.search(r"^effect.n: +1 beats 4 by 30 \+/- \S+ \(clear\)$", here, re.M)
+    assert re.search(r"^effect.lto: +true beats false by 1 ", here, re.M)
+    there = json.loads(run(f"{line} --url {service.url} --json", *command).stdout)
+    assert [there["effects"][0][key] for key in ("variable", "best", "worst")] == ["n", 1, 4]
+    assert "1 beats 4 by 30" in run(f"jobs show {there['job_id']} --url {service.url} --effects").stdout
+    assert "none can be judged" in run(f"{TUNE} --max-evaluations 2 --effects", *command).stdout
+
+
 def test_the_command_sees_only_points_that_keep_the_constraints(run):
     rules = [{"terms": [[["level", "O1"], 1]], "equals": 0}, {"terms": [["n", 1], ["lto", 2]], "at_most": 3}]
     Path("rules.json").write_text(json.dumps(rules), "utf-16")
@@ -62,8 +75,9 @@ def test_as_many_commands_run_at_once_as_were_asked_for(run):
     assert json.loads(done.stdout)["failed"] == 0
 
 
-def test_the_time_limit_ends_a_command_that_hangs(run):
-    done = run(f"{TUNE} --time-limit 0.3 --", "sleep", "600")
+@pytest.mark.parametrize("seconds", [1e-6, 0.3])
+def test_the_time_limit_ends_a_command_that_hangs(run, seconds):
+    done = run(f"{TUNE} --time-limit {seconds} --", "sleep", "600")
     assert (done.exit_code, "no command gave a value" in done.stderr) == (1, True)
 
 

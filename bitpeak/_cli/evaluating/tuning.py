@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,16 +23,32 @@ from bitpeak._problems.black_box import Local, Opaque
 from bitpeak._run.result import Progress, Result
 
 if TYPE_CHECKING:
-    from bitpeak._client import Client
+    from bitpeak._client import Client, Job
 
 
-def here(
-    problem: Opaque, program: Guarded, arguments: list[str], given: dict[str, Any], file: str | None, as_json: bool
-) -> None:
+class Report(NamedTuple):
+    """What is printed beside the result."""
+
+    arguments: list[str]
+    with_effects: bool
+    as_json: bool
+
+    def fields(
+        self, problem: Opaque, entries: list[dict[str, Any]], result: Result, judged: "Result | Job"
+    ) -> dict[str, Any]:
+        failures = [{"point": entry["point"], "error": entry["error"]} for entry in entries if entry["value"] is None]
+        best = filled(self.arguments, _point(problem, result.x))
+        command = best if self.as_json else shlex.join(best)
+        fields: dict[str, Any] = {"sense": problem.sense, "command": command, "failed": len(failures)}
+        fields |= {"failures": failures} if self.as_json else {}
+        return fields | (output.effect_fields(judged.effects(), self.as_json) if self.with_effects else {})
+
+
+def here(problem: Opaque, program: Guarded, given: dict[str, Any], file: str | None, report: Report) -> None:
     log = EvaluationLog(file)
     had_a_value = _catch_up(problem, given, file, log)
     try:
-        with output.infeasibility(as_json):
+        with output.infeasibility(report.as_json):
             result = _solve(_Command(problem, program, log), program, given | {"checkpoint": file})
     except ObjectiveError as error:
         if file and not had_a_value and all(entry["error"] for entry in log.entries):
@@ -42,30 +58,25 @@ def here(
         raise ObjectiveError(
             f"all {len(log.entries)} evaluations failed. The last: {log.entries[-1]['error']}"
         ) from None
-    end_with(result, _context(problem, arguments, log.entries, as_json, result), as_json)
+    end_with(result, report.fields(problem, log.entries, result, result), report.as_json)
 
 
 def on_service(
-    client: "Client",
-    problem: Opaque,
-    program: Guarded,
-    arguments: list[str],
-    given: dict[str, Any],
-    name: str | None,
-    as_json: bool,
+    client: "Client", problem: Opaque, program: Guarded, given: dict[str, Any], name: str | None, report: Report
 ) -> None:
-    name = name or output.printable(shlex.join(arguments))[:200]
+    command = shlex.join(report.arguments)
+    name = name or output.printable(command)[:200]
     job = client.submit(problem, **given, batch_size=1, concurrency=program.slots, name=name)
     job._objective = program
     output.note(f"Job {job.id}. To evaluate it elsewhere too, or later:")
-    output.note(f"  bitpeak objective --job {job.id} --url {client.url} -- {shlex.join(arguments)}")
+    output.note(f"  bitpeak objective --job {job.id} --url {client.url} -- {command}")
 
     def context(result: Result) -> dict[str, Any]:
         items = job._connection.items(f"{job._path}/evaluations", limit=10_000)
         entries = [{"error": None} | item | {"point": item.get("assignment") or item["x"]} for item in items]
-        return {"job_id": job.id, "problem_id": job.problem_id} | _context(problem, arguments, entries, as_json, result)
+        return {"job_id": job.id, "problem_id": job.problem_id} | report.fields(problem, entries, result, job)
 
-    see_through(job, context, as_json)
+    see_through(job, context, report.as_json)
 
 
 class _Command(Local):
@@ -140,12 +151,3 @@ def _catch_up(problem: Opaque, given: dict[str, Any], file: str | None, log: Eva
             raise CheckpointError(f"{log.path} does not fit its checkpoint ({error}); move it away") from None
         checkpoint.write(run)
     return run.standing().best_value is not None
-
-
-def _context(
-    problem: Opaque, arguments: list[str], entries: list[dict[str, Any]], as_json: bool, result: Result
-) -> dict[str, Any]:
-    failures = [{"point": entry["point"], "error": entry["error"]} for entry in entries if entry["value"] is None]
-    best = filled(arguments, _point(problem, result.x))
-    context = {"sense": problem.sense, "command": best if as_json else shlex.join(best), "failed": len(failures)}
-    return context | {"failures": failures} if as_json else context
