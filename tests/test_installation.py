@@ -59,7 +59,7 @@ def test_an_installed_service_migrates_solves_and_serves_its_pages(tmp_path, mon
     try:
         url = f"http://127.0.0.1:{port}"
         problem = {"type": "qubo", "sense": "min", "matrix": [[-2, 1.5], [0, -2]]}
-        job = urllib3.request("POST", f"{url}/v1/jobs", json={"problem": problem, "time_limit": 0.1}).json()
+        job = urllib3.request("POST", f"{url}/v1/jobs", json={"problem": problem, "max_evaluations": 100}).json()
         job = urllib3.request("GET", f"{url}/v1/jobs/{job['id']}?wait=200", timeout=250).json()
         assert (job["status"], job["best"]["value"]) == ("succeeded", -2.5), json.dumps(job)
         for page in ("/", "/docs"):

@@ -1,10 +1,12 @@
 import json
 import os
 import pty
-import select
 import signal
+import socket
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from bitpeak._cli.display import described
 from bitpeak._cli.output import notes_in
 from tests.support.docs import run_examples
 from tests.support.problems import random_matrix
-from tests.support.servers import BITPEAK, PATIENCE, ROOT, free_port
+from tests.support.servers import BITPEAK, PATIENCE, ROOT, eventually
 
 QUICK = (
     "--algorithm smc --param particles=64 --param ess_ratio=.5 --param family=product --seed 1 --max-evaluations 1e3"
@@ -86,7 +88,9 @@ def test_a_mistake_gets_a_message_and_the_exit_code_2(run, line, message):
 
 
 def test_a_service_out_of_reach_gets_the_exit_code_3(run):
-    done = run(f"jobs list --url http://127.0.0.1:{free_port()}")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = run(f"jobs list --url http://127.0.0.1:{deaf.getsockname()[1]}")
     assert (done.exit_code, done.stderr.count("\n")) == (3, 1)
 
 
@@ -97,7 +101,7 @@ def test_jobs_are_listed_shown_paused_resumed_cancelled_and_watched(run, service
     job_id = run(start, "tab\there").stdout.strip()
     service.job_once(job_id, lambda job: job["best"])
     assert fields_of(run(f"jobs pause {job_id}").stdout)["status"] == "paused"
-    header, row = (line.split("\t") for line in run("jobs list --status paused").stdout.splitlines())
+    header, row = (line.split("\t") for line in run("jobs list --status paused --search tab").stdout.splitlines())
     assert dict(zip(header, row, strict=True)).items() >= {"id": job_id, "name": "tab\\there"}.items()
     assert json.loads(run(f"jobs show {job_id} --json").stdout) == service.job(job_id)
     assert json.loads(run(f"jobs resume {job_id} --time-limit 700 --json").stdout)["time_limit"] == 700
@@ -152,17 +156,21 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_so_far(tmp_path, s
     environment = os.environ | {"TERM": "xterm"}
     # A shell starts background jobs with Ctrl-C ignored, and their children inherit that.
     options = {"env": environment, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    shown = bytearray()
+
+    def watch():  # To the end, because a terminal that nobody reads fills up and stops its writer.
+        with suppress(OSError), os.fdopen(screen, "rb", buffering=0) as file:
+            while piece := file.read(4096):
+                shown.extend(piece)
+
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, cwd=ROOT, **options) as solver:
         try:
-            shown = b""
-            while b" left" not in shown.partition(b"best ")[2]:
-                assert select.select([screen], [], [], PATIENCE)[0], shown
-                shown += os.read(screen, 4096)
+            threading.Thread(target=watch, daemon=True).start()
+            eventually(lambda: b" left" in shown.partition(b"best ")[2])
             solver.send_signal(signal.SIGINT)
             result = json.loads(solver.communicate(timeout=PATIENCE)[0])
         finally:
             solver.kill()
-            os.close(screen)
             os.close(terminal)
     assert (solver.returncode, result["stop_reason"]) == (130, "paused" if remote else "interrupted")
     assert result["value"] == result["x"] @ random_matrix(40) @ result["x"]

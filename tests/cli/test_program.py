@@ -96,7 +96,10 @@ def test_a_program_that_cannot_start_fails_only_its_point():
 
 def test_the_timeout_ends_all_that_the_command_started_even_if_it_ignores_sigterm(run):
     script = "trap '' TERM; sleep 600 > /dev/null 2>&1 & echo $! $$ > pids; echo 1; wait"
-    assert "timeout of 1 s" in measured(script, timeout=1).error
+    for timeout in (1, 10, 100):  # On a busy machine, the shell may not get as far as `wait` in time.
+        assert f"timeout of {timeout} s" in measured(script, timeout=timeout).error
+        if lines_of("pids"):
+            break
     eventually(lambda: not any(map(is_running, lines_of("pids")[0].split())))
 
 

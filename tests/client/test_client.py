@@ -9,6 +9,7 @@ import bitpeak
 from bitpeak._client.bodies import upload_request
 from tests.support.docs import run_examples
 from tests.support.problems import Recorder, all_points, quadratic_values, random_matrix
+from tests.support.servers import eventually
 
 MATRIX = random_matrix(30)
 SMC = {"algorithm": "smc", "params": {"particles": 64}, "seed": 3, "max_evaluations": 500}
@@ -81,11 +82,11 @@ def test_a_job_is_paused_resumed_followed_and_cancelled(client):
     job = client.submit(bitpeak.Qubo(MATRIX, "min"), "local_search", time_limit=600)
     events = job.events()
     next(fields for fields in events if fields["best"])
+    eventually(job.checkpoints)
     with pytest.raises(TimeoutError):
         job.wait(timeout=0.05)
     assert job.pause().wait().stop_reason == job.status == "paused"
     assert list(events)[-1]["status"] == "paused"
-    assert job.checkpoints()
     assert job.resume(time_limit=700).info()["time_limit"] == 700
     seen = []
     assert job.cancel().wait(progress=seen.append).value == seen[-1].value

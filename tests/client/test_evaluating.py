@@ -7,12 +7,12 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import pytest
 
 import bitpeak
+from bitpeak._client import held_batches
 from tests.support.servers import ROOT, eventually
 
 OPTIONS = {"kind": [True, 1, "1", None], "n": range(0, 30, 10)}
@@ -64,14 +64,16 @@ def test_calls_overlap_and_an_ordered_job_gives_the_result_of_solve(client):
 
 
 @pytest.mark.parametrize("concurrency", [1, 2])
-def test_a_call_that_outlasts_the_timeout_is_paid_once_and_named(client, service, concurrency):
+def test_a_batch_is_renewed_during_a_call_and_is_paid_once_and_named(client, service, concurrency, monkeypatch):
     def slow(x):
         calls.append(x)
-        time.sleep(3)
+        expiries = set()
+        eventually(lambda: expiries.add(job.batches()[0]["expires_at"]) or len(expiries) == 3)
         assert job.ask() is None
         return x.sum(axis=1)
 
-    calls, problem = [], {"type": "external", "sense": "max", "size": 8, "timeout": 2}
+    monkeypatch.setattr(held_batches, "_RENEWALS_A_TIMEOUT", 6000)  # Often, though it is far from running out.
+    calls, problem = [], {"type": "external", "sense": "max", "size": 8, "timeout": 600}
     job = client.submit(problem, **LOCAL_SEARCH, max_evaluations=1)
     client.job(job.id, slow, concurrency=concurrency).wait()
     assert (len(calls), job.info()["repeats"]) == (1, 0)

@@ -1,5 +1,6 @@
 """The client against a real service, over a connection that fails."""
 
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -8,7 +9,7 @@ import pytest
 
 import bitpeak
 from tests.support.problems import Recorder, quadratic_values, random_matrix
-from tests.support.servers import PATIENCE, eventually, free_port
+from tests.support.servers import PATIENCE, eventually
 
 MATRIX = random_matrix(30)
 SMC = {"algorithm": "smc", "params": {"particles": 64}, "seed": 3, "max_evaluations": 300}
@@ -78,8 +79,9 @@ def test_another_kind_of_server_is_reported_at_once(relay, status):
 
 
 def test_an_address_where_nothing_listens_is_unreachable():
-    with pytest.raises(bitpeak.UnreachableError, match="refused"):
-        bitpeak.Client(f"127.0.0.1:{free_port()}", retry_seconds=0.1).health()
+    with socket.socket() as deaf, pytest.raises(bitpeak.UnreachableError, match="refused"):
+        deaf.bind(("127.0.0.1", 0))
+        bitpeak.Client(f"127.0.0.1:{deaf.getsockname()[1]}", retry_seconds=0.1).health()
 
 
 def test_waiting_and_events_outlive_a_restart_and_no_point_is_paid_twice(service):

@@ -20,7 +20,7 @@ def browser():
 
 @pytest.fixture(scope="package")
 def service(tmp_path_factory):
-    with embedded(tmp_path_factory.mktemp("page")) as service:
+    with embedded(tmp_path_factory.mktemp("page"), checkpoint_seconds=1) as service:
         yield service
 
 

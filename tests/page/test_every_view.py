@@ -34,7 +34,7 @@ def test_no_view_is_wider_than_a_phone_even_with_long_names_and_values(page, ser
     for path, content in views.items():
         page.goto(f"/#/{path}")
         expect(content.first).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") == 320, path
+        expect(page.locator("html"), path).to_have_js_property("scrollWidth", 320)
 
 
 def test_the_page_and_its_charts_follow_the_colour_scheme(page, service, objective):

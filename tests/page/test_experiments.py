@@ -106,7 +106,7 @@ def test_a_job_is_made_and_its_values_are_typed_uploaded_and_corrected(page, ser
     expect(card(page, "Constraints")).to_contain_text('heat + 30 stir well - 10 solvent["007"] ≤ 90')
     expect(page.locator("main img")).to_have_count(0)
     page.set_viewport_size({"width": 320, "height": 640})
-    eventually(lambda: page.evaluate("document.documentElement.scrollWidth") == 320)
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 320)
 
 
 def test_evaluations_are_sorted_filtered_and_charted_and_what_matters_is_named(page, service):
@@ -144,9 +144,9 @@ def test_evaluations_are_sorted_filtered_and_charted_and_what_matters_is_named(p
     first, second, *others = cells(page, "What matters")
     assert (first["Variable"], first["Better at"], first["Certainty"]) == (MARKUP, "0 than at 1", "Clear")
     assert (second["Variable"], second["Better at"], second["Certainty"]) == ("b", "1 than at 0", "Clear")
-    effect = bitpeak.Client(service.url).job(job).effects()[0]
+    effect, _, *idle = bitpeak.Client(service.url).job(job).effects()
     assert (effect["variable"], effect["best"], round(effect["size"], -1)) == (MARKUP, 0, 100)
-    assert "Clear" not in [other["Certainty"] for other in others]
+    assert [other["Certainty"].lower() for other in others] == [other["certainty"] for other in idle[:8]]
     expect(page.locator("main img")).to_have_count(0)
 
     button(page, "Change the objective…").click()

@@ -60,7 +60,7 @@ def test_where_keys_are_in_force_one_signs_in_and_is_signed_out_when_the_key_is_
     assert page.evaluate("localStorage.length") == 0
 
     page.set_viewport_size({"width": 320, "height": 640})
-    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 320)
     button(page, "Sign out").click()
     field(page, "Remember it on this device").check()
     sign_in(service.key)

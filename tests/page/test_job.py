@@ -26,7 +26,7 @@ from tests.page.support import (
     variables,
 )
 from tests.support.objectives import Reply
-from tests.support.servers import sql
+from tests.support.servers import eventually, sql
 
 MARKUP = "<img src=x>"
 
@@ -36,12 +36,14 @@ def test_a_job_is_paused_resumed_cancelled_and_deleted(page, service, objective)
     job = service.submit(objective.problem(40), algorithm="local_search", max_evaluations=10**6, batch_size=4)
     page.goto(f"/#/jobs/{job}")
     expect(figure(page, "Best value")).to_have_text(re.compile(r"\d"))
+    eventually(lambda: service.get(f"/v1/jobs/{job}/checkpoints")["items"])
 
     button(page, "Pause").press("Enter")
     expect(status(page)).to_have_text("Paused")
     paused = service.job(job)
     expect(figure(page, "Evaluations")).to_have_text(f"{paused['evaluations']:,}")
-    expect(card(page, "Checkpoints").locator("tbody tr").first).to_contain_text(f"{paused['best']['value']:,.0f}")
+    saved = max(checkpoint["value"] for checkpoint in service.get(f"/v1/jobs/{job}/checkpoints")["items"])
+    expect(rows(page, "Checkpoints").first).to_contain_text(f"{saved:,.0f}")
 
     expect(button(page, "Resume…")).to_be_focused()
     page.keyboard.press("Enter")
