@@ -28,6 +28,10 @@ MARKUP = "<img src=x>"
 SHEET, TABLE = "Points to evaluate", "Evaluations"
 
 
+def entry(page, column, row):
+    return page.get_by_label(re.compile(rf"^{column} of batch \d+, row {row}$"))
+
+
 def upload(page, table):
     text = io.StringIO()
     writer = csv.DictWriter(text, table[0].keys())
@@ -64,23 +68,24 @@ def test_a_job_is_made_and_its_values_are_typed_uploaded_and_corrected(page, ser
     field(page, "How many").fill("6")
     button(page, "Get next points").click()
     expect(rows(page, SHEET)).to_have_count(6)
-    expect(page.locator(".heading")).to_contain_text("1 batch out")
+    expect(page.locator(".heading")).to_contain_text(re.compile("1 batch out.*3 variables"))
     expect(page.get_by_text(re.compile("Waiting for an|Nobody has taken"))).to_have_count(0)
     earlier = "UPDATE jobs SET waiting_since = waiting_since - 540 WHERE id = :id AND waiting_since > 0 RETURNING id"
     eventually(lambda: sql(service, earlier, id=job["id"]), pause=0.2)
-    field(page, "Value of point 2").fill("1,5")
+    entry(page, "Value", 1).fill("1,5")
     expect(figure(page, "Running time")).to_have_text(re.compile(r"(9|1\d) min"))
 
     typo = cells(page, SHEET)[1]
     button(page, "Save values").click()
     expect(card(page, SHEET)).to_contain_text('"1,5" is no number')
-    field(page, "Value of point 2").fill("150")
-    field(page, "Failure of point 5").fill(f"spilt {MARKUP}")
+    entry(page, "Value", 1).fill("150")
+    entry(page, "Failure", 4).fill(f"spilt {MARKUP}")
     button(page, "Save values").click()
-    expect(rows(page, SHEET)).to_have_count(4)
+    expect(rows(page, SHEET).locator("td:nth-child(2)")).to_have_text(["0", "2", "3", "5"])
     expect(variables(page)).to_have_text([f"{name} {typo[name]}" for name in ("solvent", "heat", "stir well")])
 
     table = list(csv.DictReader(io.StringIO(downloaded(page, "Download points"))))
+    assert [row["row"] for row in table] == ["0", "2", "3", "5"]
     for row, value in zip(table, ["7", "8", "9", ""], strict=True):
         row["value"] = value
     page.get_by_text("Values from a spreadsheet").click()
@@ -107,6 +112,7 @@ def test_a_job_is_made_and_its_values_are_typed_uploaded_and_corrected(page, ser
     expect(page.locator("main img")).to_have_count(0)
     page.set_viewport_size({"width": 320, "height": 640})
     expect(page.locator("html")).to_have_js_property("scrollWidth", 320)
+    assert card(page, SHEET).locator(".scrolling").evaluate("sheet => sheet.scrollWidth <= sheet.clientWidth")
 
 
 def test_evaluations_are_sorted_filtered_and_charted_and_what_matters_is_named(page, service):
@@ -142,14 +148,14 @@ def test_evaluations_are_sorted_filtered_and_charted_and_what_matters_is_named(p
     expect(card(page, "Evaluators").locator("path.done").last).to_have_attribute("d", re.compile("^(M[^M]+){2}$"))
     expect(rows(page, "What matters").first).to_be_visible()
     first, second, *others = cells(page, "What matters")
-    assert (first["Variable"], first["Better at"], first["Certainty"]) == (MARKUP, "0 than at 1", "Clear")
-    assert (second["Variable"], second["Better at"], second["Certainty"]) == ("b", "1 than at 0", "Clear")
+    assert (first["Variable"], first["Which way"], first["Certainty"]) == (MARKUP, "0 beats 1", "Clear")
+    assert (second["Variable"], second["Which way"], second["Certainty"]) == ("b", "1 beats 0", "Clear")
     effect, _, *idle = bitpeak.Client(service.url).job(job).effects()
     assert (effect["variable"], effect["best"], round(effect["size"], -1)) == (MARKUP, 0, 100)
     assert [other["Certainty"].lower() for other in others] == [other["certainty"] for other in idle[:8]]
     expect(page.locator("main img")).to_have_count(0)
 
-    button(page, "Change the objective…").click()
+    button(page, "Evaluator settings…").click()
     field(page, "Timeout (seconds)").fill("120")
     button(page, "Change").click()
     expect(card(page, "Details")).to_contain_text("Timeout2 minBatches at once2")

@@ -152,7 +152,7 @@ def test_a_job_on_several_workers_shows_its_islands(page, service):
     page.goto("/#/new?source=example")
     field(page, "Algorithm").select_option("local_search")
     field(page, "Evaluation limit").fill("30000")
-    page.get_by_text("Parameters, seed and threads").click()
+    page.get_by_text("Parameters, seed and workers").click()
     field(page, "Workers").fill("3")
     start(page)
     islands = service.wait(shown_job(page))["islands"]

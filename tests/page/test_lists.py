@@ -63,7 +63,7 @@ def test_a_problem_shows_its_jobs_in_one_chart_and_who_found_the_best(page, serv
     field(page, "Name").fill("thorough")
     field(page, "Algorithm").select_option("local_search")
     field(page, "Evaluation limit").fill("100")
-    page.get_by_text("Parameters, seed and threads").click()
+    page.get_by_text("Parameters, seed and workers").click()
     field(page, "Solutions to keep").fill("16")
     button(page, "Start the job").click()
     service.wait(shown_job(page))

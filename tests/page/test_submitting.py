@@ -63,7 +63,7 @@ def test_each_mistake_is_told_beside_its_field_and_nothing_typed_is_lost(page, s
     field(page, "Goal").select_option("max")
     field(page, "Algorithm").select_option("local_search")
     field(page, "Evaluation limit").fill("1000")
-    page.get_by_text("Parameters, seed and threads").click()
+    page.get_by_text("Parameters, seed and workers").click()
     mistakes = [
         ("Matrix Q", "1 2\n3", "[Ll]ine 2", "[[1, 2], [2, -3]]"),
         ("Matrix Q", "[[1, 2], [2]]", "row", "[[1, 2], [2, -3]]"),

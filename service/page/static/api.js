@@ -2,6 +2,8 @@
 
 const KEY = "bitpeak.key";
 
+export const SERVICE_URL = new URL(".", location).href.slice(0, -1);
+
 export const apiKey = {
   get: () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY),
   keep: (key, { remember }) => (remember ? localStorage : sessionStorage).setItem(KEY, key),

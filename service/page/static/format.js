@@ -70,6 +70,8 @@ export function option(value) {
   return isPlain ? value : JSON.stringify(value);
 }
 
-export function problemSummary(problem) {
-  return `${problemType(problem.type)}, ${plural(problem.size, "bit")}, ${sense(problem.sense)}`;
+/** With its `space`, a problem whose bits hold options or integers is counted in those. */
+export function problemSummary(problem, space) {
+  const size = space?.hasOptions ? plural(space.size, "variable") : plural(problem.size, "bit");
+  return `${problemType(problem.type)}, ${size}, ${sense(problem.sense)}`;
 }

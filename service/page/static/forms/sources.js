@@ -12,10 +12,10 @@ const senseField = (unset = "Choose…") =>
 const optionsField = (hint) =>
   field(
     "Options",
-    textarea("options", 4, "solvent: water, ethanol, oil\nheat: 20 to 80 step 5\nstir: true, false"),
+    textarea("options", 6, "solvent: water, ethanol, oil\nheat: 20 to 80 step 5\nstir: true, false"),
     hint,
   );
-const noisyBox = () => checkbox("noisy", "The same point can give different values");
+const noisyBox = () => checkbox("noisy", "Values are noisy, so good points should be measured again");
 
 const file = {
   label: "File",
@@ -128,7 +128,7 @@ const external = {
     optionsField("One a line, with its values or a range of whole numbers. A name alone is 0 or 1."),
     h("div.columns.small", senseField()),
     noisyBox(),
-    checkbox("ordered", "Use values in the order of asking, so that a seed repeats a run that programs evaluate"),
+    checkbox("ordered", "Use values in the order of asking, so that a seed repeats the run (for programs only)"),
   ],
   async read(values) {
     required(values, "options", "Name the options and their values, one option a line.");

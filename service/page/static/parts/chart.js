@@ -66,7 +66,8 @@ function options({ x, y, series, shape, dots, hue = 0 }) {
   };
   const drawn = (label, index) => {
     const stroke = colour(`series-${(hue + index) % 8}`);
-    const points = { show: (plot) => plot.data[0].length === 1 && shape !== "bars", fill: stroke, size: 7 };
+    const isAlone = (plot, column) => plot.data[column].filter((value) => value != null).length === 1;
+    const points = { show: shape !== "bars" && isAlone, fill: stroke, size: 7 };
     return { label, stroke, points, value: reading(y.format), ...SHAPES[shape](stroke) };
   };
   const grey = colour("dot");

@@ -84,11 +84,11 @@ export function objectiveButton(problem, changed) {
   };
   const open = () =>
     ask(
-      { title: "Change the objective", text: "All jobs on this problem follow.", label: "Change", submit },
+      { title: "Evaluator settings", text: "All jobs on this problem follow.", label: "Change", submit },
       // The service shows an address without its query and password, so that one must not be sent back.
       problem.url && field("New URL", input("url", { type: "url", placeholder: problem.url })),
       field("Timeout (seconds)", input("timeout", { value: problem.timeout })),
       field("Batches at once", input("concurrency", { inputmode: "numeric", value: problem.concurrency })),
     );
-  return smallButton("Change the objective…", open);
+  return smallButton("Evaluator settings…", open);
 }

@@ -40,7 +40,9 @@ export function curves({ signal, height }) {
       const position = ({ [axis.key]: at }) => (logarithmic.checked ? Math.log10(Math.max(at, axis.least)) : at);
       const look = { x: logarithmic.checked ? axis.logarithmic : axis.linear, y: { format: number }, shape: "steps" };
       const dots = axis.key === "evaluations" ? shown[0].dots : null;
-      const columns = dots ? joined([{ points: shown[0].records }], position, dots) : joined(shown, position);
+      // Values that came together are microseconds apart, so a linear time axis starts at zero.
+      const origin = axis.key === "seconds" && !logarithmic.checked ? [0] : [];
+      const columns = joined(dots ? [{ points: shown[0].records }] : shown, position, dots, origin);
       charts[index].draw(columns, { ...look, series: shown.map((run) => run.label), dots: dots && "Each value" });
     });
   }
@@ -89,11 +91,10 @@ function risesEarly(runs) {
 }
 
 /** uPlot's columns: every run's positions together, and each run's value from its first point to its last. */
-function joined(runs, position, dots) {
+function joined(runs, position, dots, origin) {
   const values = new Map(dots?.map((dot) => [position(dot), dot.value]));
-  const positions = [...new Set([...values.keys(), ...runs.flatMap(({ points }) => points.map(position))])].sort(
-    (a, b) => a - b,
-  );
+  const taken = runs.flatMap(({ points }) => points.map(position));
+  const positions = [...new Set([...origin, ...values.keys(), ...taken])].sort((a, b) => a - b);
   const column = ({ points }) => {
     let passed = 0;
     const end = position(points.at(-1));

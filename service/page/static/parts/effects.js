@@ -22,7 +22,7 @@ export function effects({ id }) {
     const reach = Math.max(...items.slice(0, ROWS).map(({ size, margin }) => size + margin));
     const columns = [
       ["Variable", ({ variable }) => label(variable), "name"],
-      ["Better at", ({ best, worst }) => [h("b", option(best)), h("span.muted", ` than at ${option(worst)}`)], "name"],
+      ["Which way", ({ best, worst }) => [h("b", option(best)), h("span.muted", ` beats ${option(worst)}`)], "name"],
       ["By", ({ size, margin }) => [number(size, 3), h("span.muted", ` ± ${number(margin, 2)}`)], "number"],
       ["", (effect) => bar(effect, reach), "wide-only"],
       ["Certainty", ({ certainty }) => h(`span.status.${certainty}`, capitalized(certainty)), "number"],
@@ -32,8 +32,8 @@ export function effects({ id }) {
       draw(found);
     };
     const about =
-      `Judged from ${plural(evaluations, "evaluation")}. A search chose those points, so the sizes hold near ` +
-      "them and may not elsewhere. Unclear means that the values do not show it, and not that a variable is idle.";
+      `Judged from ${plural(evaluations, "evaluation")}. The search chose those points, so the sizes hold near ` +
+      "them and may not elsewhere. An unclear variable may still matter: these values just do not show it.";
     const rows = table(columns, items.slice(start, start + ROWS), "dense effects");
     const pages = pager("effects", { start, room: ROWS, total: items.length, turnTo });
     update(element, card("What matters", null, rows, pages, h("small", about)));

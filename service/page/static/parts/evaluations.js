@@ -22,7 +22,7 @@ export function evaluations({ id, fail, changed }) {
   const search = input("search", {
     type: "search",
     maxlength: 200,
-    placeholder: "NAME=VALUE; text",
+    placeholder: "Filter: name=value",
     "aria-label": label,
   });
   search.oninput = () => narrow({ search: search.value.trim() });

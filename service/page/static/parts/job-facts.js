@@ -1,5 +1,6 @@
 // The parts of a job's view that are only text.
 
+import { SERVICE_URL } from "../api.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
 import { isActive, progressBar, statusBadge } from "./job-status.js";
@@ -26,7 +27,7 @@ export function headline(job) {
     ["Best value", number(job.best?.value), h("small", goal)],
     ["Running time", duration(job.seconds), budget(job.seconds, job.time_limit, duration, "Time used")],
     ["Evaluations", count(job.evaluations), budget(job.evaluations, job.max_evaluations, count, "Evaluations used")],
-    job.bound == null
+    job.bound == null || (job.status === "failed" && !job.best)
       ? ["Speed", rate ? format.compact(rate * seconds) : NONE, h("small", `evaluations ${unit}`)]
       : ["Bound", number(job.bound), h("small", "no point can beat it")],
   );
@@ -36,13 +37,13 @@ export function headline(job) {
 export function advice(job) {
   if (job.status === "failed") return notice("bad", "The job failed", capitalized(job.error));
   if (job.best || !isActive(job)) return null;
-  if (job.type === "external" && job.batches.out) return null;
-  if (job.type === "external" && job.batches.waiting) {
-    const command = h("code", `bitpeak objective --job ${job.id} -- COMMAND`);
-    return notice("info", "Nobody has taken a point yet", "Get some below, or let a program evaluate them: ", command);
-  }
   if (job.type === "callback" && job.callback?.last_error)
     return notice("warning", "The callback is failing", "It is being tried again. The error is below.");
+  if (job.batches && (job.evaluations || (job.type === "external" && job.batches.out))) return null;
+  if (job.type === "external" && job.batches.waiting) {
+    const command = h("code", `bitpeak objective --job ${job.id} --url ${SERVICE_URL} -- COMMAND`);
+    return notice("info", "Nobody has taken a point yet", "Get some below, or let a program evaluate them: ", command);
+  }
   if (job.status === "queued" && !job.started_at)
     return notice("info", "Waiting for a worker", "The job starts as soon as one is free.");
   return notice(
@@ -86,13 +87,17 @@ export function notesCard(history) {
 export function islandsCard({ islands }) {
   const columns = [
     ["Island", (island) => island.number],
-    ["Status", statusBadge],
+    [
+      "Status",
+      (island) => statusBadge(island.status === "done" && !island.evaluations ? { status: "unused" } : island),
+    ],
     ["Worker", (island) => island.worker ?? NONE, "name muted wide-only"],
     ["Running time", (island) => duration(island.seconds), "number wide-only"],
     ["Evaluations", (island) => count(island.evaluations), "number"],
     ["Best value", (island) => number(island.best_value), "number"],
   ];
-  return islands && card("Islands", null, h("div.scrolling", table(columns, islands, "dense")));
+  const about = h("small", "Each searches on one worker, and they share their best points");
+  return islands && card("Islands", about, h("div.scrolling", table(columns, islands, "dense")));
 }
 
 export function settingsCard(job, problem, tools) {

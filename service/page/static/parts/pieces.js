@@ -54,7 +54,9 @@ export function table(columns, items, kind = "") {
     h(
       "tr",
       { "data-key": item.id },
-      shown.map(([, cell, classes]) => h("td", { class: classes }, cell(item, index))),
+      shown.map(([title, cell, classes]) =>
+        h("td", { class: classes, "data-heading": title.textContent ?? title }, cell(item, index)),
+      ),
     );
   return h("table", { class: `table ${kind}` }, h("thead", h("tr", shown.map(heading))), h("tbody", items.map(row)));
 }

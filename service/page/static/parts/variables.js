@@ -15,6 +15,8 @@ export function variables() {
   let start = 0;
   const search = input("variable", { type: "search", placeholder: "Find a variable", "aria-label": "Find a variable" });
   search.oninput = () => turnTo(0);
+  // In a dialog, Enter would submit the form around it.
+  search.onkeydown = (event) => event.key !== "Enter";
   const tabs = segments("Variables to show", KINDS, kind, (chosen) => {
     kind = chosen;
     turnTo(0);

@@ -20,6 +20,8 @@ const COUNTS = {
   infeasible: "left out, since the point breaks a constraint",
 };
 
+const batchNumber = ({ batch_id }) => batch_id.split("-")[0];
+
 export function worksheet({ id, fail, changed }) {
   const path = `jobs/${id}`;
   let rows = [];
@@ -49,8 +51,7 @@ export function worksheet({ id, fail, changed }) {
 
   async function take(values) {
     const batch = await post(`${path}/ask`, { count: numeric(values.count) ?? 1, evaluator: EVALUATOR });
-    if (!batch)
-      throw new Refusal("No point can be had now: the budget is all out, or no worker is free to choose one.");
+    if (!batch) throw new Refusal("There is no new point now: all of the budget is handed out, or no worker is free.");
     report(`${plural(batch.x.length, "new point")} to evaluate.`);
   }
 
@@ -85,18 +86,20 @@ export function worksheet({ id, fail, changed }) {
       rows.map((row) => ({ id: `${batch_id}-${row}`, batch_id, row, x: x[row], assignment: assignments?.[row] })),
     );
     rows = open.slice(0, MOST_ROWS).map((row) => ({ ...row, point: pointOf(row, space) }));
-    const entry = (name, title) => (row, index) =>
+    const entry = (name, title) => (row) =>
       input(`${name}-${row.id}`, {
         class: name === "error" && "reason",
-        "aria-label": `${title} of point ${index + 1}`,
+        "aria-label": `${title} of batch ${batchNumber(row)}, row ${row.row}`,
       });
     const columns = [
-      ["Point", (_, index) => index + 1, "muted"],
+      // As in the download. People label their samples with these, so they must not shift when others get values.
+      ["Batch", batchNumber, "muted"],
+      ["Row", ({ row }) => row, "muted"],
       ...pointColumns(space),
-      ["Value", entry("value", "Value")],
+      ["Value", entry("value", "Value"), "pinned"],
       ["Or why it failed", entry("error", "Failure")],
     ];
-    update(sheet, table(columns, rows, "dense"));
+    update(sheet, table(columns, rows, "dense sheet"));
     update(more, open.length > rows.length && `The download has ${number(open.length - rows.length)} more.`);
     [element.hidden, taking.hidden, typing.hidden] = [false, !isActive(job), !rows.length];
   }

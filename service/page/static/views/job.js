@@ -44,6 +44,8 @@ export function jobView(context) {
   const top = solutions({ title: "Top solutions", path, fail });
   let problem;
   let names;
+  let space;
+  let run;
   let drawnFor;
   let changes = 0;
 
@@ -64,7 +66,7 @@ export function jobView(context) {
     update(
       heading,
       h("div.row", h("h1", jobName(job)), state),
-      h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job)}`),
+      h("p.muted", `${job.algorithm} on `, link, ` · ${problemSummary(job, space)}`),
     );
     update(summary, advice(job), h("section.card", headline(job)), callbackCard(job, problem), islandsCard(job));
     buttons.show(job);
@@ -72,7 +74,7 @@ export function jobView(context) {
 
   async function showFindings(job) {
     names ??= await get(`problems/${problem.id}/variables`);
-    const space = spaceOf(names, job.size);
+    space ??= spaceOf(names, job.size);
     const isRemote = Boolean(job.batches);
     const [history, particles, overview] = await Promise.all([
       collect(`${path}/history`),
@@ -81,7 +83,9 @@ export function jobView(context) {
       isRemote && rows.refresh({ space, size: job.size, sense: job.sense, noisy: !problem.cache }),
       job.type === "external" && sheet.refresh(job, space),
     ]);
-    best.show([{ label: "Best value", job, history: history.items, scatter: overview.scatter, noisy: !problem.cache }]);
+    run = { label: "Best value", history: history.items, scatter: overview.scatter, noisy: !problem.cache };
+    showState(job);
+    best.show([{ ...run, job }]);
     update(notes, notesCard(history.items));
     lanes.show(overview.timeline);
     steps.show(history.items);
@@ -97,6 +101,7 @@ export function jobView(context) {
     // The time that a job spends waiting is no news.
     const version = JSON.stringify({ ...job, seconds: null, seen });
     if (version !== drawnFor) await showFindings(job);
+    else if (isActive(job)) best.show([{ ...run, job }]);
     drawnFor = version;
     if (job.batches) matters.refresh(version);
     const tools = job.batches && objectiveButton(problem, changed);
@@ -104,7 +109,7 @@ export function jobView(context) {
     return isActive(job) ? BUSY : IDLE;
   });
 
-  const parts = [matters, rows, lanes, steps, shares, top, rules].map((part) => part.element);
+  const parts = [matters, steps, shares, top, rules, rows, lanes].map((part) => part.element);
   const header = h("div.row.spread", heading, buttons.element);
   return h("div.stack", header, summary, sheet.element, best.element, notes, parts, footer);
 }

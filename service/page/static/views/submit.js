@@ -74,11 +74,11 @@ function searchCard() {
     h("div.columns.small", limitFields()),
     h(
       "small",
-      "The job stops at the first limit that it meets. With none, it runs for 10 s, or until the algorithm ends by itself.",
+      "The job stops at the first limit that it meets. With none, a matrix or file gets 10 s, or runs until its algorithm ends. Give experiments an evaluation limit, since waiting for values counts as time.",
     ),
     h(
       "details",
-      h("summary", "Parameters, seed and threads"),
+      h("summary", "Parameters, seed and workers"),
       h(
         "div.stack",
         field("Parameters", textarea("params", 2, "particles=2000"), "One a line, as name=value."),

@@ -1,6 +1,6 @@
 // What a service without jobs shows.
 
-import { post } from "../api.js";
+import { SERVICE_URL, post } from "../api.js";
 import { h } from "../dom.js";
 import { example } from "../forms/examples.js";
 import { form } from "../forms/fields.js";
@@ -12,9 +12,8 @@ async function runExample() {
 }
 
 export function welcome({ signedIn }) {
-  const url = new URL(".", location).href.slice(0, -1);
   const curl = [
-    `curl ${url}/v1/jobs`,
+    `curl ${SERVICE_URL}/v1/jobs`,
     signedIn && `-H "Authorization: Bearer $BITPEAK_API_KEY"`,
     `-H 'Content-Type: application/json'`,
     `-d '{"time_limit": 1, "problem": {"type": "qubo",\n       "sense": "max", "matrix": [[1, 2], [2, -3]]}}'`,
@@ -22,7 +21,7 @@ export function welcome({ signedIn }) {
   const python = [
     "import bitpeak",
     'problem = bitpeak.Qubo([[1, 2], [2, -3]], sense="max")',
-    `client = bitpeak.Client("${url}"${signedIn ? ', api_key="…"' : ""})`,
+    `client = bitpeak.Client("${SERVICE_URL}"${signedIn ? ', api_key="…"' : ""})`,
     "print(client.submit(problem, time_limit=1).wait())",
   ];
   const own = h("a.button", { href: "#/new" }, "Submit your own problem");
@@ -34,7 +33,7 @@ export function welcome({ signedIn }) {
       h("h1", "Run your first job"),
       h(
         "p.muted",
-        "Give bitpeak a matrix, or the address of any function of bits. It searches for the best point, and you can watch, pause and resume it here.",
+        "Give bitpeak a matrix, the address of a function, or the options of an experiment. It searches for the best point, and you can watch, pause and resume it here.",
       ),
       form({ submit: runExample, label: "Run an example", otherButton: own }),
     ),
