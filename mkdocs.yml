@@ -69,4 +69,5 @@ nav:
           - benchmarks/evaluators.md
           - benchmarks/paper.md
           - benchmarks/service.md
+          - benchmarks/page.md
           - benchmarks/data.md

@@ -133,7 +133,7 @@ def main() -> None:
                     seconds[act].append(time.perf_counter() - began)
                     began = time.perf_counter()
 
-    print("| Act | First time | Median seconds |\n|---|---|---|")
+    print("| Action | First time | Median |\n|---|--:|--:|")
     for act, times in seconds.items():
         print(f"| {act} | {times[0]:.2f} | {statistics.median(times):.2f} |")
 
