@@ -86,7 +86,7 @@ def effect_fields(effects: list[dict[str, Any]], as_json: bool) -> dict[str, Any
         f"by {effect['size']:.3g} +/- {effect['margin']:.2g} ({effect['certainty']})"
         for effect in effects
     }
-    return lines or {"effects": "none can be judged yet"}
+    return lines or {"effects": "none; they need a black box with more values"}
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def test_effects_are_printed_after_a_run_here_or_there_and_for_a_job(run, servic
     there = json.loads(run(f"{line} --url {service.url} --json", *command).stdout)
     assert [there["effects"][0][key] for key in ("variable", "best", "worst")] == ["n", 1, 4]
     assert "1 beats 4 by 30" in run(f"jobs show {there['job_id']} --url {service.url} --effects").stdout
-    assert "none can be judged" in run(f"{TUNE} --max-evaluations 2 --effects", *command).stdout
+    assert "need a black box" in run(f"{TUNE} --max-evaluations 2 --effects", *command).stdout
 
 
 def test_the_command_sees_only_points_that_keep_the_constraints(run):
