@@ -83,7 +83,7 @@ class Sampler(BaseSampler):
         if values := _values(param_distribution):
             with self._lock:
                 known = self._studies.get(study.study_name)
-                level = known and known.late_level(trial, param_name, param_distribution)
+                level = known.late_level(trial, param_name, param_distribution) if known else None
                 return values[int(self._rng.integers(len(values))) if level is None else level]
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
