@@ -49,7 +49,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
 def subkernel(function: Function) -> Function:
     """A part of kernels that allocates nothing. It is compiled into them, quickly, and Python cannot call it."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = _OPTIONS | ({"pipeline_class": _internals.SubkernelPipeline} if _internals else {})
+    dispatcher = numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **options)(function)
+    if _internals:
+        _internals.ignore_constants(dispatcher)
+    return cast(Function, dispatcher)
 
 
 @cache

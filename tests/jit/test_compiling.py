@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import bitpeak
+from bitpeak._jit.numba_internals import Pipeline
 
 SCRIPT = """
 import time, bitpeak
@@ -71,3 +74,12 @@ def test_numba_still_has_the_private_parts_and_only_sound_code_for_this_processo
     assert run(NUMBA_CPU_NAME="generic") == compiled
     file.write_bytes(file.read_bytes()[:100])
     assert run() == compiled
+
+
+def test_min_and_max_in_a_kernel_are_pythons():
+    def extremes(one, other):
+        return min(one, other), max(one, other), max(one, 0), min(one, other, 2)
+
+    compiled = numba.njit(pipeline_class=Pipeline)(extremes)
+    for pair in ((3, -4), (-4, 2.5), (np.nan, 1.0), (1.0, np.nan), (np.uint8(200), np.int8(-1))):
+        np.testing.assert_equal(compiled(*pair), extremes(*pair))

@@ -146,7 +146,7 @@ def refresh(terms: Incidence, walk: WalkArrays, now: Registers) -> None:
     _remember(walk, now)
 
 
-@kernel(_nrt=False, fastmath={"nnan", "nsz", "reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@kernel(_nrt=False, fastmath={"nnan", "nsz", "reassoc"}, no_cpython_wrapper=True)
 def _best_flip(x: Bits, fields: Floats, free_at: Indices, clock: int, aspiration: float) -> tuple[int, float]:
     """The first of the best flips that are free by `clock`, or that gain more than `aspiration`."""
     best = _NEVER
