@@ -17,7 +17,7 @@ def normalized(log_weights: Floats) -> Floats:
     return weights / weights.sum()
 
 
-@kernel(fastmath={"reassoc"})
+@kernel(_nrt=False, fastmath={"reassoc"})
 def effective_sample_size(weights: Floats) -> float:
     """From 1 / n, where one particle has all the weight, to 1, where all weigh the same."""
     total = squares = 0.0

@@ -33,10 +33,15 @@ def residual(rng: np.random.Generator, weights: Floats, count: int) -> Indices:
     return np.repeat(np.arange(len(weights)), wholes.astype(np.int64) + np.bincount(drawn, minlength=len(weights)))
 
 
-@kernel
 def _rows_at(weights: Floats, quantiles: Floats) -> Indices:
+    _merge(weights, quantiles, rows := np.empty(len(quantiles), np.int64))
+    return rows
+
+
+@kernel(_nrt=False)
+def _merge(weights: Floats, quantiles: Floats, rows: Indices) -> None:
     """The quantiles rise."""
-    rows, row, passed, last = np.empty(len(quantiles), np.int64), 0, weights[0], len(weights) - 1
+    row, passed, last = 0, weights[0], len(weights) - 1
     # Rounding must not carry a quantile past the last particle that has any weight.
     while last and not weights[last]:
         last -= 1
@@ -45,7 +50,6 @@ def _rows_at(weights: Floats, quantiles: Floats) -> Indices:
             row += 1
             passed += weights[row]
         rows[k] = row
-    return rows
 
 
 RESAMPLINGS: dict[str, Callable[[np.random.Generator, Floats, int], Indices]] = {

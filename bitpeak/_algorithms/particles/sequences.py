@@ -184,7 +184,7 @@ def _ladder(gaps: Floats, ratio: float) -> tuple[float, ...]:
     return tuple(sorted(min(max(step, _TINY), _HUGE) for step in steps))
 
 
-@kernel
+@kernel(_nrt=False)
 def _spread(gaps: Floats) -> tuple[float, float, float]:
     """The widest gap, the narrowest that is not 0, and their standard deviation. Gaps are negative."""
     widest, narrowest, total, squares = 0.0, math.inf, 0.0, 0.0

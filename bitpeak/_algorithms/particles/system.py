@@ -50,14 +50,15 @@ class ParticleSystem(Stateful):
 
     def diversity(self) -> float:
         """The share of the particles that are distinct."""
-        digests = np.sort(_digests(self.words))
+        _digest(self.words, digests := np.empty(len(self), np.uint64))
+        digests.sort()
         return (1 + int(np.count_nonzero(digests[1:] != digests[:-1]))) / len(self)
 
     def marginals(self) -> Floats:
         return means_of(columns_of(self.words), len(self), self._size)
 
 
-@kernel
+@kernel(_nrt=False)
 def _copy_chosen(words: Words, scores: Floats, chosen: Indices, target_words: Words, target_scores: Floats) -> None:
     for k in chosen:
         target_scores[k] = scores[k]
@@ -65,9 +66,8 @@ def _copy_chosen(words: Words, scores: Floats, chosen: Indices, target_words: Wo
             target_words[k, w] = words[k, w]
 
 
-@kernel
-def _digests(words: Words) -> Words:
-    digests = np.empty(len(words), np.uint64)
+@kernel(_nrt=False)
+def _digest(words: Words, digests: Words) -> None:
     for k in range(len(words)):
         digest = np.uint64(0)
         for w in range(words.shape[1]):
@@ -75,7 +75,6 @@ def _digests(words: Words) -> Words:
             digest = (digest ^ (digest >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
             digest ^= digest >> np.uint64(29)
         digests[k] = digest
-    return digests
 
 
 def flip(words: Words, rows: Indices, components: Indices) -> None:

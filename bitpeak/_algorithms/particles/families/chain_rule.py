@@ -28,19 +28,19 @@ _SMALLEST_CHANCE = 1e-260
 _WINDOWS = 2048
 _POOL = np.random.default_rng(0).integers(0, 2**24, _WINDOWS + LANES, np.int32)
 _NANOSECONDS_A_COMPONENT = 20
+_Tables = tuple[Array, Array, Indices, Array]
+"""For each component: its partners, the factors of its odds, its number of links, and whether it ends a product."""
 
 
 def draw(
     intercepts: Floats, slopes: Links, splitter: Splitter, rng: np.random.Generator, count: int
 ) -> tuple[Words, Floats]:
-    size = len(intercepts)
+    size, tables = len(intercepts), _tables(intercepts, slopes)
     seeds = rng.bit_generator.random_raw(padded(count) // LANES)
 
     def part(tiles: slice) -> tuple[Words, Floats]:
         columns = np.zeros((len(seeds[tiles]), padded(size)), np.uint64)
-        log_probabilities = _walk(
-            intercepts, slopes.partners, slopes.values, columns, seeds[tiles], _POOL, splitter.lock
-        )
+        log_probabilities = _walked(tables, columns, seeds[tiles], splitter.lock)
         return words_of(columns, len(log_probabilities)), log_probabilities
 
     words, log_probabilities = zip(*splitter.map(part, len(seeds), size * _NANOSECONDS_A_COMPONENT), strict=True)
@@ -48,13 +48,25 @@ def draw(
 
 
 def log_probability(intercepts: Floats, slopes: Links, splitter: Splitter, words: Words) -> Floats:
+    tables, no_seeds = _tables(intercepts, slopes), np.empty(0, np.uint64)
+
     def part(rows: slice) -> Floats:
-        columns, no_seeds = columns_of(words[rows]), np.empty(0, np.uint64)
-        return _walk(intercepts, slopes.partners, slopes.values, columns, no_seeds, _POOL, splitter.lock)[
-            : rows.stop - rows.start
-        ]
+        return _walked(tables, columns_of(words[rows]), no_seeds, splitter.lock)[: rows.stop - rows.start]
 
     return np.concatenate(splitter.map(part, len(words), len(intercepts) * _NANOSECONDS_A_COMPONENT / LANES))
+
+
+def _tables(intercepts: Floats, slopes: Links) -> _Tables:
+    size, width = slopes.partners.shape
+    factors, links, ends = np.empty((size, width + 1), np.float32), np.empty(size, np.int64), np.empty(size, bool)
+    _prepare(intercepts, slopes.values, tables := (slopes.partners, factors, links, ends))
+    return tables
+
+
+def _walked(tables: _Tables, columns: Words, seeds: Words, lock: Indices) -> Floats:
+    """The log-probability of each particle. Given a seed for each tile, it draws them first."""
+    _walk(tables, columns, seeds, _POOL, totals := np.zeros(len(columns) * LANES), np.empty(LANES), lock)
+    return totals
 
 
 @subkernel
@@ -80,20 +92,14 @@ def _uniform(seed: Any, counter: int, pool: Array, like: Any) -> Any:
     return vectors.multiply_add(whole, repeat(2.0**-24, like), repeat(2.0**-25, like))
 
 
-@kernel
+@kernel(_nrt=False)
 def _walk(
-    intercepts: Floats, partners: Array, slopes: Floats, columns: Words, seeds: Words, pool: Array, lock: Indices
-) -> Floats:
-    """The log-probability of each particle. Given a seed for each tile, it draws them first.
-
-    It multiplies odds where the definition adds log-odds, and so needs no exponential for each particle.
-    """
+    tables: _Tables, columns: Words, seeds: Words, pool: Array, totals: Floats, spilled: Floats, lock: Indices
+) -> None:
+    """It multiplies odds where the definition adds log-odds, and so needs no exponential for each particle."""
     release(lock)
-    size = len(intercepts)
-    factors, links = np.empty((size, partners.shape[1] + 1), np.float32), np.empty(size, np.int64)
-    ends_product = _prepare(intercepts, partners, slopes, factors, links)
-    totals, spilled = np.zeros(len(columns) * LANES), np.empty(LANES)
-    ones = repeat(1, factors)
+    partners, factors, links, ends_product = tables
+    size, ones = len(links), repeat(1, factors)
     for tile in range(len(columns)):
         bits, chances, numerators, denominators = columns[tile], repeat(1, spilled), ones, ones
         for i in range(size):
@@ -116,13 +122,12 @@ def _walk(
                     for k in range(LANES):
                         totals[tile * LANES + k] += math.log(spilled[k])
     acquire(lock)
-    return totals
 
 
-@kernel
-def _prepare(intercepts: Floats, partners: Array, slopes: Floats, factors: Array, links: Array) -> Array:
-    """Write the factors of each component's odds and its number of links. Returns where a product could be full."""
-    ends_product, exponent = np.empty(len(intercepts), np.bool_), 0.0
+@kernel(_nrt=False)
+def _prepare(intercepts: Floats, slopes: Floats, tables: _Tables) -> None:
+    """Fill the tables. A product ends where it could be full."""
+    (partners, factors, links, ends_product), exponent = tables, 0.0
     for i in range(len(intercepts)):
         low = high = intercepts[i]
         factors[i, 0], slot = odds_of(low), 0
@@ -133,4 +138,3 @@ def _prepare(intercepts: Floats, partners: Array, slopes: Floats, factors: Array
         exponent += min(max(-low, high), _LARGEST_LOGIT) + math.log(2)
         links[i], ends_product[i] = slot, exponent > _LARGEST_EXPONENT or i == len(intercepts) - 1
         exponent *= not ends_product[i]
-    return ends_product

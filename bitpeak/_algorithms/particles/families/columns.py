@@ -5,7 +5,7 @@ Component i of particle k is bit k % 64 of `columns[k // 64, i]`. The last tile 
 
 import numpy as np
 
-from bitpeak._base.arrays import Floats, Words
+from bitpeak._base.arrays import Floats, Indices, Words
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import LANES, load, mirrored, ones_in, padded, repeat, store
 
@@ -13,32 +13,32 @@ from bitpeak._jit.vectors import LANES, load, mirrored, ones_in, padded, repeat,
 def columns_of(words: Words) -> Words:
     count, width = words.shape
     columns = np.empty((padded(count) // LANES, LANES * width), np.uint64)
-    _transpose(words.ravel(), columns.ravel(), width, True)
+    _transpose(words.ravel(), columns.ravel(), width, True, np.empty(LANES, np.uint64))
     return columns
 
 
 def words_of(columns: Words, count: int) -> Words:
     words = np.empty((count, columns.shape[1] // LANES), np.uint64)
-    _transpose(words.ravel(), columns.ravel(), words.shape[1], False)
+    _transpose(words.ravel(), columns.ravel(), words.shape[1], False, np.empty(LANES, np.uint64))
     return words
 
 
-@kernel
 def means_of(columns: Words, count: int, size: int) -> Floats:
     """For each component, the share of the `count` particles in which it is 1."""
-    ones, means = np.zeros(size, np.int64), np.empty(size)
+    _count_ones(columns, ones := np.zeros(size, np.int64))
+    return ones / count
+
+
+@kernel(_nrt=False)
+def _count_ones(columns: Words, ones: Indices) -> None:
     for tile in range(len(columns)):
-        for i in range(size):
+        for i in range(len(ones)):
             ones[i] += ones_in(columns[tile, i])
-    for i in range(size):
-        means[i] = ones[i] / count
-    return means
 
 
-@kernel
-def _transpose(words: Words, columns: Words, width: int, to_columns: bool) -> None:
+@kernel(_nrt=False)
+def _transpose(words: Words, columns: Words, width: int, to_columns: bool, square: Words) -> None:
     """Fill one flat array from the other, in squares of 64 by 64 bits."""
-    square = np.empty(LANES, np.uint64)
     for number in range(len(columns) // LANES):
         rows = words[number // width * width * LANES + number % width :]
         count = min(LANES, (len(rows) + width - 1) // width)

@@ -45,24 +45,29 @@ def regress(
     predictors. Where that fails too, the component becomes independent, so that at least its mean is right.
     """
     particles, last = (sample.bits, sample.inner_means, sample.count), (intercepts, old.partners, old.values)
-    return _regress(particles, components, slopes.partners, slopes.values, last, _MOST_ITERATIONS, lock)
+    width, tiles, fitted = slopes.partners.shape[1] + 1, sample.bits.shape[1], np.empty(len(components))
+    room = np.empty(2 * tiles * LANES, np.float32), np.empty(width), np.empty((width, width))
+    scratch = np.empty((width, tiles), np.uint64), np.empty(width), room
+    _regress(particles, components, slopes.partners, slopes.values, fitted, last, scratch, _MOST_ITERATIONS, lock)
+    return fitted
 
 
-@kernel
+@kernel(_nrt=False)
 def _regress(
     particles: tuple[Words, Floats, int],
     components: Indices,
     predictors: Array,
     slopes: Floats,
+    intercepts: Floats,
     last: tuple[Floats, Array, Floats],
+    scratch: tuple[Words, Floats, tuple[Array, Floats, Floats]],
     iterations: int,
     lock: Indices,
-) -> Floats:
+) -> None:
     release(lock)
     (bits, means, count), (old_intercepts, old_partners, old_slopes) = particles, last
-    width, tiles, intercepts = predictors.shape[1] + 1, bits.shape[1], np.empty(len(components))
-    design, fit = np.empty((width, tiles), np.uint64), np.empty(width)
-    room = np.empty(2 * tiles * LANES, np.float32), np.empty(width), np.empty((width, width))
+    design, fit, room = scratch
+    width, tiles = design.shape
     for tile in range(tiles):
         design[0, tile] = ~np.uint64(0) >> np.uint64(max(0, (tile + 1) * LANES - count))
     for row, i in enumerate(components):
@@ -91,7 +96,6 @@ def _regress(
         for a in range(1, width):
             partners[a - 1], slopes[row, a - 1] = (partners[a - 1], fit[a]) if a < used else (-1, 0.0)
     acquire(lock)
-    return intercepts
 
 
 @subkernel

@@ -65,25 +65,25 @@ class TrainingSet:
         links = Links(len(components), most)
         if self.shows_links:
             particles, threshold = (self.bits, self.means, self.count), max(_WEAKEST_CORRELATION, self._noise)
-            _strongest(particles, self.free, components, self._window, threshold, links.partners, links.values, lock)
+            candidates = self.free, self.free.searchsorted(components), self._window
+            _strongest(particles, components, candidates, threshold, links.partners, links.values, lock)
         return links
 
 
-@kernel
+@kernel(_nrt=False)
 def _strongest(
     particles: tuple[Words, Floats, int],
-    free: Indices,
     components: Indices,
-    window: int,
+    candidates: tuple[Indices, Indices, int],
     threshold: float,
     partners: Array,
     values: Floats,
     lock: Indices,
 ) -> None:
     release(lock)
-    (bits, means, count), last = particles, partners.shape[1] - 1
+    (bits, means, count), (free, places, window), last = particles, candidates, partners.shape[1] - 1
     for row, i in enumerate(components):
-        place = np.searchsorted(free, i)
+        place = places[row]
         if place == len(free) or free[place] != i:
             continue
         own, found, bar = bits[i], 0, threshold**2 * means[i] * (1 - means[i])
