@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+import scipy  # It loads scipy.sparse at first use, which the client does without.
 
 from bitpeak._base import checks
 from bitpeak._base.arrays import Array, Bits, Floats
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 class ConstraintMatrix:
     """lower <= matrix @ x <= upper. Make one with `of` or `from_rows`."""
 
-    matrix: sparse.csr_array
+    matrix: "scipy.sparse.csr_array"
     """Doubles with int32 indices, sorted, with no repeats and no zeros."""
     lower: Floats
     upper: Floats
@@ -52,7 +52,7 @@ class ConstraintMatrix:
         names: dict[int, str] | None = None,
         exact: dict[int, Row] | None = None,
     ) -> Self:
-        rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+        rows = scipy.sparse.csr_array(matrix, dtype=np.float64, copy=True)
         rows.sum_duplicates()
         rows.eliminate_zeros()
         rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
@@ -78,7 +78,7 @@ class ConstraintMatrix:
         except OverflowError:
             raise InputError("a constraint has a number beyond 1e300; scale it down") from None
         names = {number: row.name for number, row in enumerate(rows) if row.name is not None}
-        made = cls.of(sparse.csr_array((weights, columns, starts), shape=(len(rows), size)), lower, upper, names)
+        made = cls.of(scipy.sparse.csr_array((weights, columns, starts), shape=(len(rows), size)), lower, upper, names)
         made.exact.update({number: _as_integers(rows[number]) for number in made.exact})
         return made
 
@@ -88,7 +88,7 @@ class ConstraintMatrix:
             return parts[0]
         placed = list(zip(parts, np.cumsum([0, *map(len, parts)]).tolist(), strict=False))
         return cls.of(
-            sparse.vstack([part.matrix for part in parts], "csr"),
+            scipy.sparse.vstack([part.matrix for part in parts], "csr"),
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
             {first + number: name for part, first in placed for number, name in part.names.items()},
@@ -183,7 +183,7 @@ class ConstraintMatrix:
         }
 
     @classmethod
-    def from_tree(cls, tree: dict[str, Any], matrix: sparse.csr_array) -> Self:
+    def from_tree(cls, tree: dict[str, Any], matrix: "scipy.sparse.csr_array") -> Self:
         """`matrix` is the tree's rows, checked. All else is checked here."""
         if any(bound.shape != matrix.shape[:1] for bound in tree["bounds"]):
             raise ValueError("its bounds do not match its rows")

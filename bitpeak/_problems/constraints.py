@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy  # It loads scipy.sparse at first use, which the client does without.
 
 from bitpeak._base import checks
 from bitpeak._base.errors import InputError
@@ -186,7 +186,7 @@ def _as_matrix(field: str, item: Any, size: int) -> ConstraintMatrix:
         return item
     matrix = ConstraintMatrix.of(weights, item.lb, item.ub)
     if matrix.exact and weights.dtype.kind in "iu":
-        whole = sparse.csr_array(weights)
+        whole = scipy.sparse.csr_array(weights)
         for number, row in matrix.exact.items():
             row.weights.update({bit: int(whole[number, bit]) for bit in row.weights})
     return matrix

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
+import scipy  # It loads scipy.sparse at first use, which the client does without.
 
 from bitpeak._base import checks
 from bitpeak._base.arrays import Bits, Floats, Indices
@@ -125,10 +125,10 @@ class Encoding:
         step = values[1] - values[0] if len(values) > 1 else 0
         return {bit: step * 2**k for k, bit in enumerate(bits)}, values[0]
 
-    def number_map(self) -> tuple[sparse.csr_array, Floats]:
+    def number_map(self) -> tuple["scipy.sparse.csr_array", Floats]:
         """Where all variables are ranges: the matrix and the constants that give their values from the bits."""
         steps = np.array([values.step for values in self.values], np.float64)  # type: ignore[union-attr]
-        matrix = sparse.csr_array(sparse.diags_array(steps) @ self._level_weights.T)
+        matrix = scipy.sparse.csr_array(scipy.sparse.diags_array(steps) @ self._level_weights.T)
         matrix.resize(len(steps), self.size)
         return matrix, np.array([values[0] for values in self.values], np.float64)
 
@@ -186,10 +186,10 @@ class Encoding:
         return range(self.starts[variable], self.starts[variable + 1])
 
     @cached_property
-    def _level_weights(self) -> sparse.csr_array:
+    def _level_weights(self) -> "scipy.sparse.csr_array":
         weights = np.where(self._is_digit, 1 << np.minimum(self._places, 62), self._places)
         shape = len(self.owners), len(self.names)
-        return sparse.csr_array((weights, self.owners, np.arange(len(weights) + 1)), shape=shape)
+        return scipy.sparse.csr_array((weights, self.owners, np.arange(len(weights) + 1)), shape=shape)
 
     @cached_property
     def _levels(self) -> list[dict[Hashable, int]]:
