@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._base import checks
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats, Indices
 from bitpeak._base.errors import InputError
 from bitpeak._problems import evaluation, foreign, matrices
 from bitpeak._problems.base import Algebraic
@@ -49,44 +49,47 @@ class Ising(Algebraic):
             if not isinstance(h, Mapping):
                 h = _by_label(_fields(h), variables)
             labels = Labels.of("h or J", chain(h, matrices.pair_labels("J", J)), variables)
-            self._couplings: matrices.Matrix = matrices.from_pairs("J", J, labels)
+            self._matrix: matrices.Matrix = matrices.from_pairs("J", J, labels)
             variables = labels.names
         else:
-            self._couplings = matrices.square("J", J)
+            self._matrix = matrices.square("J", J)
             variables = variables or foreign.labels_of(h)
-        super().__init__(self._couplings.shape[0], sense, offset, variables)
+        super().__init__(self._matrix.shape[0], sense, offset, variables)
         if isinstance(h, Mapping):
             h = [h.get(name, 0) for name in Labels.of("h", h, self.variables or range(self.size)).positions]
         self._fields = _fields(foreign.by_label("h", h, self.variables or range(self.size)))
         if len(self._fields) != self.size:
             raise InputError(f"h has {len(self._fields)} fields for the {self.size} rows of J; give one field a row")
         largest_field = float(np.abs(self._fields).max())
-        self._largest = matrices.largest(self._couplings)
-        self._check_range("h or J", 16 * (self._largest * self._couplings.size + largest_field * self.size))
-        self._is_constant = not largest_field and matrices.cancels(self._couplings)
+        self._largest = matrices.largest(self._matrix)
+        self._check_range("h or J", 16 * (self._largest * self._matrix.size + largest_field * self.size))
+        self._is_constant = not largest_field and matrices.cancels(self._matrix)
         self._constrain(constraints)
 
     @cached_property
     def _entries(self) -> int:
-        return matrices.entry_count(self._couplings) + int(np.count_nonzero(self._fields))
+        return matrices.entry_count(self._matrix) + int(np.count_nonzero(self._fields))
 
     @property
     def _cost(self) -> int:
-        return self._couplings.size + self.size
+        return self._matrix.size + self.size
 
     def _parts(self) -> dict[str, Any]:
-        return {"h": self._fields, "J": self._couplings}
+        return {"h": self._fields, "J": self._matrix}
 
     def _values(self, points: Bits) -> Floats:
         if self.size <= evaluation.TINY_SIZE:
             linear = evaluation.tiny_form(lambda some: 2.0 * some - 1, self._fields, points)
         else:
             linear = evaluation.linear_form(self._fields, points, -1)
-        return matrices.quadratic_form(self._couplings, points, low=-1) + linear + self.offset
+        return matrices.quadratic_form(self._matrix, points, low=-1) + linear + self.offset
+
+    def _spin_fields(self, chosen: Indices, rows: Floats) -> Floats:
+        return self._fields[chosen]
 
     def _as_qubo(self) -> Qubo:
         """The same function of bits, from s = 2x - 1. For searching only: it has no constraints, and may round."""
-        couplings = self._couplings.astype(np.float64)
+        couplings = self._matrix.astype(np.float64)
         linear = 2 * (self._fields - couplings.sum(axis=0) - couplings.sum(axis=1))
         diagonal = np.diag(linear) if isinstance(couplings, np.ndarray) else sparse.diags_array(linear)
         return Qubo(4 * couplings + diagonal, self.sense, self.offset + couplings.sum() - self._fields.sum())

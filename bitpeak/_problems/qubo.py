@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._base import checks
-from bitpeak._base.arrays import Bits, Floats
+from bitpeak._base.arrays import Bits, Floats, Indices
 from bitpeak._problems import foreign, matrices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.labels import Labels
@@ -69,3 +69,10 @@ class Qubo(Algebraic):
 
     def _values(self, points: Bits) -> Floats:
         return matrices.quadratic_form(self._matrix, points, low=0) + self.offset
+
+    def _spin_fields(self, chosen: Indices, rows: Floats) -> Floats:
+        """The fields of these variables as spins, on the scale of `rows`, which are their rows of M + M'."""
+        return rows.sum(axis=1)
+
+    def _as_qubo(self) -> "Qubo":
+        return self

@@ -106,8 +106,8 @@ def split_by_order(problem: Problem) -> tuple[float, Floats, sparse.csr_array, s
         ends = terms.products[is_pair].indices.reshape(-1, 2).T
         half = sparse.csr_array((terms.weights[is_pair], tuple(ends)), shape=(size, size))
         return terms.constant, terms.linear, half + half.T, terms.products[~is_pair], terms.weights[~is_pair]
-    qubo = problem._as_qubo() if isinstance(problem, Ising) else problem
-    assert isinstance(qubo, Qubo)
+    assert isinstance(problem, Qubo | Ising)
+    qubo = problem._as_qubo()
     matrix = qubo._sign * sparse.csr_array(qubo._matrix).astype(np.float64)
     linear = matrix.diagonal()
     half = matrix - sparse.diags_array(linear)
@@ -119,7 +119,7 @@ def plain_bound(problem: Problem) -> float:
     assert isinstance(problem, Polynomial | Ising | Qubo)
     constant = problem._sign * problem.offset
     if isinstance(problem, Ising):
-        parts = problem._fields, problem._couplings
+        parts = problem._fields, problem._matrix
         return constant + sum(_positive_sum(part, sign) for part in parts for sign in (1.0, -1.0))
     weights = problem._weights if isinstance(problem, Polynomial) else problem._matrix
     return constant + _positive_sum(weights, problem._sign)

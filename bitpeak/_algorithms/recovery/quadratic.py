@@ -27,7 +27,7 @@ class Quadratic:
 
     @classmethod
     def of(cls, problem: Qubo | Ising) -> Self:
-        qubo = problem._as_qubo() if isinstance(problem, Ising) else problem
+        qubo = problem._as_qubo()
         matrix = qubo._matrix.astype(np.float64) * -problem._sign
         return cls.split(sparse.csr_array(matrix + matrix.T), np.zeros(problem.size), -problem._sign * qubo.offset)
 

@@ -51,7 +51,7 @@ def _cost_of_looking(problem: Qubo | Ising) -> float:
 
 def _entries(problem: Qubo | Ising) -> int:
     """From a few rows of a dense matrix: counting them all can take longer than a short run."""
-    matrix, stride = problem._couplings if isinstance(problem, Ising) else problem._matrix, 1 + problem.size // 16
+    matrix, stride = problem._matrix, 1 + problem.size // 16
     return stride * int(np.count_nonzero(matrix[::stride])) if isinstance(matrix, np.ndarray) else matrix.nnz
 
 

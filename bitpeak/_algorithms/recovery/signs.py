@@ -31,10 +31,9 @@ def seems_penalized(problem: Qubo | Ising) -> bool:
 
 def _rows(problem: Qubo | Ising, chosen: Indices) -> tuple[Floats, Floats]:
     """These bits' couplings, of which the positive ones punish, and their fields as spins, to a factor."""
-    matrix = problem._couplings if isinstance(problem, Ising) else problem._matrix
-    rows = matrix[chosen].astype(np.float64) + matrix[:, chosen].T
+    rows = problem._matrix[chosen].astype(np.float64) + problem._matrix[:, chosen].T
     rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
-    fields = problem._fields[chosen] if isinstance(problem, Ising) else rows.sum(axis=1)
+    fields = problem._spin_fields(chosen, rows)
     rows[np.arange(len(chosen)), chosen] = 0
     scale = np.abs(rows).max() or 1.0
     return rows * (-problem._sign / scale), fields / scale
