@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from bitpeak._algorithms.constrained import highs, swaps
+from bitpeak._algorithms.constrained import highs, packing, swaps, tours
 from bitpeak._algorithms.constrained.chains import Chains
 from bitpeak._algorithms.constrained.dives import Dives
 from bitpeak._algorithms.constrained.findings import SharedFindings
@@ -78,6 +78,8 @@ def _is_logic(model: IntegerProgram) -> bool:
 def _walks(findings: SharedFindings) -> Methods:
     """The shares are those that did best on the families of docs/benchmarks/constraints.md."""
     model, grid = findings.reformulation.model, findings.reformulation.grid
+    if grid is not None and (route := tours.route_of(grid, findings.noise)):
+        return {"tours": (tours.Tours(findings, grid, route), 1)}
     if grid is not None:
         return {"permutation": (Permutation(findings, grid), 1)}
     weighting, chains = Weighting(findings), Chains(findings)
@@ -86,6 +88,8 @@ def _walks(findings: SharedFindings) -> Methods:
     if swaps.suits(model):
         other = 0.3 if model.is_linear else 1
         return {"weighting": (weighting, 0.2), "chains": (chains, other), "swaps": (swaps.Swaps(findings), 4)}
+    if findings.reformulation.box and (signs := packing.directions(findings.reformulation.tight)) is not None:
+        return {"packing": (packing.Packing(findings, signs), 4), "weighting": (weighting, 4), "chains": (chains, 0.3)}
     if model.is_linear and model.is_counting.mean() > 0.99:
         return {"weighting": (weighting, 4), "chains": (chains, 0.3)}
     return {"weighting": (weighting, 1), "chains": (chains, 3)}

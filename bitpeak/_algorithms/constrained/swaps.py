@@ -11,12 +11,14 @@ from bitpeak._base.arrays import Floats
 # Each swap is scored on every row, so with more of them the sparse walks are quicker.
 _MOST_ROWS, _MOST_COUNTS = 50, 8
 # With the variable that is none, these fill whole vectors. On ten knapsacks, cores of 90 ended at twice the gap.
-_CORE_SIZES, _QUADRATIC_CORE_SIZES = (32, 45, 63), (127, 511)
+_CORE_SIZES = 32, 45, 63
+# On portfolios the slopes at a point say little of what belongs in it, and cores of 255 or fewer ended 2% to 6% lower.
+_QUADRATIC_CORE_SIZES = 127, 511, 511, 1023
 # The rows' weights as multiples of their prices. Half or twice these made little difference.
 _STRICTNESS = 1, 2
-_FROM_BEST = 0.5
+_FROM_BEST, _MOST_SHUFFLED = 0.5, 0.5
 # In a small core it is enough never to revisit a point.
-_TENURES, _QUADRATIC_TENURES = (0,), (2, 5, 10)
+_TENURES, _QUADRATIC_TENURES = (0,), (2, 4, 8)
 
 
 def suits(model: IntegerProgram) -> bool:
@@ -37,8 +39,8 @@ class Swaps(RotaMethod):
     def work_on(self, turn: RotaTurn) -> Effort:
         findings, whole, rng = self._findings, self._whole, self._findings.rng
         box = findings.reformulation.box or whole.box
-        start, doubts, weights = self._priced(box) if whole.is_linear else self._ranked(box)
         size = rng.choice(_CORE_SIZES if whole.is_linear else _QUADRATIC_CORE_SIZES)
+        start, doubts, weights = self._priced(box) if whole.is_linear else self._ranked(box, size)
         is_fixed = np.ones(whole.size, bool)
         is_fixed[np.argsort(np.where(box.is_free, doubts, np.inf), kind="stable")[:size]] = False
         box = box.fixing(is_fixed, start)
@@ -72,15 +74,13 @@ class Swaps(RotaMethod):
         prices = np.maximum(prices, 0.2 * (prices.mean() or np.abs(whole.linear).mean() or 1))
         return start, doubts, prices / whole.units * rng.uniform(*_STRICTNESS, len(prices))
 
-    def _ranked(self, box: Box) -> tuple[Floats, Floats, Floats]:
-        """The best point with some of its bits shuffled. Its worst ones and best zeros are least sure."""
-        whole, rng = self._whole, self._findings.rng
-        start = self._findings.best.copy()
-        shuffled = np.flatnonzero(
-            box.is_free & (rng.random(whole.size) < rng.random() * _QUADRATIC_CORE_SIZES[-1] / whole.size / 2)
-        )
-        start[shuffled] = rng.permutation(start[shuffled])
-        fields, doubts = whole.fields(start), np.empty(whole.size)
-        for side, sign in ((start == 1, 1), (start == 0, -1)):
+    def _ranked(self, box: Box, size: int) -> tuple[Floats, Floats, Floats]:
+        """The best point, with some of its least sure bits shuffled. Those are its worst ones and best zeros."""
+        whole, rng, start = self._whole, self._findings.rng, self._findings.best.copy()
+        fields, doubts = whole.fields(start), np.full(whole.size, np.inf)
+        for side, sign in ((box.is_free & (start == 1), 1), (box.is_free & (start == 0), -1)):
             doubts[side] = np.argsort(np.argsort(sign * fields[side])) * rng.uniform(0.3, 1, side.sum())
-        return start, doubts, 10 * (np.abs(fields).max() + abs(whole.pairs).max()) / whole.units
+        core = np.argsort(doubts, kind="stable")[: min(size, box.is_free.sum())]
+        shuffled = core[rng.random(len(core)) < _MOST_SHUFFLED * rng.random()]
+        start[shuffled] = rng.permutation(start[shuffled])
+        return start, doubts, 10 * (np.abs(fields).max() + np.abs(whole.pairs.data).max()) / whole.units

@@ -39,8 +39,11 @@ def family(name, seed=0):
         loads, (each, machines) = rng.integers(5, 26, 240), table_rows(60, 4)
         rows = [LinearConstraint(each, 1, 1), LinearConstraint(machines.toarray() * loads, ub=180)]
         return np.diag(rng.integers(10, 50, 240)), rows
-    if name == "layout":
-        matrix = np.kron(rng.integers(0, 9, (8, 8)), rng.integers(0, 9, (8, 8)))
+    if name == "packing":
+        return np.diag(-rng.integers(1, 30, 130)), [LinearConstraint(rng.random((70, 130)) < 0.05, ub=1)]
+    if name in ("layout", "tour"):
+        flows = rng.integers(0, 9, (8, 8)) if name == "layout" else np.eye(8, k=1)
+        matrix = np.kron(flows, rng.integers(0, 9, (8, 8)))
         return matrix, [LinearConstraint(rows, 1, 1) for rows in table_rows(8, 8)]
     matrix = rng.normal(size=(72, 72))
     return matrix, [
@@ -53,7 +56,7 @@ def problem_of(name, seed=0):
     return bitpeak.Qubo(matrix, "min", constraints=constraints)
 
 
-LINEAR, QUADRATIC = ("knapsacks", "cover", "partition", "machines"), ("layout", "groups", "count")
+LINEAR, QUADRATIC = ("knapsacks", "cover", "partition", "machines", "packing"), ("layout", "tour", "groups", "count")
 
 
 @pytest.mark.parametrize("name", LINEAR)
@@ -88,7 +91,7 @@ def test_threads_repeat_and_resume_and_keep_the_limit(algorithm):
     assert uncut.evaluations == 100_001
 
 
-@pytest.mark.parametrize("name", ["cover", "layout", "groups"])
+@pytest.mark.parametrize("name", ["cover", "packing", "layout", "tour", "groups"])
 @pytest.mark.parametrize("limit", [2, 7, 500])
 def test_a_tiny_budget_is_kept_and_the_initial_point_stands(name, limit):
     start = bitpeak.solve(problem := problem_of(name), max_evaluations=200_000, seed=0)
