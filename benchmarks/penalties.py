@@ -4,11 +4,11 @@ import argparse
 import time
 from functools import partial
 
-import dimod
 import numpy as np
 
 import bitpeak
 from benchmarks import penalty_tasks as tasks
+from benchmarks.penalty_libraries import DIMOD, PYQUBO
 from bitpeak._algorithms.recovery.search import Recovery
 
 LARGER = {
@@ -23,36 +23,8 @@ LARGER = {
     "clusters-200x5": partial(tasks.clusters, n=200, k=5),
     "colouring-200x6": partial(tasks.colouring, n=200, k=6),
 }
-
-
-def from_cqm(cqm):
-    """The model as dimod flattens it, and its optimum by HiGHS."""
-    names = list(cqm.variables)
-    rules = []
-    for rule in cqm.constraints.values():
-        row, bound = [rule.lhs.linear.get(name, 0) for name in names], rule.rhs - rule.lhs.offset
-        bounds = {"Le": (-np.inf, bound), "Ge": (bound, np.inf), "Eq": (bound, bound)}[rule.sense.name]
-        rules.append(tasks.LinearConstraint([row], *bounds))
-    optimum = tasks.cheapest([cqm.objective.linear.get(name, 0) for name in names], *rules).fun
-    problem = bitpeak.Qubo(dimod.cqm_to_bqm(cqm)[0], "min")
-    return problem.matrix, problem.offset, optimum + cqm.objective.offset
-
-
-def dimod_assignment(seed, n=30):
-    costs, cqm = np.random.default_rng(seed).integers(1, 1000, (n, n)), dimod.CQM()
-    cqm.set_objective(dimod.BQM(dict(np.ndenumerate(costs)), {}, 0, "BINARY"))
-    for k in range(n):
-        cqm.add_constraint([((k, j), 1) for j in range(n)], "==", 1)
-        cqm.add_constraint([((i, k), 1) for i in range(n)], "==", 1)
-    return from_cqm(cqm)
-
-
-LIBRARIES = {
-    "dimod-knapsack-100": lambda seed: from_cqm(dimod.generators.random_knapsack(100, seed=seed)),
-    "dimod-multi-knapsack-24": lambda seed: from_cqm(dimod.generators.random_multi_knapsack(24, 4, seed=seed)),
-    "dimod-assignment-30": dimod_assignment,
-}
-TASKS = tasks.TASKS | LARGER | LIBRARIES
+GROUPS = {"families": tasks.TASKS, "larger": LARGER, "dimod": DIMOD, "pyqubo": PYQUBO}
+TASKS = tasks.TASKS | LARGER | DIMOD | PYQUBO
 
 
 def gaps(names, seeds, seconds):
@@ -99,7 +71,7 @@ def cost_of_looking(seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tasks", nargs="*", default=list(tasks.TASKS), help=f"any of {', '.join(TASKS)}")
+    parser.add_argument("tasks", nargs="*", default=["families"], help=f"any of {', '.join(GROUPS | TASKS)}")
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--looking", action="store_true", help="measure the cost of looking instead")
@@ -107,7 +79,7 @@ def main():
     if given.looking:
         cost_of_looking(given.seconds)
     else:
-        gaps(given.tasks, given.seeds, given.seconds)
+        gaps([name for task in given.tasks for name in GROUPS.get(task, [task])], given.seeds, given.seconds)
 
 
 if __name__ == "__main__":

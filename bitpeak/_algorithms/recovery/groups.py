@@ -103,8 +103,11 @@ def _as_groups(form: Quadratic, cliques: list[Indices], minima: Array) -> Groups
     is_met = counts == most[:, None]
     if (counts <= most[:, None]).mean() < _NEARLY_ALL or (most >= np.diff(starts)).any():
         return None
-    # Of groups that may stay empty, a few will be full in all minima by chance. That only narrows the search a little.
     is_exact = is_met.all(axis=1) | (is_met.mean() >= _NEARLY_ALL and is_met.all(axis=0).any())
+    # Of the edges of a sparse graph, many are full in all minima by chance. Conflicts alone rule out no good point.
+    memberships = members.sum(axis=0)
+    if memberships.max() > 1 and np.count_nonzero(members.T @ is_exact) < _NEARLY_ALL * np.count_nonzero(memberships):
+        is_exact &= most > 1
     if (~is_exact & (most > 1)).any():
         return None
     pairs = np.diff(starts) * (np.diff(starts) - 1)

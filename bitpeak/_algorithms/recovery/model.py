@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from bitpeak._algorithms.recovery.groups import groups_in
+from bitpeak._algorithms.recovery.one_hot_slacks import rows_in
 from bitpeak._algorithms.recovery.products import factors_in, multiplied_out
 from bitpeak._algorithms.recovery.quadratic import Quadratic
-from bitpeak._algorithms.recovery.weighted_rows import WeightedRow, weighted_rows
+from bitpeak._algorithms.recovery.weighted_rows import WeightedRow, stacked
 from bitpeak._base.arrays import Array, Bits, Indices
 from bitpeak._problems.base import Algebraic
 from bitpeak._problems.constraint_matrix import ConstraintMatrix
@@ -35,11 +36,7 @@ class Recovered:
         whole = np.zeros((len(points), self.size), np.uint8)
         whole[:, self.kept] = points
         for row in self.inequalities:
-            gaps = row.total - whole[:, row.bits] @ row.weights
-            # Sums that leave out no number can be made greedily.
-            for place in sorted(np.flatnonzero(row.is_slack), key=lambda place: -row.weights[place]):
-                whole[:, row.bits[place]] = fits = gaps >= row.weights[place]
-                gaps -= fits * row.weights[place]
+            row.fill(whole)
         for bit, members in enumerate(self.factors):
             if len(members) > 1:
                 whole[:, bit] = whole[:, list(members)].all(axis=1)
@@ -69,20 +66,14 @@ def _with_products(form: Quadratic) -> Recovered | None:
 
 
 def _with_rows(form: Quadratic) -> Recovered | None:
-    size, rows = form.size, weighted_rows(form)
+    size, (form, rows) = form.size, rows_in(form)
     kept, parts = np.arange(size), []
     if rows:
-        starts = np.cumsum([0, *(len(row.bits) for row in rows)])
-        weights, bits, is_slack = (
-            np.concatenate([getattr(row, name) for row in rows]) for name in ("weights", "bits", "is_slack")
-        )
-        matrix = sparse.csr_array((weights, bits, starts), (len(rows), size))
-        totals, penalties = np.array([(row.total, row.penalty) for row in rows]).T
-        if not len(kept := np.setdiff1d(kept, bits[is_slack])):
+        matrix, totals, penalties = stacked(rows, size)
+        if not len(kept := np.setdiff1d(kept, np.concatenate([row.bits[row.is_slack] for row in rows]))):
             return None
         form = form.without(matrix, totals, penalties).on(kept)
-        room = [row.weights[row.is_slack].sum() for row in rows]
-        parts.append(ConstraintMatrix.of(matrix[:, kept], totals - room, totals))
+        parts.append(ConstraintMatrix.of(matrix[:, kept], *np.transpose([row.bounds for row in rows])))
     inequalities = [row for row in rows if row.is_slack.any()]
     found = {"inequality with slack bits": len(inequalities), "weighted equality": len(rows) - len(inequalities)}
     minima = form.local_minima

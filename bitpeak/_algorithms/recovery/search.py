@@ -21,8 +21,8 @@ from bitpeak._search.space import Space
 if TYPE_CHECKING:
     from bitpeak._algorithms.recovery.model import Recovered
 
-# A look costs about this much, and the signs that it is worth it a tenth of that.
-_SECONDS_A_LOOK, _SECONDS_AN_ENTRY, _SIGNS_SHARE = 3e-3, 2e-7, 0.1
+# A look costs about this much. The signs that it is worth it cost a tenth of the first and a fiftieth of the rest.
+_SECONDS_A_LOOK, _SECONDS_AN_ENTRY = 3e-3, 2e-7
 # Under a limit on evaluations the clock must not decide, so each is taken to cost this.
 _SECONDS_AN_EVALUATION = 2e-9
 # A look may take this share of the time so far, or on a matrix that seems penalized this share of the whole.
@@ -122,8 +122,8 @@ class Recovery(Search):
 
     def _may_look(self, budget: Budget) -> bool:
         spent = budget.seconds if budget.timed else budget.evaluations * _SECONDS_AN_EVALUATION
-        allowance = _MOST_LOOKING * spent / self._cost
-        return allowance >= 1 or (allowance >= _SIGNS_SHARE and self._seems_penalized)
+        allowance, signs = _MOST_LOOKING * spent, _SECONDS_A_LOOK / 10 + (self._cost - _SECONDS_A_LOOK) / 50
+        return allowance >= self._cost or (allowance >= signs and self._seems_penalized)
 
     @cached_property
     def _seems_penalized(self) -> bool:

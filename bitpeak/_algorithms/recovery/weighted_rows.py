@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bitpeak._algorithms.recovery.quadratic import ROUNDING, Quadratic
-from bitpeak._base.arrays import Array, Floats, Indices
+from bitpeak._base.arrays import Array, Bits, Floats, Indices
 
 _WHOLE = 1e-7
 _FINEST_UNIT = 10_000
@@ -29,6 +30,31 @@ class WeightedRow:
     total: float
     penalty: float
     is_slack: Array
+    is_one_hot: bool = False
+    """Just one slack bit is set."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """On the sum of the other bits."""
+        amounts = self.weights[self.is_slack]
+        most, least = (amounts.max(), amounts.min()) if self.is_one_hot else (amounts.sum(), 0)
+        return self.total - most, self.total - least
+
+    def fill(self, points: Bits) -> None:
+        """Set the slack bits, which are 0. Sums that leave out no number can be made greedily."""
+        gaps, is_open = self.total - points[:, self.bits] @ self.weights, np.ones(len(points), bool)
+        for place in sorted(np.flatnonzero(self.is_slack), key=lambda place: -self.weights[place]):
+            points[:, self.bits[place]] = fits = is_open & (gaps >= self.weights[place])
+            gaps -= fits * self.weights[place]
+            is_open &= ~(fits & self.is_one_hot)
+
+
+def stacked(rows: list[WeightedRow], size: int) -> tuple[sparse.csr_array, Floats, Floats]:
+    """Their weights, totals and penalties."""
+    starts = np.cumsum([0, *(len(row.bits) for row in rows)])
+    weights, bits = np.concatenate([row.weights for row in rows]), np.concatenate([row.bits for row in rows])
+    totals, penalties = np.array([(row.total, row.penalty) for row in rows]).T
+    return sparse.csr_array((weights, bits, starts), (len(rows), size)), totals, penalties
 
 
 def weighted_rows(form: Quadratic) -> list[WeightedRow]:
@@ -49,7 +75,7 @@ def _twins(form: Quadratic) -> list[Indices]:
     pairs = np.flatnonzero(np.abs(s1 * t2 - s2 * t1) < 1e-14 * sizes[s] * sizes[t])
     if not len(pairs):
         return []
-    graph = type(couplings)((np.ones(len(pairs)), (s[pairs], t[pairs])), shape=couplings.shape)
+    graph = sparse.csr_array((np.ones(len(pairs)), (s[pairs], t[pairs])), shape=couplings.shape)
     return [members for members in components(graph) if len(members) > 1]
 
 

@@ -77,6 +77,29 @@ def test_a_count_under_a_dense_objective_and_a_weighted_sum_are_found(k, descrip
     assert np.array_equal(model.problem._allows(points), points @ weights == total)
 
 
+@pytest.mark.parametrize("form", ["triangular", "scaled", "ising"])
+@pytest.mark.parametrize(("limits", "least"), [(1, 0), (3, 0), (1, 1)], ids=["PyQUBO", "PyQUBO, three rows", "Lucas"])
+def test_slack_with_one_bit_for_each_amount_is_found(limits, least, form):
+    rng, amounts, points = np.random.default_rng(0), np.arange(least, 26), all_points(10)
+    profits, loads = rng.integers(1, 30, 10), rng.integers(1, 10, (limits, 10))
+    sums, groups = (np.kron(np.eye(limits), weights) for weights in (amounts, np.full(len(amounts), 2)))
+    rows, totals = np.block([[loads, -sums], [0 * loads, groups]]), np.repeat([0, 2], limits)
+    matrix, offset, _ = penalty_tasks.penalized(rng, np.diag(-1.0 * profits), rows, totals, 40, 0)
+    problem, scale = in_form(matrix, offset, form)
+    model, held = recovered(problem), points @ loads.T
+    assert len(model.inequalities) == limits and len(model.kept) == 10
+    values = problem.evaluate(model.expanded(points[model.problem._allows(points)])) / scale
+    expected = -(points[((least <= held) & (held <= 25)).all(axis=1)] @ profits)
+    assert np.sort(values) == pytest.approx(np.sort(expected), abs=1e-4)
+
+
+@pytest.mark.parametrize("degree", [2, 3, 6])
+def test_no_edge_of_a_sparse_graph_is_taken_for_a_group_that_must_be_full(degree):
+    edges = np.triu(np.random.default_rng(0).random((300, 300)) < degree / 300, 1)
+    model = recovered(bitpeak.Qubo(np.eye(300) - 2 * edges, "max"))
+    assert model.description.endswith("groups of at most 1") and "exactly" not in model.description
+
+
 def test_a_polynomial_that_dimod_reduced_is_found_again():
     rng = np.random.default_rng(0)
     terms = {members: rng.integers(-9, 10) for members in itertools.combinations("abcdefg", 4)}
