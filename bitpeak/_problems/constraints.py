@@ -76,6 +76,7 @@ def over_bits(items: list[Any], names: Sequence[Hashable] | None, size: int) -> 
         field = f"constraints[{number}]"
         if isinstance(item, Constraint):
             weights: dict[int, Any] = {}
+            _refuse_two_numbers(field, item, positions, names or ())
             for variable, weight in item._terms:
                 bit = _position(field, variable, positions, size)
                 weights[bit] = weights.get(bit, 0) + weight
@@ -92,6 +93,7 @@ def over_options(items: list[Any], encoding: Encoding) -> ConstraintMatrix:
     for number, constraint in enumerate(one_by_one(items, encoding.names)):
         weights: dict[int, Any] = {}
         constant = 0
+        _refuse_two_numbers(f"constraints[{number}]", constraint, encoding.positions, encoding.names)
         for variable, weight in constraint._terms:
             factors, base = _form(f"constraints[{number}]", variable, encoding)
             constant += weight * base
@@ -164,6 +166,20 @@ def _position(field: str, variable: Any, positions: Mapping[Hashable, int], coun
         return int(variable)
     mend = f"give {'the name of a variable, or ' if positions else ''}a position from 0 to {count - 1}"
     raise InputError(f"{field} uses {checks.shown(variable)}; {mend}")
+
+
+def _refuse_two_numbers(
+    field: str, constraint: Constraint, positions: Mapping[Hashable, int], names: Sequence[Hashable]
+) -> None:
+    """Where the names count from 1, range(n) would take the first variable twice and leave out the last."""
+    used = (
+        [int(variable) for variable, _ in constraint._terms if isinstance(variable, int | np.integer)] if names else []
+    )
+    named = {positions[number] for number in used if number in positions}
+    for number in used:
+        if number not in positions and number in named:
+            cause = f"uses {number} as a position and {names[number]} as a name, which are the same variable"
+            raise InputError(f"{field} {cause}; give the variables by their names")
 
 
 def _form(field: str, variable: Any, encoding: Encoding) -> LinearForm:

@@ -33,6 +33,15 @@ def test_violations_are_listed_by_name_or_position():
     assert problem.violations({"a": 1, "b": 1, "c": 0}) == {"one site": 1, 1: 1, 2: 3, 3: 1}
 
 
+def test_a_number_is_a_name_before_it_is_a_position_and_no_variable_is_meant_by_two():
+    problem = constrained(Constraint([1], at_most=0), Constraint([0, 3], at_most=1), variables=[1, 2, 3])
+    assert (problem.violations([1, 0, 1]), problem.violations([0, 1, 1])) == ({0: 1, 1: 1}, {})
+    with pytest.raises(bitpeak.InputError, match="uses 0 as a position and 1 as a name"):
+        constrained(Constraint(range(3), at_most=1), variables=[1, 2, 3])
+    with pytest.raises(bitpeak.InputError, match="uses 0 as a position and 1 as a name"):
+        bitpeak.Choices(len, {1: range(4), 2: range(4)}, "min", constraints=Constraint(range(2), at_most=1))
+
+
 def test_an_ising_problem_counts_bits_in_its_constraints():
     problem = bitpeak.Ising([1, 1], [[0, 0], [0, 0]], "min", constraints=Constraint([0, 1], equals=1))
     assert (problem.violations([-1, 1]), problem.violations([-1, -1])) == ({}, {0: 1})
