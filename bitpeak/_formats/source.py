@@ -27,6 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 874, 932, 936, 949, 950, 850)]
+# The five bytes that Windows-1252 leaves out begin common letters of Asian code pages, whose names must stay apart.
+_WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _WORDS_TRIED = 50
 _STRAY = re.compile("[\udc80-\udcff]+")
 _FENCE = re.compile(rb"(?m)^```\w*+[ \t]*+$")
@@ -160,10 +162,11 @@ def _decoded(data: bytes, known_words: Iterable[str]) -> str:
     # A stray byte must not spell all other names anew, since a name that comes twice would then be two.
     strays = len(data) - len((kept := data.decode(errors="ignore")).encode())
     if strays <= len(kept) - len(kept.encode("ascii", "ignore")):
-        return _STRAY.sub(lambda stray: _as_western(stray[0]), data.decode(errors="surrogateescape"))
+        text = data.decode(errors="surrogateescape")
+        return _STRAY.sub(lambda stray: _as_western(stray[0].encode(errors="surrogateescape")), text)
     # Code pages agree on digits and signs, so a wrong one can change the spelling of a name but never a number.
-    return data.decode(_CODE_PAGES[0], "replace")
+    return _as_western(data)
 
 
-def _as_western(strays: str) -> str:
-    return strays.encode(errors="surrogateescape").decode(_CODE_PAGES[0], "replace")
+def _as_western(data: bytes) -> str:
+    return codecs.charmap_decode(data, "strict", _WESTERN)[0]

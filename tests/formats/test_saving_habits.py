@@ -158,3 +158,9 @@ def test_what_savetxt_writes_reads_back_without_a_format(options, names):
     np.savetxt(stream := io.BytesIO(), MATRIX, **options)
     problem = parsed(stream.getvalue())
     assert (problem.matrix.tolist(), problem.variables) == (MATRIX.tolist(), names)
+
+
+def test_names_in_an_asian_code_page_stay_apart():
+    # The bytes of these three differ only where Windows-1252 has no letter.
+    graph = parsed("高,盾\n盾,垂\n".encode("cp932"), problem="maxcut")
+    assert (graph.size, graph.evaluate([0, 1, 0])) == (3, 2)
