@@ -80,6 +80,12 @@ def largest(matrix: Matrix) -> float:
     return max(float(entries.max(initial=0)), -float(entries.min(initial=0)))
 
 
+def largest_coupling(matrix: Matrix) -> float:
+    """No entry off the diagonal is larger. A cut's diagonal is far above its couplings."""
+    size = matrix.shape[0]
+    return largest(matrix.ravel()[1:].reshape(size - 1, size + 1)[:, :-1] if isinstance(matrix, np.ndarray) else matrix)
+
+
 def magnitude(matrix: Matrix) -> float:
     """An upper bound on the sum of the entries' absolute values."""
     return largest(matrix) * matrix.size

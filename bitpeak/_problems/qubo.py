@@ -46,8 +46,9 @@ class Qubo(Algebraic):
         else:
             self._matrix = matrices.square("matrix", matrix)
         super().__init__(self._matrix.shape[0], sense, offset, variables)
-        self._largest = matrices.largest(self._matrix)
-        self._check_range("matrix", self._largest * self._matrix.size)
+        self._largest = matrices.largest_coupling(self._matrix)
+        own = matrices.largest(self._matrix.diagonal()) if isinstance(self._matrix, np.ndarray) else 0
+        self._check_range("matrix", max(self._largest, own) * self._matrix.size)
         self._is_constant = matrices.cancels(self._matrix)
         self._constrain(constraints)
 
