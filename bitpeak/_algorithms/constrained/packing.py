@@ -95,7 +95,7 @@ class Packing(RotaMethod):
         super().__init__(findings)
         self._model = findings.reformulation.tight
         self._items = np.flatnonzero(signs * self._model.linear > 0)
-        self._worths, self._empty = np.abs(self._model.linear[self._items]), 1.0 * (signs < 0)
+        self._worths, self._empty = np.abs(self._model.linear[self._items]), (signs < 0).astype(np.float64)
         self.x: Floats = np.zeros(len(self._items))
         self.turns, self.score = 0, -np.inf
 

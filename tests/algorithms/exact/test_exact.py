@@ -112,8 +112,9 @@ def test_a_large_problem_of_independent_parts_has_the_sum_of_their_optima():
 
 
 def test_a_run_that_ends_early_has_a_true_bound_and_claims_no_proof():
-    result = bitpeak.solve(bitpeak.read(shared_file("data/orlib/bqp1000.gz"), index=1), "exact", seed=0, time_limit=0.5)
-    assert result.stop_reason == "time_limit"
+    problem = bitpeak.read(shared_file("data/orlib/bqp1000.gz"), index=1)
+    result = bitpeak.solve(problem, "exact", seed=0, max_evaluations=10**8)
+    assert result.stop_reason == "max_evaluations"
     assert result.value <= 371438 < result.bound
 
 
