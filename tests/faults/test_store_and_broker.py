@@ -98,7 +98,8 @@ def test_a_job_whose_checkpoints_cannot_be_written_still_pauses_resumes_and_ends
         held.go_on()
         service.post(f"/v1/jobs/{held.id}/resume")
         held.check(repeats=0)
-    assert checkpoints(service, held.id) == [] and f"job={held.id} cannot store a checkpoint" in service.log
+    assert checkpoints(service, held.id) == []
+    eventually(lambda: f"job={held.id} cannot store a checkpoint" in service.log)
 
 
 @pytest.mark.parametrize("damaged", [1, 3])

@@ -16,7 +16,7 @@ from models.database import UNAVAILABLE, Database
 from models.outages import OutageError
 from models.prepared import Prepared
 from models.tables import StoredProblem
-from tests.support.servers import relay_to
+from tests.support.relays import relay_to
 from workers.backend import open_database
 from workers.settings import ServerSettings
 

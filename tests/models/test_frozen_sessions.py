@@ -8,7 +8,8 @@ from sqlalchemy import LargeBinary, bindparam, func, select, text
 
 from models.database import Database
 from models.prepared import Prepared
-from tests.support.servers import eventually, relay_to
+from tests.support.relays import relay_to
+from tests.support.servers import eventually
 
 LOCK = text("SELECT pg_advisory_xact_lock(1)")
 

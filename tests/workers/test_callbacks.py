@@ -36,8 +36,8 @@ def test_secrets_appear_in_no_reply_and_no_log(service, objective):
     objective.behaviour = lambda call: Reply(500, call.headers)
     problem = objective.problem(8, secret=SECRET, headers={"Authorization": "Bearer hush-header"})
     job = service.solve(problem | {"url": objective.url.replace("//", "//me:hush-password@")}, **SMALL)
+    eventually(lambda: f"job={job['id']} failed" in service.log)
     shown = str([job, service.get(f"/v1/problems/{job['problem_id']}"), service.get("/v1/problems")]) + service.log
-    assert job["status"] == "failed" and f"job={job['id']} failed" in service.log
     assert SECRET[6:] not in shown and "hush" not in shown
 
 

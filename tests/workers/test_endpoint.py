@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from tests.support.objectives import Objective, Reply
-from tests.support.servers import certificate_for
+from tests.support.relays import certificate_for
 from workers import endpoint
 from workers.addresses import AddressGuard
 from workers.endpoint import Address, DeliveryError, Endpoint, seconds_after

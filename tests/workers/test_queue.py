@@ -13,7 +13,8 @@ import redis
 
 from bitpeak._base.errors import InputError
 from tests.support.jobs import qubo
-from tests.support.servers import ROOT, Redis, Relay, certificate_for, embedded, eventually
+from tests.support.relays import Relay, certificate_for
+from tests.support.servers import ROOT, Redis, embedded, eventually
 from workers.queue import QUEUE, WORK_TASK, create_celery
 from workers.settings import ServerSettings
 

@@ -155,7 +155,7 @@ def test_a_callback_that_outlasts_its_timeout_is_paid_once(service, objective):
 
 
 def test_a_callback_that_was_hung_up_on_gets_longer_and_the_repeat_shows(service, objective):
-    objective.behaviour = lambda call: time.sleep(1.1)
+    objective.behaviour = lambda call: objective.hang(call) if len(objective.calls) == 1 else time.sleep(1.1)
     job = service.solve(objective.problem(16, timeout=0.25), **SMALL | {"max_evaluations": 8})
     assert (job["status"], job["repeats"], list(Counter(objective.batch_ids).values())) == ("succeeded", 4, [2, 1])
 
