@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 from sqlalchemy.orm import Session
 
 from models import listing, short_ids
-from models.tables import StoredProblem
+from models.tables import Job, StoredProblem
 from service.errors import ApiError, not_found
 from workers.backend import Backend
 
@@ -48,6 +48,13 @@ def own_job(job_id: str, *, brief: bool = True) -> listing.JobRow:
         if job := listing.find_job(connection, owner(), job_id, brief=brief):
             return job
     raise not_found("job", job_id)
+
+
+def mapped_job(session: Session, job_id: str) -> Job:
+    """A job that `own_job` has found. It may have been deleted since."""
+    if (job := session.get(Job, job_id)) is None:
+        raise not_found("job", job_id)
+    return job
 
 
 def own_status(job_id: str) -> str:

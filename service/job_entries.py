@@ -18,8 +18,7 @@ from models import batches
 from models.catalog import STATES, Catalog, catalog_of, levels_of, points_of
 from models.tables import ENDED, Job
 from service import views
-from service.context import backend, own_job
-from service.errors import not_found
+from service.context import backend, mapped_job, own_job
 
 SORTED_BY_VARIABLE = "variable:"
 
@@ -112,9 +111,7 @@ class JobEntries:
 def job_entries(job_id: str) -> Iterator[JobEntries]:
     catalog = catalog_of(own_job(job_id).problem_id)
     with catalog.lock, backend().database.read() as session:
-        if (job := session.get(Job, job_id)) is None:
-            raise not_found("job", job_id)
-        yield JobEntries(session, job, catalog)
+        yield JobEntries(session, mapped_job(session, job_id), catalog)
 
 
 def page_of(keys: Array, places: Indices, start: int, count: int) -> Indices:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import orjson
-from flask import request
+from flask import Response, request
 from sqlalchemy.orm import Session
 
 from bitpeak._base import checks
@@ -17,11 +17,13 @@ from bitpeak._run.settings import Settings
 from models import jobs, keys, listing, problems
 from models.islands import MOST_WORKERS
 from models.tables import REMOTE_TYPES, StoredProblem
+from service import views
 from service.context import backend, own_problem, owner
 from service.errors import ApiError, within
 from service.intake.problems import build_problem, check_names, initial_points
 from service.intake.strict_json import LongTable
 from service.intake.validation import validated, validated_problem
+from service.routing import reply
 from service.schemas.requests import CallbackRequest, ChangeRequest, ExternalRequest, JobRequest, LimitsRequest
 from workers.backend import DEFAULT_TIMEOUT
 
@@ -68,6 +70,16 @@ def changes_to(problem: StoredProblem, posted: ChangeRequest) -> dict[str, Any]:
 def new_row(problem: Problem, **columns: Any) -> StoredProblem:
     check_names(problem)
     return problems.new_row(owner(), problem, **columns)
+
+
+def store_problem(new: StoredProblem, further_fields: views.Document, *, brief: bool) -> Response:
+    """Reply with the problem, or with an equal one that was stored before."""
+    with backend().database.write() as session:
+        keys.lock_owner(session, owner())
+        is_new = problems.add_problem(session, new)
+    with backend().database.read() as session:
+        document = views.problem_view(session, own_problem(session, new.id), brief=brief)
+    return reply(document | further_fields, 201 if is_new else 200, {"Location": f"/v1/problems/{new.id}"})
 
 
 def submit_job(document: Any, *, brief: bool) -> Accepted:

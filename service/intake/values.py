@@ -20,8 +20,8 @@ from service.errors import ApiError
 from service.intake import bodies, evaluations
 from service.intake.validation import validated
 from service.routing import CSV
+from service.schemas.evaluators import ImportRequest
 from service.schemas.queries import ImportQuery
-from service.schemas.requests import ImportRequest
 
 
 def posted() -> Any:

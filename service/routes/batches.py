@@ -14,16 +14,15 @@ from bitpeak._formats.point_columns import VALUE_COLUMN
 from models import answers, batches, jobs
 from models.batches import UNTIL_TOLD, Asker, Offer
 from models.columns import utc_now
-from models.tables import Job
 from service import submission, views
-from service.context import backend, own_job
+from service.context import backend, mapped_job, own_job
 from service.errors import ApiError
 from service.intake import bodies, values
 from service.intake.validation import validated
 from service.routing import CSV, JSON, Routes, csv_reply, no_content, reply, wants_csv
-from service.schemas import replies
+from service.schemas import evaluators
+from service.schemas.evaluators import AskRequest, ReleaseRequest, RenewRequest, TellItemsRequest, TellRequest
 from service.schemas.queries import FormatQuery, ImportQuery
-from service.schemas.requests import AskRequest, ReleaseRequest, RenewRequest, TellItemsRequest, TellRequest
 from service.waiting import patience
 
 routes = Routes("Batches")
@@ -38,7 +37,7 @@ _SECONDS_TO_CHOOSE = 60.0
     headers=submission.IDEMPOTENCY_HEADER,
     body=AskRequest,
     body_is_optional=True,
-    replies={200: replies.Batch, 204: None},
+    replies={200: evaluators.Batch, 204: None},
     errors=(409,),
 )
 def ask(id: str) -> Response:
@@ -65,7 +64,7 @@ def ask(id: str) -> Response:
     "/v1/jobs/{id}/tell",
     query=ImportQuery,
     body={JSON: TellRequest | TellItemsRequest, CSV: str},
-    replies={200: replies.Told},
+    replies={200: evaluators.Told},
     errors=(409,),
 )
 def tell(id: str, query: ImportQuery) -> Response:
@@ -77,7 +76,7 @@ def tell(id: str, query: ImportQuery) -> Response:
     if isinstance(posted, bytes) or (isinstance(posted, dict) and "items" in posted):
         counts = values.receive(posted, problem_id, id, query)
         with backend().database.read() as session:
-            job = session.get_one(Job, id)
+            job = mapped_job(session, id)
             remaining = sum(
                 len(offer.open_points) for offer in batches.awaited(session, job) if batches.is_out(job, offer)
             )
@@ -103,7 +102,7 @@ def tell(id: str, query: ImportQuery) -> Response:
     return reply({"batch_id": told.batch_id} | counts_of_rows)
 
 
-@routes.add("GET", "/v1/jobs/{id}/batches", query=FormatQuery, replies={200: {JSON: replies.BatchPage, CSV: str}})
+@routes.add("GET", "/v1/jobs/{id}/batches", query=FormatQuery, replies={200: {JSON: evaluators.BatchPage, CSV: str}})
 def list_batches(id: str, query: FormatQuery) -> Response:
     """List the batches that await values, oldest first.
 
@@ -111,7 +110,7 @@ def list_batches(id: str, query: FormatQuery) -> Response:
     """
     writer = views.job_writer(own_job(id, brief=False))
     with backend().database.read() as session:
-        job = session.get_one(Job, id)
+        job = mapped_job(session, id)
         offers = [(offer, batches.is_out(job, offer)) for offer in batches.awaited(session, job)]
     if not wants_csv(query.format):
         items = [_view(offer, is_out) | writer.batch(offer.points) for offer, is_out in offers]
@@ -125,7 +124,12 @@ def list_batches(id: str, query: FormatQuery) -> Response:
 
 
 @routes.add(
-    "POST", f"{_BATCH}/renew", body=RenewRequest, body_is_optional=True, replies={200: replies.Renewed}, errors=(409,)
+    "POST",
+    f"{_BATCH}/renew",
+    body=RenewRequest,
+    body_is_optional=True,
+    replies={200: evaluators.Renewed},
+    errors=(409,),
 )
 def renew_batch(id: str, batch_id: str) -> Response:
     """Keep a batch for another `timeout`.
@@ -142,7 +146,7 @@ def renew_batch(id: str, batch_id: str) -> Response:
     return reply({"batch_id": batch_id, "timeout": _finite(offer.wait)})
 
 
-@routes.add("POST", f"{_BATCH}/release", body=ReleaseRequest, body_is_optional=True, replies={200: replies.Released})
+@routes.add("POST", f"{_BATCH}/release", body=ReleaseRequest, body_is_optional=True, replies={200: evaluators.Released})
 def release_batch(id: str, batch_id: str) -> Response:
     """Give a batch back, so that its rows without a value are offered again at once."""
     own_job(id)

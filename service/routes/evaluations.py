@@ -13,12 +13,11 @@ from service import views
 from service.context import backend, own_job, own_problem
 from service.intake import values
 from service.routing import CSV, JSON, Routes, csv_reply, reply, wants_csv
-from service.schemas import replies
+from service.schemas import evaluators
 from service.schemas.queries import ExportQuery, ImportQuery
-from service.schemas.requests import ImportRequest
 
 routes = Routes("Evaluations")
-_EXPORTS = {200: {JSON: replies.EvaluationPage, CSV: str}}
+_EXPORTS = {200: {JSON: evaluators.EvaluationPage, CSV: str}}
 _ROWS_A_READ = 64
 
 
@@ -38,8 +37,8 @@ def export_evaluations(id: str, query: ExportQuery) -> Response:
     "POST",
     "/v1/problems/{id}/evaluations",
     query=ImportQuery,
-    body={JSON: ImportRequest, CSV: str},
-    replies={200: replies.Imported},
+    body={JSON: evaluators.ImportRequest, CSV: str},
+    replies={200: evaluators.Imported},
     errors=(409,),
 )
 def import_evaluations(id: str, query: ImportQuery) -> Response:

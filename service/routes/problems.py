@@ -9,7 +9,7 @@ from pydantic import WithJsonSchema
 from bitpeak import _formats
 from bitpeak._base.errors import InputError
 from bitpeak._problems import codec
-from models import keys, listing, problems, results
+from models import listing, problems, results
 from models.tables import StoredProblem
 from service import submission, views
 from service.context import backend, own_problem, owner
@@ -41,12 +41,7 @@ def create_problem(query: UploadQuery) -> Response:
     """
     new, reading = _uploaded(bodies.content(), query)
     new.name = query.filename
-    with backend().database.write() as session:
-        keys.lock_owner(session, owner())
-        is_new = problems.add_problem(session, new)
-    with backend().database.read() as session:
-        document = views.problem_view(session, own_problem(session, new.id), brief=query.brief)
-    return reply(document | reading, 201 if is_new else 200, {"Location": f"/v1/problems/{new.id}"})
+    return submission.store_problem(new, reading, brief=query.brief)
 
 
 @routes.add("GET", "/v1/problems", query=PageQuery, replies={200: replies.ProblemPage})

@@ -4,14 +4,14 @@ from flask import Response
 from pydantic import SkipValidation
 
 from bitpeak._problems.added_constraints import add_constraints
-from models import keys, problems
+from models import problems
 from models.tables import REMOTE_TYPES
-from service import submission, views
-from service.context import backend, own_problem, owner
+from service import submission
+from service.context import backend, own_problem
 from service.errors import ApiError
 from service.intake import bodies
 from service.intake.validation import validated
-from service.routing import Routes, reply
+from service.routing import Routes
 from service.schemas import replies
 from service.schemas.queries import BriefQuery
 from service.schemas.requests import ConstraintRequest, Request
@@ -43,9 +43,4 @@ def create_variant(id: str, query: BriefQuery) -> Response:
         problem = problems.load_problem(session, row)
     add_constraints(problem, "constraints", validated(VariantRequest, bodies.document(bodies.content())).constraints)
     new = submission.new_row(problem, format=row.format, name=row.name)
-    with backend().database.write() as session:
-        keys.lock_owner(session, owner())
-        is_new = problems.add_problem(session, new)
-    with backend().database.read() as session:
-        document = views.problem_view(session, own_problem(session, new.id), brief=query.brief)
-    return reply(document, 201 if is_new else 200, {"Location": f"/v1/problems/{new.id}"})
+    return submission.store_problem(new, {}, brief=query.brief)

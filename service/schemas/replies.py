@@ -184,18 +184,6 @@ class Checkpoint(Reply):
     created_at: datetime
 
 
-class Evaluation(Reply):
-    x: Row
-    assignment: Assignment = {}
-    """Where the problem has options."""
-    value: float | None
-    began: datetime | None = None
-    """When the point last went out. This and the next three are left out where they are not known."""
-    ended: datetime | None = None
-    evaluator: str | None = None
-    error: str | None = None
-
-
 class Constraint(Reply):
     position: int
     name: str | None
@@ -236,10 +224,6 @@ class CheckpointPage(Page):
     items: list[Checkpoint]
 
 
-class EvaluationPage(Page):
-    items: list[Evaluation]
-
-
 class ConstraintPage(Page):
     items: list[Constraint]
 
@@ -259,69 +243,6 @@ class Variables(Reply):
 class Marginals(Reply):
     marginals: list[float] | None
     """For each bit, the share of particles in which it is 1. Null unless a particle method ran."""
-
-
-class Points(Reply):
-    batch_id: str
-    x: list[Row]
-    assignments: list[Assignment] = []
-    """Where the problem has options."""
-
-
-class Batch(Points):
-    job_id: str
-    variables: list[Name] = []
-    timeout: float | None
-    """Seconds until the batch is offered again, unless it is renewed. Null if never."""
-
-
-class OpenBatch(Points):
-    rows: list[int]
-    """The rows of x that have no value yet."""
-    state: Literal["out", "waiting"]
-    evaluator: str | None
-    since: datetime | None
-    expires_at: datetime | None
-    offers: int
-
-
-class BatchPage(Page):
-    items: list[OpenBatch]
-
-
-class Released(Reply):
-    batch_id: str
-
-
-class Renewed(Released):
-    timeout: float | None
-
-
-class Told(Reply):
-    batch_id: str | None
-    stored: int
-    skipped: int
-    """Rows that had a value already."""
-    remaining: int
-    """Rows of the batch that still lack one. Without a batch: all such points that evaluators have."""
-    blank: int = 0
-    corrected: int = 0
-    conflicts: int = 0
-    """Rows whose point has another value, which stays. `replace=true` corrects it."""
-    infeasible: int = 0
-
-
-class Imported(Reply):
-    """The last three counts are left out where they do not apply."""
-
-    imported: int
-    skipped: int
-    """Points that the problem already had a value for, and blanks for points that are out."""
-    settled: int = 0
-    """Of the imported, those that a job was waiting for."""
-    corrected: int = 0
-    infeasible: int = 0
-    """Points that break a constraint, which are left out."""
 
 
 class Health(Reply):

@@ -14,7 +14,6 @@ from bitpeak._run.settings import MOST_SOLUTIONS, MOST_THREADS
 from models.islands import MOST_WORKERS
 
 MOST_CONCURRENCY = 256
-_MOST_ASKED = 10_000
 _LONGEST_TIMEOUT = 30 * 86400
 _WITHOUT_NUL = r"^[^\x00]*$"
 
@@ -194,63 +193,3 @@ class JobRequest(LimitsRequest):
     """How many workers search a matrix or polynomial together: 1 if not given."""
     ordered: bool | None = None
     """True, the default: the order of the answers does not change the result. False: use each value as it comes."""
-
-
-class EvaluatorRequest(Request):
-    evaluator: Text | None = None
-    """Any name for whoever evaluates. It is stored with the values."""
-
-
-class RenewRequest(EvaluatorRequest):
-    timeout: Timeout | None = None
-    """Seconds for which to keep the batch, in place of the problem's `timeout`."""
-
-
-class AskRequest(RenewRequest):
-    wait: float = Field(0, ge=0)
-    """Seconds to wait for a batch. More than 300 count as 300."""
-    count: int | None = Field(None, ge=1, le=_MOST_ASKED)
-    """Take this many points at once, whatever `concurrency` and `batch_size` are. The job becomes unordered."""
-
-
-class ReleaseRequest(EvaluatorRequest):
-    error: str | None = None
-    """Why the evaluation broke off. With it, the try counts against the batch's points."""
-
-
-class TellRequest(EvaluatorRequest):
-    batch_id: Text
-    values: SkipValidation[list[float | None]]
-    """One for each row of x, or for each of `rows`, in order. Null marks a point that failed."""
-    rows: SkipValidation[list[Index] | None] = None
-    """Which rows of x the values are for, if not all."""
-    errors: SkipValidation[list[str | None] | None] = None
-    """For each value, why its point failed."""
-
-
-class EvaluationRequest(Request):
-    """Give `x` or `assignment`."""
-
-    x: list[Literal[0, 1]] = []
-    assignment: dict[str, Option] = {}
-    value: float | None
-    error: str | None = None
-    evaluator: str | None = None
-    began: str | None = None
-    ended: str | None = None
-
-
-class TellItemsRequest(Request):
-    """Values by their points, in place of a batch's rows."""
-
-    model_config = ConfigDict(json_schema_extra={"minProperties": 1})
-
-    items: list[EvaluationRequest] = []
-
-
-class ImportRequest(Request):
-    """A page of an export can be sent back as it is."""
-
-    items: SkipValidation[list[EvaluationRequest]]
-    next: str | None = None
-    """Ignored."""

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import TypeAdapter
 
 from benchmarks.data import TABLES
-from service.schemas import replies
+from service.schemas import evaluators, replies
 from tests.support.docs import run_examples
 from tests.support.objectives import Objective, rugged
 from tests.support.problems import all_points, quadratic_values, random_matrix, shared_file
@@ -68,7 +68,7 @@ def test_each_algorithm_solves_a_callback_in_batches_inside_its_budget(service, 
     assert job["best"]["value"] == rugged(all_points(12)).max() == rugged([job["best"]["x"]])[0]
     assert job["evaluations"] == len(objective.points) == len(set(objective.points)) <= 1500
     assert 1 < max(len(call.json["x"]) for call in objective.calls) <= 100
-    exported = checked(service, f"/v1/jobs/{job['id']}/evaluations", replies.EvaluationPage)["items"]
+    exported = checked(service, f"/v1/jobs/{job['id']}/evaluations", evaluators.EvaluationPage)["items"]
     assert [tuple(item["x"]) for item in exported] == objective.points
     assert checked(service, f"/v1/jobs/{job['id']}", replies.Job)["callback"]["batches"] == len(objective.calls)
     assert metric(service, "bitpeak_callback_latency_seconds_count") >= len(objective.calls)
