@@ -15,7 +15,8 @@ from bitpeak._base.errors import InputError, ObjectiveError
 from bitpeak._problems.black_box import checked_values
 from models import batches, evaluations, jobs, standings
 from models.batches import Offer
-from models.evaluations import LONGEST_ERROR, Answer, keys_of
+from models.evaluations import LONGEST_ERROR, Answer
+from models.results import keys_of
 from models.tables import IS_AWAITED, Job, StoredBatch, StoredProblem
 
 Place = tuple[str, int]

@@ -21,7 +21,8 @@ from models import evaluations, jobs, standings
 from models.columns import NOW, utc_now
 from models.database import announce, change
 from models.evaluations import Answer
-from models.jobs import THE_JOB, ConflictError, NotFoundError
+from models.job_rows import THE_JOB
+from models.jobs import ConflictError, NotFoundError
 from models.prepared import Link, Prepared, Upsert
 from models.results import points_as_bytes, points_from_bytes
 from models.tables import ACTIVE, IS_AWAITED, Job, StoredBatch

@@ -14,7 +14,14 @@ from models.columns import utc_now
 from models.database import change
 from models.jobs import NotFoundError
 from models.prepared import Link, Prepared, prepared_insert
-from models.results import floats_as_bytes, floats_from_bytes, points_as_bytes, points_from_bytes, record_solutions
+from models.results import (
+    floats_as_bytes,
+    floats_from_bytes,
+    keys_of,
+    points_as_bytes,
+    points_from_bytes,
+    record_solutions,
+)
 from models.tables import StoredBatch, StoredProblem
 
 LONGEST_ERROR = 2000
@@ -69,11 +76,6 @@ class Evaluated(Answer):
     job_id: str | None
     is_correction: bool
     answered_at: datetime
-
-
-def keys_of(points: Bits) -> list[bytes]:
-    """For each point, something to look it up by."""
-    return np.frombuffer(points_as_bytes(points), f"V{(points.shape[1] + 7) // 8}").tolist()
 
 
 def evaluated(

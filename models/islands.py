@@ -4,6 +4,7 @@ No worker holds the job's own row, their parent: whichever island writes brings 
 locks the parent before any island.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,24 @@ import orjson
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from bitpeak._run.history import History
+from bitpeak._run.settings import Limits, Settings
+from models import results
 from models.columns import utc_now
-from models.database import announce, change
+from models.database import announce
+from models.job_rows import THE_JOB, bring_to_rest, queue_again, set_job
 from models.prepared import Link, Prepared
-from models.results import job_history, set_details, solutions_as_bytes, solutions_from_bytes
 from models.tables import ACTIVE, Job, JobDetails
 
 MOST_WORKERS = 256
-DECISIVE = ("target", "optimal")
-"""An island that stops for one of these ends all the others."""
+# An island that stops for one of these ends all the others.
+_DECISIVE = ("target", "optimal")
 
-_THE_JOB = Job.id == bindparam("job")
-_PARENT = select(Job.id, Job.status, Job.intent, Job.best_value, Job.seconds, Job.started_at).where(_THE_JOB)
+_PARENT = select(Job.id, Job.status, Job.intent, Job.best_value, Job.seconds, Job.started_at).where(THE_JOB)
 _READ_PARENT, _LOCK_PARENT = Prepared(_PARENT), Prepared(_PARENT.with_for_update(key_share=True))
 _STATE = Job.id, Job.status, Job.worker, Job.evaluations, Job.seconds, Job.best_value, Job.bound, Job.stop_reason
-_ISLANDS = Prepared(select(*_STATE, Job.error).where(Job.parent_id == bindparam("job")).order_by(Job.id))
-_SOLUTIONS = Prepared(select(JobDetails.solutions).where(JobDetails.job_id == bindparam("job")))
-_SET = Prepared(change(Job).where(_THE_JOB))
+_OF_JOB = select(*_STATE).where(Job.parent_id == bindparam("job")).order_by(Job.id)
+_ISLANDS = Prepared(_OF_JOB)
+_FAILED = Prepared(_OF_JOB.add_columns(Job.error, JobDetails.infeasibility).join(JobDetails).where(Job.error != ""))
 
 
 def island_ids(job_id: str, workers: int) -> list[str]:
@@ -36,8 +37,30 @@ def island_ids(job_id: str, workers: int) -> list[str]:
     return [f"{job_id}-{number:03}" for number in range(workers)]
 
 
-def shares(evaluations: int, count: int) -> list[int]:
-    return [(evaluations + count - 1 - number) // count for number in range(count)]
+def divide(job_id: str, settings: Settings, workers: int) -> dict[str, Settings]:
+    """Each island's id, with its own seed and its share of the evaluations."""
+    budget = settings.limits.max_evaluations
+    budgets = _shares(budget, workers) if budget else [None] * workers
+    seeds = np.random.default_rng(settings.seed).integers(2**48, size=workers).tolist()
+    return {
+        island_id: replace(settings, seed=seed, limits=replace(settings.limits, max_evaluations=share))
+        for island_id, share, seed in zip(island_ids(job_id, workers), budgets, seeds, strict=True)
+    }
+
+
+def hand_over(session: Session, job_id: str) -> None:
+    """Leave the work of a queued job to its islands."""
+    set_job(session, job_id, due_at=None, islands=_summary(islands_of(session, job_id)))
+
+
+def resume(session: Session, job: Job, limits: Limits) -> None:
+    # The first goes on even if the budget is spent, to end the job. One that ended it must judge the new limits.
+    rows = sorted(islands_of(session, job.id), key=lambda row: (row.stop_reason not in _DECISIVE, -row.evaluations))
+    budget = limits.max_evaluations
+    for row, share in zip(rows, _shares(max(0, (budget or 0) - job.evaluations), len(rows)), strict=True):
+        if budget is None or share or row is rows[0]:
+            queue_again(session, row.id, replace(limits, max_evaluations=budget and row.evaluations + share))
+    hand_over(session, job.id)
 
 
 def islands_of(link: Link, job_id: str) -> list[Any]:
@@ -48,65 +71,73 @@ def parent(link: Link, job_id: str, *, lock: bool = False) -> Any:
     return (_LOCK_PARENT if lock else _READ_PARENT).first(link, job=job_id)
 
 
-def solutions_of(link: Link, job_id: str) -> list[tuple[float, Any]]:
-    return solutions_from_bytes(_SOLUTIONS.scalar(link, job=job_id))
-
-
 def pool(session: Session, island: Job, details: dict[str, bytes]) -> None:
     """Bring the parent up to date, with the `details` that this island has just stored."""
-    job_id = str(island.parent_id)
-    before, rows = parent(session, job_id), islands_of(session, job_id)
-    if before is None:
-        return
-    sign, merged = (1 if island.problem.sense == "max" else -1), {}
+    job = parent(session, str(island.parent_id))
+    _add_up(session, job, islands_of(session, job.id), island, details)
+
+
+def note_rest(session: Session, island: Job, status: str, stop_reason: str | None) -> None:
+    """An island has been paused or has ended. That may end the others, and the last one settles the job."""
+    job = parent(session, str(island.parent_id))
+    rows = islands_of(session, job.id)
+    is_proved = status == "failed" and results.remoteness(results.detail(session, island.id, "infeasibility")) < 0
+    active = [row for row in rows if row.status in ACTIVE]
+    late = [row for row in active if row.worker is None and stop_reason == "time_limit"]
+    if needless := active if is_proved or stop_reason in _DECISIVE else late:
+        for row in needless:
+            bring_to_rest(session, row.id, "cancelled")
+        rows = islands_of(session, job.id)
+    _add_up(session, job, rows, island, {})
+    if len(needless) == len(active):
+        _settle(session, job, rows)
+
+
+def _add_up(session: Session, job: Any, rows: list[Any], island: Job, details: dict[str, bytes]) -> None:
+    sign, size, best = island.problem.sign, island.problem.size, job.best_value
     totals = {"evaluations": sum(row.evaluations for row in rows), "seconds": max(row.seconds for row in rows)}
-    best, notes = before.best_value, _notes(details) if island.id == rows[0].id else []
-    if own := solutions_from_bytes(details.get("solutions")):
-        known = solutions_of(session, job_id)
-        distinct = {x.tobytes(): (value, x) for value, x in [*known, *own]}
-        ranked = sorted(distinct.values(), key=lambda solution: -sign * solution[0])[: island.top_k]
-        if [x.tobytes() for _, x in ranked] != [x.tobytes() for _, x in known]:
-            merged["solutions"] = solutions_as_bytes(np.array([x for _, x in ranked]), np.array([v for v, _ in ranked]))
-        best = ranked[0][0]
-    if best != before.best_value or notes:
-        history, moment = History(), totals | {"value": best}
-        history.entries = job_history(session, job_id)
-        if best != before.best_value:
-            history.change(moment, sign)
-        for note in notes[sum(entry["kind"] == "note" for entry in history.entries) :]:
-            history.step(moment, {"note": note})
-        merged["history"] = orjson.dumps(history.entries)
+    notes = _notes(details) if island.id == rows[0].id else []
+    if "solutions" in details or notes:
+        known, own = results.job_solutions(session, job.id, size), results.as_arrays(details.get("solutions"), size)
+        points, values = results.best_distinct([known, own], sign, island.top_k)
+        if notes or not np.array_equal(points, known[0]):
+            best = results.show_solutions(session, job.id, points, values, sign, totals, notes=notes)
     if "marginals" in details:
-        merged["marginals"] = details["marginals"]
-    if merged:
-        set_details(session, job_id, merged)
+        results.set_details(session, job.id, {"marginals": details["marginals"]})
     bound = min((row.bound for row in rows if row.bound is not None), key=lambda bound: sign * bound, default=None)
-    if before.status == "queued" and any(row.worker for row in rows):
-        totals |= {"status": "running", "started_at": before.started_at or utc_now()}
-    _SET.run(session, job=job_id, best_value=best, bound=bound, islands=summary(rows), updated_at=utc_now(), **totals)
-    announce(session, job_id)
+    if job.status == "queued" and any(row.worker for row in rows):
+        totals |= {"status": "running", "started_at": job.started_at or utc_now()}
+    set_job(session, job.id, best_value=best, bound=bound, islands=_summary(rows), updated_at=utc_now(), **totals)
+    announce(session, job.id)
 
 
-def summary(rows: list[Any]) -> list[dict[str, Any]]:
+def _settle(session: Session, job: Any, rows: list[Any]) -> None:
+    """No island is at work any more."""
+    reasons = [row.stop_reason for row in rows if row.status == "succeeded"]
+    reasons.sort(key=lambda reason: (reason not in _DECISIVE, reason == "converged"))
+    was_stopped = job.intent and any(row.status in ("paused", "cancelled") for row in rows)
+    if reasons and (reasons[0] in _DECISIVE or not was_stopped):
+        bring_to_rest(session, job.id, "succeeded", stop_reason=reasons[0])
+    elif was_stopped:
+        bring_to_rest(session, job.id, job.intent)
+    else:
+        # An island that broke down with a feasible point refutes those that found none.
+        failed = _FAILED.all(session, job=job.id)
+        nearest = min(failed, key=lambda row: (row.best_value is None, results.remoteness(row.infeasibility)))
+        results.set_details(session, job.id, {"infeasibility": nearest.infeasibility})
+        bring_to_rest(session, job.id, "failed", error=nearest.error)
+
+
+def _shares(evaluations: int, count: int) -> list[int]:
+    return [(evaluations + count - 1 - number) // count for number in range(count)]
+
+
+def _summary(rows: list[Any]) -> list[dict[str, Any]]:
     return [
         {"number": number, "status": "done" if row.status not in ACTIVE else "running" if row.worker else "queued"}
         | {name: getattr(row, name) for name in ("worker", "evaluations", "seconds", "best_value")}
         for number, row in enumerate(rows)
     ]
-
-
-def outcome(rows: list[Any], intent: str | None) -> tuple[Any, str] | None:
-    """Once no island is at work: the one that speaks for the job, and the job's status."""
-    if any(row.status in ACTIVE for row in rows):
-        return None
-    succeeded = [row for row in rows if row.status == "succeeded"]
-    if decisive := [row for row in succeeded if row.stop_reason in DECISIVE]:
-        return decisive[0], "succeeded"
-    if intent and any(row.status == intent for row in rows):
-        return None, intent
-    if succeeded:
-        return min(succeeded, key=lambda row: row.stop_reason == "converged"), "succeeded"
-    return next(row for row in rows if row.error), "failed"
 
 
 def _notes(details: dict[str, bytes]) -> list[str]:

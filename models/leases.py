@@ -11,7 +11,8 @@ from sqlalchemy.orm import Session
 from models import counters, islands
 from models.columns import NOW, IsListed, Position, utc_now
 from models.database import change
-from models.jobs import THE_JOB, locked_job, settle
+from models.job_rows import END_OF_WAIT, THE_JOB
+from models.jobs import locked_job, settle
 from models.prepared import Link, Prepared, Values, literals
 from models.tables import REMOTE_TYPES, Job, StoredProblem
 
@@ -47,9 +48,8 @@ _CLAIM = Prepared(
         lease=Job.lease + 1,
         attempts=_LOST_LEASES,
         due_at=_LEASE_END,
-        seconds=Job.seconds + func.coalesce(NOW - Job.waiting_since, 0.0),
-        waiting_since=None,
         started_at=func.coalesce(Job.started_at, bindparam("claimed_at", type_=Job.started_at.type)),
+        **END_OF_WAIT,
     )
 )
 _WAITING = Prepared(

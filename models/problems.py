@@ -92,7 +92,9 @@ def change_problem(session: Session, problem_id: str, columns: dict[str, Any]) -
 def delete_problem(session: Session, row: StoredProblem) -> None:
     """Delete it with its jobs, solutions and evaluations, unless a job on it is queued or running."""
     lock_owner(session, row.owner)
-    jobs = session.execute(select(Job.id, Job.status).where(Job.problem_id == row.id).with_for_update())
+    jobs = session.execute(
+        select(Job.id, Job.status).where(Job.problem_id == row.id).order_by(Job.id).with_for_update()
+    )
     if active := [job.id for job in jobs if job.status in ACTIVE]:
         raise ConflictError(f"the job {active[0]} on this problem is queued or running; cancel or delete it first")
     session.execute(delete(StoredProblem).where(StoredProblem.id == row.id))

@@ -1,6 +1,8 @@
 """What jobs found: each job's own solutions and history, and each problem's best-known solutions."""
 
 import hashlib
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,11 @@ from sqlalchemy.orm import Session
 from bitpeak._base import container
 from bitpeak._base.arrays import Bits, Floats, pack
 from bitpeak._base.errors import InfeasibleError
+from bitpeak._run.history import History
 from bitpeak._run.result import Solution
 from models.columns import utc_now
 from models.database import change
-from models.prepared import Prepared, Upsert
+from models.prepared import Link, Prepared, Upsert
 from models.tables import JobDetails, KnownSolution, StoredProblem
 
 KEPT_SOLUTIONS = 100
@@ -34,7 +37,9 @@ _LOCK_PROBLEM = Prepared(
 _RANKED = select(KnownSolution.id).where(KnownSolution.problem_id == bindparam("problem")).order_by(*BEST_FIRST)
 _WORST_KEPT = Prepared(_RANKED.with_only_columns(KnownSolution.score).offset(KEPT_SOLUTIONS - 1).limit(1))
 _PRUNE = Prepared(delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS))))
-_SET_DETAILS = Prepared(change(JobDetails).where(JobDetails.job_id == bindparam("job")))
+_OF_JOB = JobDetails.job_id == bindparam("job")
+_SET_DETAILS = Prepared(change(JobDetails).where(_OF_JOB))
+_DETAIL = {column.name: Prepared(select(column).where(_OF_JOB)) for column in JobDetails.__table__.columns}
 
 
 def points_as_bytes(points: Bits) -> bytes:
@@ -44,6 +49,11 @@ def points_as_bytes(points: Bits) -> bytes:
 def points_from_bytes(data: bytes, size: int) -> Bits:
     rows = np.frombuffer(data, np.uint8).reshape(-1, (size + 7) // 8)
     return np.unpackbits(rows, axis=1, count=size, bitorder="little")
+
+
+def keys_of(points: Bits) -> list[bytes]:
+    """For each point, something to look it up by."""
+    return np.frombuffer(points_as_bytes(points), f"V{(points.shape[1] + 7) // 8}").tolist()
 
 
 def floats_as_bytes(values: Floats) -> bytes:
@@ -66,8 +76,17 @@ def solutions_from_bytes(data: bytes | None) -> list[tuple[float, Bits]]:
     return list(zip(tree["values"].tolist(), tree["points"], strict=True))
 
 
-def infeasibility_as_bytes(error: InfeasibleError) -> bytes:
-    closest = {"x": error.closest.x, "value": np.array([error.closest.value])}
+def as_arrays(solutions: bytes | None, size: int) -> tuple[Bits, Floats]:
+    """Like `solutions_from_bytes`, as all points and all values."""
+    if solutions is None:
+        return np.empty((0, size), np.uint8), np.empty(0)
+    tree = container.loads(solutions)
+    return tree["points"], tree["values"]
+
+
+def infeasibility_as_bytes(error: InfeasibleError, distance: float) -> bytes:
+    """`distance` is how far the closest point is from feasible."""
+    closest = {"x": error.closest.x, "value": np.array([error.closest.value]), "distance": np.array([distance])}
     return container.dumps(closest | {"violations": list(error.violations.items()), "proved": error.proved})
 
 
@@ -76,17 +95,71 @@ def infeasibility_from_bytes(data: bytes) -> InfeasibleError:
     return InfeasibleError("", Solution(float(tree["value"][0]), tree["x"]), tree["violations"], tree["proved"])
 
 
+def remoteness(infeasibility: bytes | None) -> float:
+    """To rank failed runs by: negative with a proof, else the distance of the closest point, or infinite without."""
+    tree = container.loads(infeasibility) if infeasibility else {}
+    return -1.0 if tree.get("proved") else float(tree.get("distance", [math.inf])[0])
+
+
+def detail(link: Link, job_id: str, name: str) -> bytes | None:
+    """A column of `JobDetails`."""
+    return _DETAIL[name].scalar(link, job=job_id)
+
+
 def set_details(session: Session, job_id: str, columns: dict[str, Any]) -> None:
     _SET_DETAILS.run(session, job=job_id, **columns)
 
 
-def job_history(session: Session, job_id: str) -> list[dict[str, Any]]:
-    return orjson.loads(session.scalar(select(JobDetails.history).where(JobDetails.job_id == job_id)) or b"[]")
+def job_solutions(link: Link, job_id: str, size: int) -> tuple[Bits, Floats]:
+    return as_arrays(detail(link, job_id, "solutions"), size)
 
 
-def job_marginals(session: Session, job_id: str) -> Floats | None:
-    data = session.scalar(select(JobDetails.marginals).where(JobDetails.job_id == job_id))
+def job_history(link: Link, job_id: str) -> list[dict[str, Any]]:
+    return orjson.loads(detail(link, job_id, "history") or b"[]")
+
+
+def job_marginals(link: Link, job_id: str) -> Floats | None:
+    data = detail(link, job_id, "marginals")
     return None if data is None else floats_from_bytes(data)
+
+
+def best_distinct(candidates: Iterable[tuple[Bits, Floats]], sign: float, count: int) -> tuple[Bits, Floats]:
+    """Best first. Of equals, the earlier goes first."""
+    points, values = map(np.concatenate, zip(*candidates, strict=True))
+    keys, firsts = keys_of(points), dict[bytes, int]()
+    for row in np.argsort(-sign * values, kind="stable")[: np.isfinite(values).sum()].tolist():
+        if len(firsts) == count:
+            break
+        firsts.setdefault(keys[row], row)
+    return points[list(firsts.values())], values[list(firsts.values())]
+
+
+def show_solutions(
+    session: Session,
+    job_id: str,
+    points: Bits,
+    values: Floats,
+    sign: float,
+    moment: dict[str, Any],
+    *,
+    notes: Sequence[str] = (),
+    is_corrected: bool = False,
+) -> float | None:
+    """Give a job that no run speaks for these solutions, keep its history true to them, and return the best value.
+
+    `moment` has its evaluations and seconds. `notes` are all so far.
+    """
+    best, history = float(values[0]) if len(values) else None, History()
+    history.entries, moment = job_history(session, job_id), moment | {"value": best}
+    if is_corrected:
+        history.forget_beyond(-np.inf if best is None else sign * best, sign)
+    if best is not None and (not history.entries or history.entries[-1]["value"] != best):
+        history.change(moment, sign)
+    for note in notes[sum(entry["kind"] == "note" for entry in history.entries) :]:
+        history.step(moment, {"note": note})
+    details = {"solutions": solutions_as_bytes(points, values), "history": orjson.dumps(history.entries)}
+    set_details(session, job_id, details)
+    return best
 
 
 def known_solutions(session: Session, problem_id: str, limit: int = KEPT_SOLUTIONS) -> list[KnownSolution]:
@@ -98,7 +171,7 @@ def record_solutions(
     session: Session, problem: StoredProblem, job_id: str | None, points: Bits, values: Floats
 ) -> None:
     """Offer points to the problem's best-known. A point keeps its first finder, and a noisy one takes the new value."""
-    scores = values if problem.sense == "max" else -values
+    scores = problem.sign * values
     worst = _WORST_KEPT.scalar(session, problem=problem.id) if problem.cache else None
     count = int((scores > (-np.inf if worst is None else worst)).sum())
     best = np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, count)]

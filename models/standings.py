@@ -2,19 +2,16 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-import orjson
 from sqlalchemy import bindparam, delete, or_, select
 from sqlalchemy.orm import Session
 
-from bitpeak._base.arrays import Bits, Floats
-from bitpeak._run.history import History
 from models import counters, evaluations, jobs, results
 from models.columns import utc_now
-from models.database import change
-from models.evaluations import Answer, keys_of
+from models.evaluations import Answer
+from models.job_rows import THE_JOB, set_job
 from models.prepared import Prepared
-from models.tables import Checkpoint, Job, JobDetails, KnownSolution, StoredBatch, StoredProblem
+from models.results import keys_of
+from models.tables import Checkpoint, Job, KnownSolution, StoredBatch, StoredProblem
 
 _SAVED = Prepared(
     select(Checkpoint.position, Checkpoint.evaluations)
@@ -22,8 +19,7 @@ _SAVED = Prepared(
     .order_by(Checkpoint.id.desc())
     .limit(1)
 )
-_SHOWN = Prepared(select(Job.evaluations, Job.seconds, JobDetails.solutions).join(JobDetails).where(jobs.THE_JOB))
-_SET = Prepared(change(Job).where(jobs.THE_JOB))
+_SPENT = Prepared(select(Job.evaluations, Job.seconds).where(THE_JOB))
 
 
 def note_values(session: Session, job: Job) -> None:
@@ -67,35 +63,14 @@ def note_correction(session: Session, problem: StoredProblem, concerned: list[Jo
 
 
 def _shown(session: Session, job: Job) -> Answer:
-    solutions = results.solutions_from_bytes(_SHOWN.first(session, job=job.id).solutions)
-    points = np.array([x for _, x in solutions], np.uint8).reshape(-1, job.problem.size)
-    return Answer(points, np.array([value for value, _ in solutions], np.float64))
+    return Answer(*results.job_solutions(session, job.id, job.problem.size))
 
 
 def _show(session: Session, job: Job, candidates: Iterable[Answer], count: int | None) -> None:
     """`count` is the job's evaluations, or None after a correction."""
-    before, sign = _SHOWN.first(session, job=job.id), 1.0 if job.problem.sense == "max" else -1.0
-    points, values = _best(list(candidates), sign, job.top_k)
-    best = float(values[0]) if len(values) else None
-    history = History()
-    history.entries = results.job_history(session, job.id)
-    if count is None:
-        history.forget_beyond(-np.inf if best is None else sign * best, sign)
-    count = max(count or 0, before.evaluations)
-    if best is not None and (not history.entries or history.entries[-1]["value"] != best):
-        history.change({"evaluations": count, "seconds": before.seconds, "value": best}, sign)
-    details = {"solutions": results.solutions_as_bytes(points, values), "history": orjson.dumps(history.entries)}
-    results.set_details(session, job.id, details)
-    _SET.run(session, job=job.id, evaluations=count, best_value=best, updated_at=utc_now())
-    counters.add(session, {"evaluations": count - before.evaluations})
-
-
-def _best(candidates: list[Answer], sign: float, count: int) -> tuple[Bits, Floats]:
-    """The best distinct points. Of equals, the earlier goes first."""
-    points, values = (np.concatenate(parts) for parts in zip(*((c.points, c.values) for c in candidates), strict=True))
-    keys, firsts = keys_of(points), dict[bytes, int]()
-    for row in np.argsort(-sign * values, kind="stable")[: np.isfinite(values).sum()].tolist():
-        if len(firsts) == count:
-            break
-        firsts.setdefault(keys[row], row)
-    return points[list(firsts.values())], values[list(firsts.values())]
+    before, sign = _SPENT.first(session, job=job.id), job.problem.sign
+    solutions = results.best_distinct(((each.points, each.values) for each in candidates), sign, job.top_k)
+    moment = {"evaluations": max(count or 0, before.evaluations), "seconds": before.seconds}
+    best = results.show_solutions(session, job.id, *solutions, sign, moment, is_corrected=count is None)
+    set_job(session, job.id, evaluations=moment["evaluations"], best_value=best, updated_at=utc_now())
+    counters.add(session, {"evaluations": moment["evaluations"] - before.evaluations})

@@ -74,6 +74,11 @@ class StoredProblem(Base):
 
     content: Mapped["ProblemContent"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
 
+    @property
+    def sign(self) -> float:
+        """A value times this is a score."""
+        return 1.0 if self.sense == "max" else -1.0
+
 
 class ProblemContent(Base):
     __tablename__ = "problem_contents"
@@ -170,6 +175,10 @@ class Job(Base):
 
     problem: Mapped[StoredProblem] = relationship()
     details: Mapped["JobDetails"] = relationship(cascade="all, delete-orphan", passive_deletes=True)
+
+    @property
+    def has_islands(self) -> bool:
+        return self.workers > 1 and self.parent_id is None
 
 
 class JobDetails(Base):

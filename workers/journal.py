@@ -11,8 +11,8 @@ from bitpeak._base.arrays import Array, Bits, Floats, pack
 from bitpeak._run.window import Batch
 from bitpeak._search.archive import Archive
 from models import batches, evaluations, jobs
-from models.evaluations import Evaluated, keys_of
-from models.results import points_from_bytes
+from models.evaluations import Evaluated
+from models.results import keys_of, points_from_bytes
 from models.tables import StoredBatch
 from workers.lease import Lease
 from workers.loading import State
@@ -51,9 +51,9 @@ class Journal:
         is_foreign = StoredBatch.job_id.is_distinct_from(lease.job.id)
         self._read(lease.job.inherited, or_(is_foreign, StoredBatch.position >= state.position))
 
-    def refresh(self) -> bool:
-        """Hand the run what has come. True if there was anything."""
-        return self._read(self.position)
+    def refresh(self) -> None:
+        """Hand the run what has come."""
+        self._read(self.position)
 
     def match(self) -> list[Batch]:
         """Answer the run's new batches from the store, and return what is left of them to go out."""
@@ -118,7 +118,7 @@ class Journal:
                     run.absorb(points[part], values[part], charged=charged)
             self._early.clear()
 
-    def _read(self, start: int, *conditions: ColumnElement[bool]) -> bool:
+    def _read(self, start: int, *conditions: ColumnElement[bool]) -> None:
         job, run = self._lease.job, self._run
         rows = self._lease.read(lambda link: evaluations.evaluated(link, job.problem, *conditions, start=start))
         for row in rows:
@@ -133,7 +133,6 @@ class Journal:
                 if row.job_id is None and not job.ordered and row.position >= self._saved:
                     run.absorb(row.points, row.values, charged=False)
         self._mark_position()
-        return bool(rows)
 
     def _mark_position(self) -> None:
         self._state.position = None if self._early or self._corrections else self.position

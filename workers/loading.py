@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from bitpeak._base import container
@@ -17,14 +16,12 @@ from models import counters, evaluations
 from models.checkpoints import newest_checkpoint, remove_checkpoint
 from models.jobs import NotFoundError, limits_of
 from models.leases import LeaseLostError
-from models.prepared import Prepared
 from models.problems import load_problem
-from models.tables import JobDetails
+from models.results import detail
 from workers.expiring_cache import ExpiringCache
 from workers.lease import Lease
 
 _BATCHES_A_PAGE = 256
-_SETTINGS = Prepared(select(JobDetails.settings).where(JobDetails.job_id == bindparam("job")))
 
 
 @dataclass
@@ -87,7 +84,7 @@ def _drop(lease: Lease, checkpoint_id: int) -> None:
 
 def _begun(lease: Lease, problem: Problem) -> State:
     job = lease.job
-    settings = lease.read(lambda connection: _SETTINGS.scalar(connection, job=job.id))
+    settings = lease.read(partial(detail, job_id=job.id, name="settings"))
     if settings is None:
         raise LeaseLostError
     run = Run(problem, Settings.from_tree(container.loads(settings)))

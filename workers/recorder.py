@@ -104,7 +104,9 @@ class Recorder:
             self.fail(f"{error}{cause_of_failures()}")
             return
         except InfeasibleError as error:
-            self.fail(str(error), {"infeasibility": infeasibility_as_bytes(error)})
+            assert run.problem._constraints is not None
+            distance = run.problem._constraints.distances(error.closest.x[None])[0]
+            self.fail(str(error), {"infeasibility": infeasibility_as_bytes(error, distance)})
             return
         self._end("succeeded", {}, stop_reason=run.stop_reason)
         summary = "succeeded (%s) with %r after %d evaluations in %.2f s"

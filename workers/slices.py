@@ -6,16 +6,12 @@ from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-import numpy as np
-from sqlalchemy import select
-
 from bitpeak._run.run import Run
 from bitpeak._search.contract import Found
 from models import islands
 from models.columns import utc_now
 from models.jobs import handicap
-from models.results import solutions_from_bytes
-from models.tables import JobDetails
+from models.results import job_solutions
 from workers.lease import Lease
 from workers.loading import Loader
 from workers.recorder import Recorder
@@ -97,6 +93,5 @@ def _lost_leaders(lease: Lease, run: Run) -> Found:
     """The solutions that users were shown after the checkpoint that the run goes on from."""
     if lease.job.best_value is None or lease.job.seconds <= run.ledger.seconds:
         return Found()
-    query = select(JobDetails.solutions).where(JobDetails.job_id == lease.job.id)
-    shown = solutions_from_bytes(lease.read(lambda connection: connection.scalar(query)))
-    return Found(np.array([point for _, point in shown]) if shown else None)
+    points, _ = lease.read(partial(job_solutions, job_id=lease.job.id, size=run.problem.size))
+    return Found(points if len(points) else None)

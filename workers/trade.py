@@ -3,10 +3,8 @@
 import time
 from contextlib import suppress
 
-import numpy as np
-
 from bitpeak._run.run import Run
-from models import islands
+from models import islands, results
 from models.database import UNAVAILABLE
 from workers.lease import Lease
 
@@ -30,5 +28,5 @@ class Trade:
             # The job has one clock, so an island that had to wait for a worker has that much less time.
             run.charge(max(0.0, job.seconds - run.ledger.seconds))
             if job.best_value is not None and run.problem._sign * job.best_value > run.ledger.leaders.best:
-                run.receive(np.array([x for _, x in islands.solutions_of(connection, job_id)[:_POINTS]]))
+                run.receive(results.job_solutions(connection, job_id, run.problem.size)[0][:_POINTS])
         self._due = time.monotonic() + max(_LEAST_SECONDS_APART, _SHARE_APART * run.ledger.seconds)

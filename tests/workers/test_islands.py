@@ -1,8 +1,13 @@
 """One job on several workers."""
 
+import json
+
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+import bitpeak
+from bitpeak._cli import main
 from tests.support.jobs import qubo
 from tests.support.problems import all_points, quadratic_values, random_matrix
 from tests.support.servers import cluster, eventually, sql
@@ -52,6 +57,22 @@ def test_a_target_or_a_proof_ends_all_islands(service):
     rules = [{"terms": [[0, 1], [1, 1]], "equals": 1}, {"terms": [[0, 1], [1, -1]], "equals": 0}]
     failed = service.solve(qubo(small, constraints=rules), workers=3, algorithm="exact")
     assert (failed["status"], failed["proved"], len(failed["violations"])) == ("failed", True, 1)
+
+
+def test_the_client_and_the_command_line_ask_for_workers(service, tmp_path):
+    with bitpeak.Client(service.url) as client:
+        job = client.submit(bitpeak.Qubo(MATRIX, "max"), workers=3, max_evaluations=30_000, **PLAIN)
+        result = job.wait()
+    assert (result.evaluations, result.value) == (30_000, quadratic_values(MATRIX, result.x)[0])
+    assert [island["evaluations"] for island in service.job(job.id)["islands"]] == [10_000] * 3
+
+    np.savetxt(file := tmp_path / "matrix.csv", MATRIX, delimiter=",")
+    line = ["solve", str(file), "--sense", "max", "--algorithm", "annealing", "--max-evaluations", "30000", "--json"]
+    printed = json.loads(CliRunner().invoke(main, [*line, "--workers", "2", "--url", service.url]).stdout)
+    stored = service.job(printed["job_id"])
+    assert (printed["value"], printed["evaluations"], len(stored["islands"])) == (stored["best"]["value"], 30_000, 2)
+    assert "--workers is 0" in CliRunner().invoke(main, [*line, "--workers", "0", "--url", service.url]).output
+    assert "--workers needs --url" in CliRunner().invoke(main, [*line, "--workers", "2"]).output
 
 
 def test_pause_resume_and_cancel_act_on_all_islands(service):
