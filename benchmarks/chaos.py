@@ -1,17 +1,19 @@
-"""Run the same jobs on a calm cluster and on one that suffers random faults, and check every result.
+"""Run jobs on a cluster that suffers random faults, check every result, and compare with a calm cluster.
 
-    python -m benchmarks.chaos [--jobs 200 --faults 100 --workers 3]
+    python -m benchmarks.chaos [--faults 100 --workers 3]
 
 The cluster is real: PostgreSQL, Redis, `bitpeak serve` and the workers are processes that this script starts.
 """
 
 import argparse
 import random
+import signal
 import sys
 import tempfile
 import time
-from collections import Counter
-from contextlib import suppress
+from collections import Counter, defaultdict
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +21,13 @@ import urllib3
 
 from models.database import UNAVAILABLE
 from tests.support.faults import metric
-from tests.support.jobs import evaluations_of, qubo
+from tests.support.forking import Forked
+from tests.support.jobs import evaluations_of, outcome, qubo
 from tests.support.objectives import Objective, Reply
 from tests.support.problems import quadratic_values
 from tests.support.servers import cluster, eventually, sql
 
+JOBS_UNDER_WAY, TWINS_AT_ONCE = 3, 40
 # A job may meet many faults without getting further, which is not what the cap on attempts is for.
 SETTINGS = {"lease_seconds": 1.5, "checkpoint_seconds": 0.3, "max_attempts": 20, "callback_tries": 20, "slots": 1}
 MATRIX_BUDGETS = {"auto": 4e8, "annealing": 6e7, "tabu": 3e8, "local_search": 3e8, "smc": 1e5, "cross_entropy": 2e5}
@@ -63,35 +67,49 @@ def is_feasible(x):
     )
 
 
-def flaws(service, job, request, objective):
+def flaws(service, job, request, calls):
     """What is wrong with a job on its own, whether or not it promises to repeat."""
     if job["status"] != "succeeded":
-        return [job["error"]]
+        return [job["error"] or job["status"]]
     found, problem = [], request["problem"]
-    shown = [x for call in objective.calls if call.json["job_id"] == job["id"] for x in call.json["x"]]
-    if "constraints" in problem and not all(map(is_feasible, [*shown, *(best["x"] for best in job["solutions"])])):
+    shown = [x for call in calls for x in call.json["x"]]
+    solutions = job["solutions"] + service.get(f"/v1/problems/{job['problem_id']}/solutions")["items"]
+    points, values = zip(*((best["x"], best["value"]) for best in solutions), strict=True)
+    if "constraints" in problem and not all(map(is_feasible, [*shown, *points])):
         found.append("a point is infeasible")
-    if job["workers"] > 1:
-        points, values = zip(*((best["x"], best["value"]) for best in job["solutions"]), strict=True)
-        if quadratic_values(np.array(problem["matrix"]), np.array(points)).tolist() != list(values):
-            found.append("a value is not its point's")
-        if job["evaluations"] > job["max_evaluations"] or values[0] != max(i["best_value"] for i in job["islands"]):
-            found.append("the islands do not add up to the job")
-    if shown:
-        stored = evaluations_of(service, job["id"])
-        points = {tuple(item["x"]) for item in stored}
-        if points != set(map(tuple, shown)) or len(stored) != job["evaluations"]:
-            found.append("what was sent, stored and counted differs")
-        if len(stored) != job["max_evaluations"] and job["stop_reason"] != "converged":
-            found.append("the budget was not kept")
-        if problem["cache"] and len(points) < len(stored):
-            found.append("a point is stored twice")
-        if problem["cache"] and job["best"]["value"] != max(item["value"] for item in stored):
-            found.append("the best value was lost")
+    if job["evaluations"] != job["max_evaluations"] and job["stop_reason"] not in ("converged", "optimal"):
+        found.append("the budget was not kept")
+    if job["islands"] and values[0] != max(island["best_value"] for island in job["islands"]):
+        found.append("the best is not that of the best island")
+    if problem["type"] == "callback":
+        return found + flaws_in_payment(service, job, problem["cache"], calls)
+    if quadratic_values(np.array(problem["matrix"]), np.array(points)).tolist() != list(values):
+        found.append("a value is not its point's")
     return found
 
 
-def insist(service, method, path, body=None, headers=None):
+def flaws_in_payment(service, job, cache, calls):
+    found, stored = [], evaluations_of(service, job["id"])
+    ended = {tuple(item["x"]): datetime.fromisoformat(item["ended"]).timestamp() for item in stored}
+    if ended.keys() != {tuple(x) for call in calls for x in call.json["x"]} or len(stored) != job["evaluations"]:
+        found.append("what was sent, stored and counted differs")
+    if cache and len(ended) < len(stored):
+        found.append("a point is stored twice")
+    if cache and job["best"]["value"] != max(item["value"] for item in stored):
+        found.append("the best value was lost")
+    # Without a cache a point may be asked for again, but not its batch.
+    query = "SELECT batch_id, answered_at FROM batches WHERE job_id = :id AND position IS NOT NULL"
+    ended = (ended if cache else {}) | {batch: at.timestamp() for batch, at in sql(service, query, id=job["id"])}
+    offset = time.time() - time.monotonic()
+    for call in calls:
+        if call.time + offset > min(
+            ended.get(key, np.inf) for key in [call.json["batch_id"], *map(tuple, call.json["x"])]
+        ):
+            found.append(f"the batch {call.json['batch_id']} was sent after it was stored")
+    return found
+
+
+def insist(service, method, path, body=None, headers=None, allowed=None):
     """Repeat a request while the API or its database is down, as a client would."""
 
     def attempt():
@@ -100,8 +118,13 @@ def insist(service, method, path, body=None, headers=None):
             return response.status != 503 and response
 
     response = eventually(attempt, pause=0.2)
-    assert response.status < 300, response.data
+    assert response.status < 300 or response.status == allowed, response.data
     return response.json()
+
+
+def active_jobs(service):
+    paths = [f"/v1/jobs?brief=true&status={status}" for status in ("running", "queued")]
+    return [job for path in paths for job in insist(service, "GET", path)["items"]]
 
 
 class Faults:
@@ -159,6 +182,12 @@ class Faults:
         time.sleep(0.3)
         self._objective.behaviour = usual
 
+    def job_paused(self):
+        for job in active_jobs(self._service)[:1]:
+            path = f"/v1/jobs/{job['id']}"
+            if insist(self._service, "POST", f"{path}/pause", allowed=409)["status"] == "paused":
+                insist(self._service, "POST", f"{path}/resume")
+
     def _busy_worker(self):
         """One that holds a job, so that the fault costs something."""
 
@@ -168,74 +197,79 @@ class Faults:
             return [worker for worker in self._service.workers if worker.popen.pid in pids]
 
         with suppress(AssertionError):
-            return self._rng.choice(eventually(busy, seconds=3, pause=0.1))
+            return self._rng.choice(eventually(busy, seconds=2, pause=0.1))
         return self._rng.choice(self._service.workers)
 
 
-def run(folder, arguments, fault_count):
-    """Jobs are submitted between the faults, so that every fault finds work under way."""
-    rng, job_ids, struck = random.Random(arguments.seed), [], Counter()
+@contextmanager
+def setting(folder, workers):
+    objective = Objective(behaviour=lambda _: time.sleep(CALLBACK_SECONDS))
+    with objective, cluster(folder, workers=workers, kind=Forked, **SETTINGS) as service:
+        yield service, objective
+
+
+def submit(service, objective, number):
+    return insist(service, "POST", "/v1/jobs", job_request(number, objective), {"Idempotency-Key": str(number)})["id"]
+
+
+def storm(service, objective, count, rng):
+    """Jobs are submitted before each fault, so that it finds work under way. Returns their ids."""
+    faults, job_ids, struck = Faults(service, objective, rng), [], Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
-    with Objective() as objective, cluster(folder, workers=arguments.workers, **SETTINGS) as service:
-        answered = Counter()
+    while struck.total() < count:
+        for _ in range(JOBS_UNDER_WAY - len(active_jobs(service))):
+            job_ids.append(submit(service, objective, len(job_ids)))
+        time.sleep(rng.uniform(0.1, 0.5))
+        struck[kind := rng.choice(kinds)] += 1
+        getattr(faults, kind)()
+        if struck.total() % 100 == 0:
+            print(f"{struck.total()} faults, {len(job_ids)} jobs", flush=True)
+    print(dict(struck))
+    return job_ids
 
-        def answer_slowly(call):
-            time.sleep(CALLBACK_SECONDS)
-            answered[call.json["job_id"], call.json["batch_id"]] += 1
 
-        objective.behaviour, faults = answer_slowly, Faults(service, objective, rng)
-        for number in range(arguments.jobs):
-            key = {"Idempotency-Key": str(number)}
-            job_ids.append(insist(service, "POST", "/v1/jobs", job_request(number, objective), key)["id"])
-            while struck.total() < fault_count * (number + 1) // arguments.jobs:
-                time.sleep(rng.uniform(0.1, 0.5))
-                struck[kind := rng.choice(kinds)] += 1
-                getattr(faults, kind)()
-        jobs = [service.wait(job_id) for job_id in job_ids]
-        totals = {name: int(metric(service, f"bitpeak_{name}_total")) for name in ("recoveries", "damaged_checkpoints")}
-        paid_twice = _asked_after_stored(service, objective)
-        found = {n: flaws(service, job, job_request(n, objective), objective) for n, job in enumerate(jobs)}
-    print(f"{fault_count} faults {dict(struck)}\n  {Counter(job['status'] for job in jobs)}, {totals}")
-    print(
-        f"  {len(answered)} batches, {answered.total() - len(answered)} sent again in flight, {paid_twice} once stored"
-    )
-    for number in filter(found.get, found):
-        print(f"  job {number}: {'; '.join(found[number])}")
-    fields = ("status", "solutions", "evaluations", "stop_reason")
-    repeatable = {
-        n: [job[name] for name in fields] for n, job in enumerate(jobs) if job["ordered"] and job["workers"] == 1
+def report(service, objective, jobs):
+    """Print what the faults cost, and each flaw. Returns the numbers of the sound jobs."""
+    calls = defaultdict(list)
+    for call in objective.calls:
+        calls[call.json["job_id"]].append(call)
+    requests = [job_request(number, objective) for number in range(len(jobs))]
+    found = [flaws(service, job, request, calls[job["id"]]) for job, request in zip(jobs, requests, strict=True)]
+    for number in np.flatnonzero(list(map(len, found))):
+        print(f"job {number} ({jobs[number]['id']}): {'; '.join(found[number])}")
+    kinds = {
+        "callbacks": sum(job["type"] == "callback" for job in jobs),
+        "unordered": sum(not job["ordered"] for job in jobs),
+        "constrained": sum("constraints" in request["problem"] for request in requests),
+        "on islands": sum(job["workers"] > 1 for job in jobs),
     }
-    return repeatable, not paid_twice and not any(found.values())
-
-
-def _asked_after_stored(service, objective):
-    """How many requests came after their batch's values were stored."""
-    stored = {
-        (job, batch): at.timestamp()
-        for job, batch, at in sql(
-            service, "SELECT job_id, batch_id, answered_at FROM batches WHERE position IS NOT NULL"
-        )
-    }
-    offset = time.time() - time.monotonic()
-    return sum(
-        call.time + offset > stored.get((call.json["job_id"], call.json["batch_id"]), np.inf)
-        for call in objective.calls
-    )
+    totals = {name: int(metric(service, f"bitpeak_{name}_total")) for name in ("recoveries", "damaged_checkpoints")}
+    batches = {(call.json["job_id"], call.json["batch_id"]) for call in objective.calls}
+    print(f"{found.count([])} of {len(jobs)} jobs are sound; {kinds}; {totals}")
+    print(f"{len(batches)} batches in {len(objective.calls)} requests", flush=True)
+    return [number for number, its_flaws in enumerate(found) if not its_flaws]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    for name, default in {"jobs": 200, "faults": 100, "workers": 3, "seed": 0}.items():
+    for name, default in {"faults": 100, "workers": 3, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--logs", type=Path, help="a folder to keep the processes' logs in")
     arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.logs or Path(temporary)
-        calm, is_calm_sound = run(folder / "calm", arguments, 0)
-        stormy, is_stormy_sound = run(folder / "stormy", arguments, arguments.faults)
-    differing = [number for number in calm if calm[number] != stormy[number]]
-    print(f"{len(calm) - len(differing)} of {len(calm)} results equal the calm run's; these differ: {differing}")
-    sys.exit(0 if is_calm_sound and is_stormy_sound and not differing else 1)
+        with setting(folder / "stormy", arguments.workers) as (service, objective):
+            job_ids = storm(service, objective, arguments.faults, random.Random(arguments.seed))
+            jobs = list(map(service.wait, job_ids))
+            sound = report(service, objective, jobs)
+        repeatable, differing = [n for n in sound if jobs[n]["ordered"] and jobs[n]["workers"] == 1], []
+        with setting(folder / "calm", arguments.workers) as (service, objective):
+            for start in range(0, len(repeatable), TWINS_AT_ONCE):
+                twins = {n: submit(service, objective, n) for n in repeatable[start : start + TWINS_AT_ONCE]}
+                differing += [n for n, twin in twins.items() if outcome(service.wait(twin)) != outcome(jobs[n])]
+    print(f"{len(repeatable) - len(differing)} of {len(repeatable)} equal their calm twins; these differ: {differing}")
+    sys.exit(0 if len(sound) == len(jobs) and not differing else 1)
 
 
 if __name__ == "__main__":

@@ -70,11 +70,14 @@ class Process:
         return self.popen is not None and self.popen.poll() is None
 
     def start(self, wait=True):
-        with self.log_path.open("ab") as log:
-            self.popen = subprocess.Popen(self.command, env=self.environment, cwd=ROOT, stdout=log, stderr=log)
+        self.popen = self._spawn()
         if wait:
             self.wait_until_ready()
         return self
+
+    def _spawn(self):
+        with self.log_path.open("ab") as log:
+            return subprocess.Popen(self.command, env=self.environment, cwd=ROOT, stdout=log, stderr=log)
 
     def wait_until_ready(self):
         """Until it listens on its port, if it has one."""

@@ -27,8 +27,8 @@ BITPEAK = [sys.executable, "-c", "from bitpeak._cli import main; main(prog_name=
 class Service:
     """`api` and `workers` are its processes. A cluster also has `redis` and `postgres`."""
 
-    def __init__(self, folder, settings, host="127.0.0.1"):
-        self.folder = Path(folder)
+    def __init__(self, folder, settings, host="127.0.0.1", kind=Process):
+        self.folder, self._kind = Path(folder), kind
         self.folder.mkdir(parents=True, exist_ok=True)
         self.settings = {"data_dir": self.folder / "data", "compile_after_seconds": 10**6} | settings
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("BITPEAK_")}
@@ -36,7 +36,7 @@ class Service:
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         command = [*BITPEAK, "serve", "--host", host, "--port", str(port)]
-        self.api = Process(command, self.folder / "serve.log", self.environment, port)
+        self.api = kind(command, self.folder / "serve.log", self.environment, port)
         self.workers = []
         self.redis = self.postgres = self.key = None
         self._http = urllib3.PoolManager(maxsize=64, retries=False, timeout=PATIENCE)
@@ -51,7 +51,7 @@ class Service:
 
     def add_worker(self):
         log = self.folder / f"worker-{len(self.workers)}.log"
-        self.workers.append(Process([*BITPEAK, "worker"], log, self.environment).start())
+        self.workers.append(self._kind([*BITPEAK, "worker"], log, self.environment).start())
         return self.workers[-1]
 
     def spare_worker(self):
@@ -126,7 +126,7 @@ def embedded(folder, host="127.0.0.1", **settings):
 
 
 @contextmanager
-def cluster(folder, workers=1, database=None, **settings):
+def cluster(folder, workers=1, database=None, kind=Process, **settings):
     """`database` is a running `Postgres` to make a new database in. Without one, the cluster starts its own."""
     Path(folder).mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -135,7 +135,7 @@ def cluster(folder, workers=1, database=None, **settings):
         stack.callback(broker.kill)
         broker.start()
         addresses = {"broker_url": broker.url, "database_url": database.new_database(), "callback_allow": "127.0.0.1"}
-        service = Service(folder, addresses | settings)
+        service = Service(folder, addresses | settings, kind=kind)
         service.redis, service.postgres = broker, database
         stack.callback(service.close)
         service.api.start(wait=False)
