@@ -25,6 +25,7 @@ def work(run):
     with run.running():
         run.advance()
         time.sleep(0.1)
+    return 0.1
 
 slices._work = work
 sys.argv = ["bitpeak", "worker", "--slots", "16"]

@@ -51,19 +51,6 @@ NOW = _Now()
 """Unix time on the database's clock. Leases and deadlines use it, so the hosts' clocks need not agree."""
 
 
-class Position(FunctionElement[int]):
-    """Where its second argument begins in its first, from 1, or else 0."""
-
-    type = Integer()
-    inherit_cache = True
-
-
-@compiles(Position)
-def _position(element: Position, compiler: Any, **options: Any) -> str:
-    name = "instr" if compiler.dialect.name == "sqlite" else "strpos"
-    return f"{name}({compiler.process(element.clauses, **options)})"
-
-
 class IsListed(FunctionElement[bool]):
     """Whether its first argument is in its second, a JSON list. The list is read once, not for each row."""
 

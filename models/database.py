@@ -54,6 +54,8 @@ class Database:
         self.url = checked_url(url, source)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = open_engine(self.url, stall_seconds)
+        # An SQLite connection drops its cache whenever another has written, so one connection does all the writing.
+        self.writing_engine = open_engine(self.url, stall_seconds) if self.is_sqlite else self.engine
         self.source = "BITPEAK_DATA_DIR" if self.is_sqlite else source
         """What to check if it cannot be used."""
         self._has_refused_writes = False
@@ -82,7 +84,7 @@ class Database:
         One that is not `durable` does not wait for the disk, and outlives a power cut only if a durable one followed.
         """
         try:
-            with self._turn, Session(self.engine, expire_on_commit=False) as session, session.begin():
+            with self._turn, Session(self.writing_engine, expire_on_commit=False) as session, session.begin():
                 for statement in _BEGIN[self.engine.name, durable]:
                     statement.run(session)
                 changed = session.info["changed"] = set()
@@ -130,6 +132,7 @@ class Database:
 
     def close(self) -> None:
         self.signals.close()
+        self.writing_engine.dispose()
         self.engine.dispose()
 
 

@@ -30,6 +30,10 @@ _SESSION_SETTINGS = {
     "TimeZone": "UTC",
     "extra_float_digits": 3,
     "default_transaction_isolation": "read committed",
+    # Every frequent statement has an index. A plan that was made while its table was small would go on reading all of
+    # it until the next ANALYZE. What has no index then looks so costly that it would be compiled to machine code.
+    "enable_seqscan": "off",
+    "jit": "off",
     # So that the server lets go of the locks of a connection that was cut.
     "tcp_keepalives_idle": 10,
     "tcp_keepalives_interval": 5,
@@ -102,12 +106,14 @@ def _sqlite_engine(url: URL) -> Engine:
             f"cannot create {path} ({error.strerror}); set BITPEAK_DATA_DIR to a folder of yours"
         ) from None
     options = {"timeout": _BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
-    engine = create_engine(url, connect_args=options, pool_size=16, max_overflow=-1, hide_parameters=True)
+    pool = {"pool_size": 16, "max_overflow": -1, "pool_use_lifo": True}
+    engine = create_engine(url, connect_args=options, hide_parameters=True, **pool)
 
     @event.listens_for(engine, "connect")
     def prepare(connection: sqlite3.Connection, _: object) -> None:
         _use_write_ahead_log(connection)
         connection.executescript("PRAGMA foreign_keys=ON; PRAGMA journal_size_limit=67108864")
+        connection.execute("PRAGMA wal_autocheckpoint=4000").close()  # The default is reached every 20 tiny jobs.
         connection.execute("SELECT json('[]')").close()  # Before 3.38 a build may lack this. Fail now, not in a job.
 
     return engine
@@ -140,7 +146,13 @@ def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
         url = url.difference_update_query(["host", "port"])
     options |= {"autocommit": True, "client_encoding": "utf8"}
     engine = create_engine(
-        url, connect_args=options, pool_size=8, max_overflow=8, pool_timeout=10, hide_parameters=True
+        url,
+        connect_args=options,
+        pool_size=8,
+        max_overflow=8,
+        pool_timeout=10,
+        pool_use_lifo=True,
+        hide_parameters=True,
     )
     # A process that freezes inside a transaction must not keep its job locked.
     settings = _SESSION_SETTINGS | {"idle_in_transaction_session_timeout": round(1000 * stall_seconds)}
@@ -149,7 +161,9 @@ def _postgresql_engine(url: URL, stall_seconds: float) -> Engine:
     def prepare(connection: Any, _: object) -> None:
         if (version := connection.info.server_version // 10_000) < _OLDEST_POSTGRESQL:
             raise BitpeakError(f"the server is PostgreSQL {version}; upgrade it to {_OLDEST_POSTGRESQL} or later")
-        connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))
+        # Planning a claim takes longer than running it. Version 11 lacks this setting.
+        chosen = settings | ({"plan_cache_mode": "force_generic_plan"} if version >= 12 else {})
+        connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in chosen.items()))
 
     @event.listens_for(engine, "checkout")
     def replace_if_closed(connection: Any, *_: object) -> None:

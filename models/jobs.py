@@ -21,7 +21,7 @@ CHANGEABLE = ("concurrency", "timeout", "url", "headers", "secret")
 """The columns of a remote problem that may change under its running jobs."""
 NEEDS_WORKER = "needs worker"
 """In a session's `info`: a job has become due, so ring once the transaction has committed."""
-_LARGEST_HANDICAP = 60.0
+LARGEST_HANDICAP = 60.0
 
 _ADD, _ADD_DETAILS = prepared_insert(Job, due_at=NOW), prepared_insert(JobDetails)
 _WITH_PROBLEM = (
@@ -83,6 +83,7 @@ def _add(session: Session, job_id: str, problem: StoredProblem, settings: Settin
         top_k=settings.top_k,
         threads=settings.threads,
         ordered=settings.ordered,
+        is_remote=problem.type in REMOTE_TYPES,
         inherited=problem.evaluations,
         handicap=handicap(problem, settings.limits.time_limit, 0.0),
         **vars(settings.limits),
@@ -95,7 +96,7 @@ def handicap(problem: StoredProblem, time_limit: float | None, seconds: float) -
     """A job that looks long lets others go first, but only for so long: no job waits for ever."""
     if problem.type in REMOTE_TYPES:
         return 0.0
-    return min(_LARGEST_HANDICAP, 10 * seconds if time_limit is None else time_limit)
+    return min(LARGEST_HANDICAP, 10 * seconds if time_limit is None else time_limit)
 
 
 def locked_job(session: Session, job_id: str) -> Job:

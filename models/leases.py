@@ -5,41 +5,51 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Double, Integer, Text, bindparam, case, func, or_, select
+from sqlalchemy import Boolean, Double, Integer, Text, bindparam, case, false, func, literal_column, select, true
 from sqlalchemy.orm import Session
 
 from models import counters, islands
-from models.columns import NOW, IsListed, Position, utc_now
+from models.columns import NOW, IsListed, utc_now
 from models.database import change
 from models.job_rows import END_OF_WAIT, THE_JOB
-from models.jobs import locked_job, settle
-from models.prepared import Link, Prepared, Values, literals
-from models.tables import REMOTE_TYPES, Job, StoredProblem
+from models.jobs import LARGEST_HANDICAP, locked_job, settle
+from models.prepared import Link, Prepared, Values
+from models.tables import Job
 
 _TURN = Job.due_at + Job.handicap
-# Lists are bound as one text, so that the statement is the same for any length.
-_ORDER = Position(bindparam("owners", type_=Text), '"' + Job.owner + '"'), _TURN
+_ONE = literal_column("1", Integer)  # PostgreSQL would plan for a bound limit as for a tenth of the rows.
 _LEASE_END = NOW + bindparam("lease_seconds", type_=Double)
 _LOST_LEASES = Job.attempts + case((Job.worker.is_not(None), 1), else_=0)
 _IS_WANTED = (
     Job.due_at <= NOW - bindparam("overdue", type_=Double),
+    _TURN <= NOW + LARGEST_HANDICAP,  # That follows, and ends the walk through the index.
     ~IsListed(Job.id, bindparam("held", type_=Text)),
-    or_(
-        Job.handicap > 0,  # No remote job has one, and this spares most rows the look at their problem.
-        ~IsListed(Job.owner, bindparam("no_remote_for", type_=Text)),
-        Job.problem.has(StoredProblem.type.not_in(literals(REMOTE_TYPES))),
-    ),
     bindparam("attempts_below", type_=Integer) > _LOST_LEASES,
 )
 _IS_HELD = THE_JOB, Job.lease == bindparam("held_lease"), Job.worker == bindparam("holder")
 
-_FIRST = Prepared(
-    select(Job.id, Job.worker)
-    .where(*_IS_WANTED)
-    .order_by(*_ORDER)
-    .limit(1)
-    .with_for_update(key_share=True, skip_locked=True)
-)
+
+def _head(owner: Any, is_remote: Any, *columns: Any) -> Any:
+    """The first job in a line. Each key has two, for remote jobs and for the others."""
+    return (
+        select(*columns).where(Job.owner == owner, Job.is_remote == is_remote, *_IS_WANTED).order_by(_TURN).limit(_ONE)
+    )
+
+
+def _lines() -> Any:
+    """Each key that has work, with the first turn in both its lines. It leaps from key to key, over any backlog."""
+    first = select(Job.owner).where(Job.due_at.is_not(None)).order_by(Job.owner, Job.is_remote, _TURN).limit(_ONE)
+    keys = select(first.scalar_subquery().label("owner")).cte("keys", recursive=True)
+    following = first.where(Job.owner > keys.c.owner).scalar_subquery()
+    keys = keys.union_all(select(following).where(keys.c.owner.is_not(None)))
+    turns = (_head(keys.c.owner, is_remote, _TURN).scalar_subquery() for is_remote in (false(), true()))
+    return select(keys.c.owner, *turns).where(keys.c.owner.is_not(None))
+
+
+_LINES = Prepared(_lines())
+_LINE = bindparam("owner", type_=Text), bindparam("is_remote", type_=Boolean)
+_WAITING = Prepared(_head(*_LINE, _TURN - NOW, Job.handicap, Job.owner))
+_FIRST = Prepared(_head(*_LINE, Job.id, Job.worker).with_for_update(key_share=True, skip_locked=True))
 _CLAIM = Prepared(
     change(Job)
     .where(THE_JOB)
@@ -51,9 +61,6 @@ _CLAIM = Prepared(
         started_at=func.coalesce(Job.started_at, bindparam("claimed_at", type_=Job.started_at.type)),
         **END_OF_WAIT,
     )
-)
-_WAITING = Prepared(
-    select(_TURN - NOW, Job.handicap, Job.owner).where(*_IS_WANTED).order_by(*_ORDER).limit(bindparam("most"))
 )
 _INTENT = Prepared(select(Job.intent).where(*_IS_HELD))
 _FENCE = Prepared(change(Job).where(*_IS_HELD).values(due_at=_LEASE_END).returning(Job.intent))
@@ -71,13 +78,11 @@ class Eligibility:
     owners: Sequence[str] = ()
     """In the order of their turns. Any other goes before them."""
     no_remote_for: Collection[str] = ()
+    takes_remote: bool = True
+    has_slot: bool = True
     attempts_below: int = 2**31 - 1
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return vars(self) | {
-            name: json.dumps(list(getattr(self, name))) for name in ("held", "owners", "no_remote_for")
-        }
+    overdue: float = 0.0
+    """The seconds for which a job must have been due."""
 
 
 def claim(session: Session, worker: str, seconds: float, eligibility: Eligibility) -> Job | None:
@@ -85,7 +90,7 @@ def claim(session: Session, worker: str, seconds: float, eligibility: Eligibilit
 
     Watchers are not woken: most of them wait for the end, and the first progress follows soon.
     """
-    if (first := _FIRST.first(session, overdue=0.0, **eligibility.parameters)) is None:
+    if (first := _first(session, _FIRST, eligibility)) is None:
         return None
     now = utc_now()
     _CLAIM.run(session, job=first.id, worker=worker, lease_seconds=seconds, claimed_at=now, updated_at=now)
@@ -93,9 +98,21 @@ def claim(session: Session, worker: str, seconds: float, eligibility: Eligibilit
     return locked_job(session, first.id)
 
 
-def waiting(link: Link, eligibility: Eligibility, overdue: float, limit: int) -> list[tuple[float, float, str]]:
-    """For the next jobs that are `overdue` seconds late: the seconds until their turn, their handicap and owner."""
-    return _WAITING.all(link, overdue=overdue, most=limit, **eligibility.parameters)
+def waiting(link: Link, eligibility: Eligibility) -> tuple[float, float, str] | None:
+    """Of the job that `claim` would give: the seconds until its turn, its handicap and its owner."""
+    return _first(link, _WAITING, eligibility)
+
+
+def _first(link: Link, head: Prepared, wishes: Eligibility) -> Any:
+    given = {"held": json.dumps(list(wishes.held)), "attempts_below": wishes.attempts_below, "overdue": wishes.overdue}
+    places, lines = {owner: place for place, owner in enumerate(wishes.owners)}, []
+    for owner, turn, remote_turn in _LINES.all(link, **given):
+        if turn is not None and wishes.has_slot:
+            lines.append((places.get(owner, -1), turn, owner, False))
+        if remote_turn is not None and wishes.takes_remote and owner not in wishes.no_remote_for:
+            lines.append((places.get(owner, -1), remote_turn, owner, True))
+    heads = (head.first(link, owner=owner, is_remote=is_remote, **given) for *_, owner, is_remote in sorted(lines))
+    return next(filter(None, heads), None)
 
 
 def renew(session: Session, worker: str, job_ids: Collection[str], seconds: float) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import bindparam, delete, select
+from sqlalchemy import bindparam, delete, exists, select
 from sqlalchemy.orm import Session
 
 from bitpeak._problems import codec, labels
@@ -23,9 +23,9 @@ _EQUAL = Prepared(
 )
 _ADD, _ADD_CONTENT = prepared_insert(StoredProblem), prepared_insert(ProblemContent)
 _CONTENT = Prepared(
-    select(ProblemContent.variables, ProblemContent.encoding, ProblemContent.constraints, ProblemContent.data).where(
-        ProblemContent.problem_id == bindparam("problem")
-    )
+    select(ProblemContent.variables, ProblemContent.encoding, ProblemContent.constraints, ProblemContent.data)
+    .add_columns(exists().where(pieces.Piece.problem_id == ProblemContent.problem_id).label("has_pieces"))
+    .where(ProblemContent.problem_id == bindparam("problem"))
 )
 
 
@@ -67,7 +67,8 @@ def load_problem(link: Link, row: StoredProblem) -> Problem:
     if (content := _CONTENT.first(link, problem=row.id)) is None:
         raise NotFoundError(f"there is no problem {row.id}")
     if row.type not in REMOTE_TYPES:
-        return codec.load_problem(pieces.joined(link, content.data, problem_id=row.id))
+        data = pieces.joined(link, content.data, problem_id=row.id) if content.has_pieces else content.data
+        return codec.load_problem(data)
     if content.encoding is not None:
         return Opaque(
             None, row.sense, row.cache, None, row.concurrency, content.constraints, _options(content.encoding)

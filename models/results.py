@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import bindparam, delete, select
+from sqlalchemy import bindparam, delete, func, select
 from sqlalchemy.orm import Session
 
 from bitpeak._base import container
@@ -35,7 +35,8 @@ _LOCK_PROBLEM = Prepared(
     select(StoredProblem.id).where(StoredProblem.id == bindparam("problem")).with_for_update(key_share=True)
 )
 _RANKED = select(KnownSolution.id).where(KnownSolution.problem_id == bindparam("problem")).order_by(*BEST_FIRST)
-_WORST_KEPT = Prepared(_RANKED.with_only_columns(KnownSolution.score).offset(KEPT_SOLUTIONS - 1).limit(1))
+_KEPT_SCORES = _RANKED.with_only_columns(KnownSolution.score).limit(KEPT_SOLUTIONS).subquery()
+_KEPT = Prepared(select(func.count(), func.min(_KEPT_SCORES.c.score)))
 _PRUNE = Prepared(delete(KnownSolution).where(KnownSolution.id.in_(_RANKED.offset(KEPT_SOLUTIONS))))
 _OF_JOB = JobDetails.job_id == bindparam("job")
 _SET_DETAILS = Prepared(change(JobDetails).where(_OF_JOB))
@@ -172,8 +173,8 @@ def record_solutions(
 ) -> None:
     """Offer points to the problem's best-known. A point keeps its first finder, and a noisy one takes the new value."""
     scores = problem.sign * values
-    worst = _WORST_KEPT.scalar(session, problem=problem.id) if problem.cache else None
-    count = int((scores > (-np.inf if worst is None else worst)).sum())
+    kept, worst = _KEPT.first(session, problem=problem.id)
+    count = int((scores > (worst if problem.cache and kept == KEPT_SOLUTIONS else -np.inf)).sum())
     best = np.argsort(-scores, kind="stable")[: min(KEPT_SOLUTIONS, count)]
     data, length, rows = points_as_bytes(points[best]), (points.shape[1] + 7) // 8, {}
     for rank, row in enumerate(best):
@@ -186,4 +187,5 @@ def record_solutions(
     _LOCK_PROBLEM.run(session, problem=problem.id)
     common = {"problem_id": problem.id, "job_id": job_id, "found_at": utc_now()}
     (_ADD if problem.cache else _ADD_OR_REVISE).run_each(session, [common | row for row in rows.values()])
-    _PRUNE.run(session, problem=problem.id)
+    if kept + len(rows) > KEPT_SOLUTIONS:
+        _PRUNE.run(session, problem=problem.id)

@@ -2,17 +2,19 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from sqlalchemy import Engine
 
 CHANNEL = "bitpeak_jobs"
 _RECONNECT_SECONDS = 0.5
+# With more jobs watched, each is polled less often. At the full rate, 256 on a silent callback took most of a core.
+_JOBS_POLLED = 8
 
 
 class Watch:
-    def __init__(self, poll_seconds: float) -> None:
+    def __init__(self, poll_seconds: Callable[[], float]) -> None:
         self._poll_seconds = poll_seconds
         self._event = threading.Event()
 
@@ -21,7 +23,7 @@ class Watch:
 
     def wait(self, seconds: float) -> bool:
         """Return when it is worth looking again, after `seconds` at the latest. True if a signal came."""
-        if woken := self._event.wait(max(0.0, min(seconds, self._poll_seconds))):
+        if woken := self._event.wait(max(0.0, min(seconds, self._poll_seconds()))):
             self._event.clear()
         return woken
 
@@ -40,7 +42,7 @@ class Signals:
     @contextmanager
     def watch(self, job_id: str) -> Iterator[Watch]:
         """Enter before the first look at the job, so that no change is missed."""
-        watch = Watch(self._poll_seconds)
+        watch = Watch(lambda: self._poll_seconds * max(1, len(self._watches) / _JOBS_POLLED))
         with self._lock:
             self._watches.setdefault(job_id, set()).add(watch)
             if self._needs_listener:

@@ -15,6 +15,7 @@ ACTIVE = ("queued", "running")
 ENDED = ("succeeded", "failed", "cancelled")
 STATUSES = (*ACTIVE, "paused", *ENDED)
 _ZERO = sql.text("0")
+_TURN, _HAS_WORK = sql.text("(due_at + handicap)"), sql.text("due_at IS NOT NULL")
 
 
 class Base(DeclarativeBase):
@@ -101,7 +102,7 @@ class Job(Base):
         Index(None, "status", "owner", "id"),
         Index(None, "owner", "name", "id"),
         Index(None, "problem_id", "id"),
-        Index(None, "due_at"),
+        Index("ix_jobs_turn", "owner", "is_remote", _TURN, sqlite_where=_HAS_WORK, postgresql_where=_HAS_WORK),
         Index(None, "parent_id"),
     )
 
@@ -160,6 +161,8 @@ class Job(Base):
     """From when a worker may claim the job: the end of its lease, or of its wait. Null while there is nothing to do."""
     handicap: Mapped[float] = mapped_column(default=0.0)
     """Seconds by which a long job lets others go first."""
+    is_remote: Mapped[bool] = mapped_column(server_default=sql.false())
+    """Its problem has one of the REMOTE_TYPES, so it takes no slot."""
     worker: Mapped[str | None]
     """Who holds the lease."""
     lease: Mapped[int] = mapped_column(default=0)

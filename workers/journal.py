@@ -12,7 +12,7 @@ from bitpeak._run.window import Batch
 from bitpeak._search.archive import Archive
 from models import batches, evaluations, jobs
 from models.evaluations import Evaluated
-from models.results import keys_of, points_from_bytes
+from models.results import keys_of, points_as_bytes, points_from_bytes
 from models.tables import StoredBatch
 from workers.lease import Lease
 from workers.loading import State
@@ -31,6 +31,8 @@ class Journal:
         self._lease, self._state, self._run = lease, state, state.run
         self._places: dict[bytes, list[tuple[Batch, int]]] = {}
         """Where the run waits for each point that is out."""
+        self._whole: dict[bytes, Batch] = {}
+        """Batches that are out as the run made them, by all their points. Most come back so, and need no places."""
         self._early: dict[bytes, list[float]] = {}
         """The job's own values that the run has not asked for."""
         self._corrections: list[Evaluated] = []
@@ -75,6 +77,10 @@ class Journal:
     def _match(self, batch: Batch) -> Bits:
         rows = self._run.window.missing_rows(batch.number)
         values, is_known = self._values_of_others(batch.points[rows])
+        is_all_new = len(rows) == len(batch.points) and not (self._early or self._unclaimed or is_known.any())
+        if is_all_new and self._lease.job.problem.cache:
+            self._whole[points_as_bytes(batch.points)] = batch
+            return batch.points
         is_new = np.zeros(len(rows), bool)
         for k, (row, key) in enumerate(zip(rows.tolist(), keys_of(batch.points[rows]), strict=True)):
             if key in self._early:
@@ -104,8 +110,7 @@ class Journal:
             for offer in self._offers:
                 if keys := [key for key in keys_of(offer.open_points) if self._claim(key)]:
                     run.adopt(batch := Batch(run.window.issued + 1, points_from_bytes(b"".join(keys), offer.size)))
-                    for row, key in enumerate(keys):
-                        self._places.setdefault(key, []).append((batch, row))
+                    self._place(batch)
             self._matched = run.window.issued
         if self._early:
             data = b"".join(key * len(values) for key, values in self._early.items())
@@ -137,7 +142,16 @@ class Journal:
     def _mark_position(self) -> None:
         self._state.position = None if self._early or self._corrections else self.position
 
+    def _place(self, batch: Batch) -> None:
+        for row, key in enumerate(keys_of(batch.points)):
+            self._places.setdefault(key, []).append((batch, row))
+
     def _take_own(self, answered: Evaluated) -> None:
+        if (whole := self._whole.pop(points_as_bytes(answered.points), None)) is not None:
+            self._run.tell(whole, answered.values, np.arange(len(answered)))
+            return
+        while self._whole:
+            self._place(self._whole.popitem()[1])
         told: dict[Batch, tuple[list[int], list[float]]] = {}
         for key, value in zip(keys_of(answered.points), answered.values.tolist(), strict=True):
             if key in self._places:

@@ -29,6 +29,7 @@ class Lease:
         self.log = JobLog(job.id)
         self.intent = job.intent
         self.attempts = job.attempts
+        self._renewed_at = time.monotonic()
 
     @property
     def must_leave(self) -> bool:
@@ -41,6 +42,11 @@ class Lease:
                 self.intent = leases.intent(connection, self.job)
         except UNAVAILABLE as error:
             self.log.debug("the database cannot be used: %s", first_line(error))
+
+    def confirm(self) -> None:
+        """Before an act that no transaction can refuse: look, if the process may have stood still for a lease."""
+        if time.monotonic() > self._renewed_at + self.backend.settings.lease_seconds:
+            self.look()
 
     def read(self, query: Callable[[Connection], Outcome]) -> Outcome:
         def once() -> Outcome:
@@ -59,13 +65,13 @@ class Lease:
         self, act: Callable[[Session], Outcome], values: Values | None = None, *, durable: bool = True
     ) -> Outcome:
         """Set `values` on the job and do `act`, in one transaction, if the lease is still ours."""
-        values = values or {}
+        values, began = values or {}, time.monotonic()
         with self.backend.database.write(durable=durable) as session:
             if self.job.parent_id is not None:
                 islands.parent(session, self.job.parent_id, lock=True)
             self.intent = leases.fence(session, self.job, self.backend.settings.lease_seconds, values)
             outcome = act(session)
-        self.attempts = values.get("attempts", self.attempts)
+        self.attempts, self._renewed_at = values.get("attempts", self.attempts), began
         return outcome
 
     def release(self, session: Session, **options: Any) -> None:

@@ -24,6 +24,8 @@ _log = logging.getLogger("bitpeak.queue")
 
 # A slot that finishes a job takes the next without a message, so more than a few waiting messages do nothing.
 _ENOUGH_MESSAGES = 8
+# While nobody takes messages, the broker is asked no more often than this.
+_QUIET_SECONDS = 0.05
 _IN_MEMORY = {
     "broker_read_url": "bitpeak://localhost/",
     "broker_write_url": "bitpeak://localhost/",
@@ -117,12 +119,14 @@ class Bell:
             self._rings.get()
             try:
                 with self._app.producer_or_acquire() as producer:
-                    if producer.channel.queue_declare(QUEUE).message_count < _ENOUGH_MESSAGES:
+                    if is_heard := producer.channel.queue_declare(QUEUE).message_count < _ENOUGH_MESSAGES:
                         self._app.send_task(WORK_TASK, ignore_result=True, producer=producer)
                 was_down = False
             except Exception as error:
                 if not was_down:
                     _log.warning("The broker cannot be reached (%s). Jobs start a little later.", error)
-                was_down = True
+                was_down, is_heard = True, False
+            if not is_heard:
                 while not self._rings.empty():
                     self._rings.get()
+                time.sleep(_QUIET_SECONDS)

@@ -1,9 +1,11 @@
 """Storing a run as it goes: its progress often, a checkpoint now and then, and both when the worker leaves it."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,6 @@ from models.columns import utc_now
 from models.database import announce
 from models.jobs import settle
 from models.results import floats_as_bytes, infeasibility_as_bytes, record_solutions, set_details, solutions_as_bytes
-from models.tables import REMOTE_TYPES
 from workers.lease import Lease
 from workers.loading import State
 from workers.logs import first_line
@@ -72,7 +73,7 @@ class Recorder:
         """Store whatever is due. A failure is logged, and the run goes on."""
         began = time.monotonic()
         saves = self._state.position is not None and began >= self._saved_at + self._checkpoint_interval
-        if not saves and self.seconds_to_report > 0:
+        if not saves and began < self._shown_at + self._progress_interval:
             return
         try:
             self._store(self._report(), self._checkpoint() if saves else None, None)
@@ -88,7 +89,11 @@ class Recorder:
 
     @property
     def seconds_to_report(self) -> float:
-        return self._shown_at + self._progress_interval - time.monotonic()
+        """Until news is to be stored. The mere passing of time is not worth waking for."""
+        return self._shown_at + self._progress_interval - time.monotonic() if self._is_ahead else math.inf
+
+    def store_progress(self) -> None:
+        self._lease.persist(partial(self._store, self._report(), None, None))
 
     def leave(self, release: Act | None = None) -> None:
         """Store everything and give the lease back, or pause or cancel the job if the user has asked for that."""
@@ -130,8 +135,12 @@ class Recorder:
         return max(seconds, _WORK_PER_STORING * (self.checkpoint_cost - 0.05))
 
     @property
+    def _is_ahead(self) -> bool:
+        return self.has_news or self._state.run.ledger.evaluations > self._shown_evaluations
+
+    @property
     def _progress_interval(self) -> float:
-        if not self.has_news and self._state.run.ledger.evaluations <= self._shown_evaluations:
+        if not self._is_ahead:
             return _IDLE_PROGRESS_SECONDS
         if self._shown_leaders is None and self._lease.job.best_value is None:
             return 0.1
@@ -192,7 +201,7 @@ class Recorder:
             if last_act:
                 last_act(session)
             counters.add(session, report.counts)
-            if last_act and job.problem.type in REMOTE_TYPES:
+            if last_act and job.is_remote:
                 standings.catch_up(session, job)
             announce(session, job.id)
 

@@ -139,14 +139,19 @@ class RemoteJob:
                 self._next_request = time.monotonic() + callback.send()
             self._recorder.keep_up()
             if run.is_waiting and self._orders.wanted <= 0 and run.reason_to_stop() is None:
-                self._watch.wait(min(self._seconds_to_wait(), self._recorder.seconds_to_report))
+                self._watch.wait(min(self._seconds_to_wait(), self._recorder.seconds_to_report, self._patience_left()))
             if callback and callback.receive():
                 self._last_news, self._next_request = time.monotonic(), 0.0
             else:
                 self._lease.look()
             self._take_news()
-        is_idle = run.is_waiting and not (callback and callback.is_busy) and self._state.position is not None
-        return is_idle and time.monotonic() > self._last_news + _PATIENCE_SECONDS
+        return self._patience_left() <= 0
+
+    def _patience_left(self) -> float:
+        is_busy = (
+            not self._run.is_waiting or (self._callback and self._callback.is_busy) or self._state.position is None
+        )
+        return math.inf if is_busy else self._last_news + _PATIENCE_SECONDS - time.monotonic()
 
     def _take_news(self) -> None:
         run, before = self._run, self._orders

@@ -46,10 +46,10 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting |
         run.ledger.record_found(lost)  # The clock steers this run, so it may not find them again.
     if lease.job.parent_id is not None:
         lease.write(lambda session: islands.pool(session, lease.job, {}))
-    after, trade = 0.0, Trade(lease, run)
+    after, worked, trade = 0.0, 0.0, Trade(lease, run)
     while not lease.must_leave:
         trade.keep_up()
-        _work(run)
+        worked += _work(run)
         if run.stop_reason is not None:
             run.ledger.record_found(lost)
             recorder.finish()
@@ -58,7 +58,7 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting |
         lease.look()
         held, saving_cost = time.monotonic() - began, recorder.checkpoint_cost or _leaving_costs.get(run, 0.0)
         waiting = next_in_line() if recorder.can_save and held >= 2 * saving_cost else None
-        if waiting and _gives_way(waiting, _handicap(lease, run), held, load_cost + saving_cost):
+        if waiting and _gives_way(waiting, _handicap(lease, run), held, worked, load_cost + saving_cost):
             if waiting.is_another_keys and run.ledger.seconds < _TURN_SECONDS:
                 # It has not had its turn among its own key's jobs, so it keeps its place before them.
                 after = min(0.0, (lease.job.created_at - utc_now()).total_seconds())
@@ -70,19 +70,21 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting |
     return lease.intent is None
 
 
-def _gives_way(waiting: Waiting, own_handicap: float, held: float, switch_cost: float) -> bool:
+def _gives_way(waiting: Waiting, own_handicap: float, held: float, worked: float, switch_cost: float) -> bool:
+    """`held` is the time in the slot, and `worked` the part of it that the job was charged."""
     is_much_shorter, is_worth_it = waiting.handicap < own_handicap / 2, held >= _WORK_PER_SWITCH * switch_cost
     if waiting.is_another_keys:
         return held >= KEY_TURN_SECONDS and (is_much_shorter or is_worth_it)
-    return waiting.turn < own_handicap and (is_much_shorter or (is_worth_it and held >= _TURN_SECONDS))
+    return waiting.turn < own_handicap and (is_much_shorter or (is_worth_it and worked >= _TURN_SECONDS))
 
 
-def _work(run: Run) -> None:
+def _work(run: Run) -> float:
     """Only this is charged to the time limit, so a job gets as much search for its seconds as the library does."""
-    until = time.monotonic() + _STRETCH_SECONDS
+    before, until = run.ledger.seconds, time.monotonic() + _STRETCH_SECONDS
     with run.running():
         while run.stop_reason is None and time.monotonic() < until:
             run.advance()
+    return run.ledger.seconds - before
 
 
 def _handicap(lease: Lease, run: Run) -> float:

@@ -20,7 +20,7 @@ from models.database import UNAVAILABLE
 from models.islands import island_ids
 from models.jobs import settle
 from models.leases import Eligibility, LeaseLostError
-from models.tables import REMOTE_TYPES, Job
+from models.tables import Job
 from workers.backend import Backend
 from workers.lease import Lease
 from workers.loading import Loader
@@ -33,7 +33,6 @@ from workers.threads import repeat, start_thread
 from workers.turns import Turns, over_their_share
 
 _SWEEP_SECONDS = 0.25
-_MOST_RINGS = 100
 _RING_AGAIN_SECONDS = 2.0
 _PATIENT_RINGS = 3
 # A job that has waited longer than this is not about to be taken by an idle slot.
@@ -83,23 +82,24 @@ class Worker:
         self._ring_again_at, self._unanswered_rings = time.monotonic() + _SWEEP_SECONDS, 0
         self._work()
 
-    def _work(self) -> None:
+    def _work(self, *, remote_only: bool = False) -> None:
         began = time.monotonic()
-        while lease := self._claim():
-            if lease.job.problem.type in REMOTE_TYPES:
+        while lease := self._claim(remote_only):
+            if lease.job.is_remote:
                 start_thread(f"job-{lease.job.id}", partial(self._serve, lease, self._run_remote))
             else:
                 self._serve(lease, self._run_slice)
             self._turns.charge(lease.job.owner, time.monotonic() - began)
             began = time.monotonic()
 
-    def _claim(self) -> Lease | None:
+    def _claim(self, remote_only: bool) -> Lease | None:
         with self._claiming, suppress(*UNAVAILABLE):  # The sweep rings again when the database is back.
-            if self._stopping.is_set() or self._busy_slots() >= self.settings.slots:
+            if self._stopping.is_set() or not (remote_only or self._idle_slots()):
                 return None
+            eligibility = replace(self._eligibility(), has_slot=not remote_only)
             # A power cut that takes a claim out of an SQLite file also takes the worker.
             with self._backend.database.write(durable=not self._backend.database.is_sqlite) as session:
-                job = leases.claim(session, self.name, self.settings.lease_seconds, self._eligibility())
+                job = leases.claim(session, self.name, self.settings.lease_seconds, eligibility)
             if job is not None:
                 self._held[job.id] = Lease(self._backend, job, self._stopping)
                 return self._held[job.id]
@@ -118,10 +118,10 @@ class Worker:
 
     def _held_by_owner(self, *, remote: bool = False) -> Counter[str]:
         jobs = [lease.job for lease in list(self._held.values())]
-        return Counter(job.owner for job in jobs if (job.problem.type in REMOTE_TYPES) == remote)
+        return Counter(job.owner for job in jobs if job.is_remote == remote)
 
-    def _busy_slots(self) -> int:
-        return self._held_by_owner().total()
+    def _idle_slots(self) -> int:
+        return self.settings.slots - self._held_by_owner().total()
 
     def _serve(self, lease: Lease, run: Callable[[Lease], bool]) -> None:
         needs_worker = False
@@ -142,7 +142,7 @@ class Worker:
                 lease, f"the job lost its worker in {job.attempts} attempts in a row, getting no further; {mend}"
             )
         if job.attempts:
-            lease.log.warning("recovered by %s after %d lost leases", self.name, job.attempts)
+            lease.log.warning("recovered by %s (lost leases: %d)", self.name, job.attempts)
         else:
             lease.log.log(logging.INFO if job.lease == 1 else logging.DEBUG, "running on %s", self.name)
         try:
@@ -171,13 +171,14 @@ class Worker:
         """The job that would get the slot which this one holds, if it has a claim to it."""
         if (slots := self._held_by_owner()).total() < self.settings.slots:
             return None
-        owner, eligibility = job.owner, self._eligibility(job.owner)
+        eligibility = replace(self._eligibility(job.owner), takes_remote=False, overdue=_OVERDUE_SECONDS)
         if job.parent_id is not None:  # Islands of one job gain nothing by taking turns.
             eligibility = replace(eligibility, held=[*eligibility.held, *island_ids(job.parent_id, job.workers)])
         with suppress(*UNAVAILABLE), self._backend.database.connect() as connection:
-            for turn, handicap, other in leases.waiting(connection, eligibility, _OVERDUE_SECONDS, limit=1):
-                if other == owner or slots[other] < slots[owner]:
-                    return Waiting(turn, handicap, is_another_keys=other != owner)
+            if waiting := leases.waiting(connection, eligibility):
+                turn, handicap, owner = waiting
+                if owner == job.owner or slots[owner] < slots[job.owner]:
+                    return Waiting(turn, handicap, is_another_keys=owner != job.owner)
         return None
 
     def _beat(self) -> None:
@@ -186,17 +187,25 @@ class Worker:
                 leases.renew(session, self.name, job_ids, self.settings.lease_seconds)
 
     def _sweep(self) -> None:
-        """An idle slot beside a job that is due means that a message was lost, or that a lease or a wait ran out."""
+        """An idle slot beside a job that is due means that a message was lost, or that a lease or a wait ran out.
+
+        With no idle slot no message is heard, so remote jobs, which need none, are started from here.
+        """
         self._loader.tidy()
         self._notifier.poll()
-        if (idle := self.settings.slots - self._busy_slots()) <= 0:
-            return
+        idle = self._idle_slots()
         with self._backend.database.connect() as connection:
-            due = len(leases.waiting(connection, self._eligibility(), _OVERDUE_SECONDS, _MOST_RINGS))
-        if due and time.monotonic() >= self._ring_again_at:
-            self._ring(due)
+            if not leases.waiting(
+                connection, replace(self._eligibility(), has_slot=idle > 0, overdue=_OVERDUE_SECONDS)
+            ):
+                return
+        if not idle:
+            self._work(remote_only=True)
+            return
+        if time.monotonic() >= self._ring_again_at:
+            self._ring(idle)
         if self._unanswered_rings > _PATIENT_RINGS:
-            for _ in range(min(due, idle)):
+            for _ in range(idle):
                 start_thread("slot", self._work)
 
     def _ring(self, count: int) -> None:

@@ -12,6 +12,7 @@ from models.tables import Base
 from tests.support.servers import BITPEAK, ROOT
 
 
+@pytest.mark.filterwarnings("ignore:.*expression-based index")  # Only PostgreSQL shows such an index.
 def test_the_migrations_build_the_tables_that_the_models_describe(database):
     with database.read() as session:
         context = MigrationContext.configure(session.connection(), opts={"compare_server_default": True})

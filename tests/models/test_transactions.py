@@ -3,7 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import func, insert, select, text
 
 import bitpeak
 import migrations
@@ -13,7 +13,7 @@ from models import evaluations, jobs, leases, results
 from models.database import UNAVAILABLE, Database, announce
 from models.evaluations import Answer
 from models.leases import Eligibility, LeaseLostError
-from models.tables import Base, Counter, ProblemContent, StoredProblem
+from models.tables import Base, Counter, Job, ProblemContent, StoredProblem
 from tests.support.problems import all_points
 from tests.support.servers import eventually
 
@@ -77,6 +77,35 @@ def test_keys_go_in_the_order_of_their_turns_and_one_over_its_share_gets_no_remo
     assert [next_job(owners=["", "a"]), next_job(owners=["a", ""])] == [other, first]
     assert [next_job(owners=["", "a"], no_remote_for=["", "a"]) for _ in range(2)] == [second, None]
     assert [next_job(held=[first, remote]), next_job(held=[first], no_remote_for=["a"])] == [None, remote]
+
+
+def test_a_claim_reads_no_backlog_whatever_the_statistics_say(database):
+    def cost():
+        """In rows on PostgreSQL, and in steps of its machine on SQLite."""
+        rows, steps = text("SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ 'jobs'"), []
+        with database.write() as session:
+            if database.is_sqlite:
+                session.connection().connection.set_progress_handler(lambda: steps.append(1), 10)
+            before = 0 if database.is_sqlite else session.scalar(rows)
+            wishes = Eligibility(owners=["other", "busy"], no_remote_for=["busy"])
+            assert leases.waiting(session, wishes) and leases.claim(session, "worker", 60.0, wishes).owner == "busy"
+            return len(steps) if database.is_sqlite else session.scalar(rows) - before
+
+    def analyse():
+        with database.write() as session:
+            session.execute(text("ANALYZE"))
+
+    problem = add_problem(database, owner="busy")
+    ids = [add_job(database, problem) for _ in range(15)]
+    analyse()
+    least = min(cost() for _ in range(12))  # By then the driver has prepared the statements, and plans are kept.
+    with database.write() as session:
+        row = session.execute(select(Job.__table__).where(Job.id == ids[-1])).mappings().one()
+        kinds = [{"is_remote": True, "due_at": 1.0}, {}, {"due_at": None}]
+        session.execute(insert(Job.__table__), [{**row, **kinds[n % 3], "id": str(n)} for n in range(1500)])
+    assert cost() < least + 100
+    analyse()
+    assert cost() < least + 100
 
 
 def test_resuming_takes_totals_and_refuses_what_is_already_spent(database):

@@ -13,7 +13,8 @@ def test_a_full_disk_is_named_by_both_until_there_is_room(api):
     with database.connect() as connection:
         pages = connection.exec_driver_sql("PRAGMA page_count").scalar()
     # SQLite reports this limit as it does a full disk.
-    event.listen(database.engine, "checkout", lambda raw, *_: raw.execute(f"PRAGMA max_page_count={pages}").fetchall())
+    limit = "PRAGMA max_page_count={}".format
+    event.listen(database.writing_engine, "checkout", lambda raw, *_: raw.execute(limit(pages)).fetchall())
     assert "disk is full" in refusal(api.client.post("/v1/problems", json=problem), 503)
     assert "disk is full" in refusal(api.client.get("/readyz"), 503)
     assert api.client.get("/v1/problems").status_code == 200
