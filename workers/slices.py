@@ -52,6 +52,7 @@ def run_slice(lease: Lease, loader: Loader, next_in_line: Callable[[], Waiting |
         worked += _work(run)
         if run.stop_reason is not None:
             run.ledger.record_found(lost)
+            trade.finish(recorder)
             recorder.finish()
             return False
         recorder.keep_up()

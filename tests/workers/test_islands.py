@@ -5,12 +5,14 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import sparse
 
 import bitpeak
 from bitpeak._cli import main
 from tests.support.jobs import qubo
 from tests.support.problems import all_points, quadratic_values, random_matrix
 from tests.support.servers import cluster, eventually, sql
+from workers.crossover import crossed
 
 MATRIX = random_matrix(80)
 PLAIN = {"algorithm": "annealing", "seed": 0}
@@ -73,6 +75,40 @@ def test_the_client_and_the_command_line_ask_for_workers(service, tmp_path):
     assert (printed["value"], printed["evaluations"], len(stored["islands"])) == (stored["best"]["value"], 30_000, 2)
     assert "--workers is 0" in CliRunner().invoke(main, [*line, "--workers", "0", "--url", service.url]).output
     assert "--workers needs --url" in CliRunner().invoke(main, [*line, "--workers", "2"]).output
+
+
+def lattice(side):
+    sites = np.arange(side**2).reshape(side, side)
+    pairs = np.concatenate([np.c_[sites.ravel(), np.roll(sites, 1, axis).ravel()] for axis in (0, 1)])
+    return sparse.coo_array((np.random.default_rng(0).normal(size=len(pairs)), pairs.T), (side**2, side**2))
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_a_crossing_is_the_best_of_all_points_between_its_parents_that_keep_their_sets_whole(sense):
+    rng, couplings = np.random.default_rng(1), lattice(8)
+    fields, sign = rng.normal(size=64), 1 if sense == "max" else -1
+    sets = [[0, 1, 9], [3], [5, 13], [24, 32, 33], [36], [54, 55]]
+    masks = np.array([np.isin(np.arange(64), members) for members in sets], np.uint8)
+    for problem in (
+        bitpeak.Ising(fields, couplings, sense),
+        bitpeak.Qubo(couplings + sparse.diags_array(fields), sense),
+    ):
+        point = rng.integers(0, 2, 64, np.uint8)
+        between = point ^ (all_points(len(sets)) @ masks).astype(np.uint8)
+        child = crossed(problem, point, between[-1])
+        assert sign * problem.evaluate(child) >= (sign * problem.evaluate(between)).max() - 1e-9
+
+
+def test_the_results_of_islands_are_crossed(service):
+    couplings = lattice(60)
+    entries = [[int(i), int(j), weight] for i, j, weight in zip(*couplings.coords, couplings.data, strict=True)]
+    problem = {"type": "ising", "sense": "min", "size": 3600, "J": entries}
+    job = service.solve(problem, workers=2, algorithm="local_search", max_evaluations=200_000, seed=0)
+    twin = bitpeak.Ising(np.zeros(3600), couplings, "min")
+    seeds = [row[0] for row in sql(service, "SELECT seed FROM jobs WHERE parent_id = :id", id=job["id"])]
+    alone = min(bitpeak.solve(twin, "local_search", seed=seed, max_evaluations=100_000).value for seed in seeds)
+    assert twin.evaluate(job["best"]["x"]) == pytest.approx(job["best"]["value"])
+    assert job["status"] == "succeeded" and job["best"]["value"] < 1.02 * alone
 
 
 def test_pause_resume_and_cancel_act_on_all_islands(service):
