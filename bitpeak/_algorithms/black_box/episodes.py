@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.black_box.slopes import Slopes, copy, forecast, in_units, inner, remember, value_of
+from bitpeak._algorithms.black_box.slopes import Slopes, copy, forecast, in_units, remember, value_of
 from bitpeak._base.arrays import Array, Bits, Floats, Indices, Words
-from bitpeak._jit.compiler import kernel
+from bitpeak._jit.compiler import kernel, subkernel
 from bitpeak._search.point_table import slot_of
 
 STARTING, IDLE = -1, -2
@@ -85,20 +85,20 @@ def advance(slopes: Slopes, known: Known, home: Home, episodes: Episodes, lanes:
             _conclude(home, episodes, lane, seed)
 
 
-@inner
+@subkernel
 def _uniform(seed: Words) -> float:
     """A linear congruential generator with Knuth's constants; each seed serves only a few draws."""
     seed[0] = seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.float64(seed[0] >> np.uint64(11)) * 2.0**-53
 
 
-@inner
+@subkernel
 def _flip(point: Words, bit: int) -> None:
     if bit >= 0:
         point[bit >> 6] ^= np.uint64(1) << np.uint64(bit & 63)
 
 
-@inner
+@subkernel
 def _score(known: Known, point: Words, bit: int) -> float:
     """The score of a point with one bit flipped, or with none if `bit` is negative. NaN if it is not known."""
     _flip(point, bit)
@@ -107,14 +107,14 @@ def _score(known: Known, point: Words, bit: int) -> float:
     return np.nan if row < 0 else known.scores[row]
 
 
-@inner
+@subkernel
 def _leave(home: Home, episodes: Episodes, lane: int) -> None:
     copy(home.point, episodes.points[lane])
     copy(home.point, episodes.origins[lane])
     episodes.origin_scores[lane], episodes.bits[lane] = home.tally[SCORE], STARTING
 
 
-@inner
+@subkernel
 def _kick(links: Array, point: Words, held: Bits, weights: Array, seed: Words) -> None:
     """Flip and hold a few bits: a one as likely as a zero, then bits that are linked to those flipped."""
     size, ones = len(held), 0
@@ -138,7 +138,7 @@ def _kick(links: Array, point: Words, held: Bits, weights: Array, seed: Words) -
             weights[bit] = 0.0 if held[bit] else links[chosen, bit] + (weights[bit] if flips else 0.0)
 
 
-@inner
+@subkernel
 def _climb(slopes: Slopes, known: Known, home: Home, episodes: Episodes, lane: int, seed: Words) -> None:
     """Try flips in the order of their urgency and keep those that lose nothing, until a score is missing."""
     point = episodes.points[lane]
@@ -160,7 +160,7 @@ def _climb(slopes: Slopes, known: Known, home: Home, episodes: Episodes, lane: i
         episodes.bits[lane] = _next_flip(slopes, known, episodes, lane, least_hope, seed)
 
 
-@inner
+@subkernel
 def _tried(slopes: Slopes, episodes: Episodes, lane: int, score: float, greed: float) -> bool:
     """Learn from the score of the lane's flip. Returns whether the flip was made."""
     point, bit, urgency, chance = (
@@ -188,7 +188,7 @@ def _tried(slopes: Slopes, episodes: Episodes, lane: int, score: float, greed: f
     return True
 
 
-@inner
+@subkernel
 def _assess(slopes: Slopes, known: Known, episodes: Episodes, lane: int, bit: int) -> None:
     before, after, unit = episodes.scores[lane], _score(known, episodes.points[lane], bit), slopes.unit[0]
     if math.isnan(after):
@@ -200,7 +200,7 @@ def _assess(slopes: Slopes, known: Known, episodes: Episodes, lane: int, bit: in
     episodes.urgency[lane, bit], episodes.chance[lane, bit] = urgency, chance
 
 
-@inner
+@subkernel
 def _next_flip(slopes: Slopes, known: Known, episodes: Episodes, lane: int, least_hope: float, seed: Words) -> int:
     """The most urgent flip, or IDLE once there is too little hope even with the kicked bits released."""
     held, urgency = episodes.held[lane], episodes.urgency[lane]
@@ -224,7 +224,7 @@ def _next_flip(slopes: Slopes, known: Known, episodes: Episodes, lane: int, leas
             return IDLE
 
 
-@inner
+@subkernel
 def _conclude(home: Home, episodes: Episodes, lane: int, seed: Words) -> None:
     """Accept the lane's point as the home by the Metropolis rule."""
     tally, point, score = home.tally, episodes.points[lane], episodes.scores[lane]

@@ -13,7 +13,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bitpeak._base.arrays import Array, Floats, Indices, Words
-from bitpeak._jit.compiler import kernel
+from bitpeak._jit.compiler import subkernel
 
 # At first a bit is thought to interact with about four others, as in a grid, but with no idea which.
 _LINKS_OF_A_BIT = 4.0
@@ -28,9 +28,6 @@ _UNIT_STEP = 1.02
 # Above any gain, since those are capped, so that their squares fit in a link.
 _NEVER_TRIED = 1e30
 _FAILURE_IN_UNITS, _MOST_UNITS = 4.0, 1e12
-
-inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For kernels that only other kernels call, and that allocate nothing."""
 
 
 class Slopes(NamedTuple):
@@ -52,7 +49,7 @@ def no_slopes(size: int, contexts: int) -> Slopes:
     )
 
 
-@inner
+@subkernel
 def count_ones(word: np.uint64) -> int:
     count = 0
     while word:  # The compiler turns this loop into one instruction.
@@ -61,24 +58,24 @@ def count_ones(word: np.uint64) -> int:
     return count
 
 
-@inner
+@subkernel
 def value_of(point: Words, bit: int) -> int:
     return np.int64(point[bit >> 6] >> np.uint64(bit & 63)) & 1  # type: ignore[return-value]
 
 
-@inner
+@subkernel
 def copy(source: Words, target: Words) -> None:
     for word in range(len(source)):
         target[word] = source[word]
 
 
-@inner
+@subkernel
 def in_units(gain: float, unit: float) -> float:
     """A failed point makes a gain infinite, which counts as merely large."""
     return math.copysign(min(abs(gain) / unit, _MOST_UNITS) if abs(gain) < np.inf else _FAILURE_IN_UNITS, gain)
 
 
-@inner
+@subkernel
 def forecast(slopes: Slopes, point: Words, bit: int) -> tuple[float, float]:
     """How urgent it is to try a flip, and the chance that it gains.
 
@@ -93,7 +90,7 @@ def forecast(slopes: Slopes, point: Words, bit: int) -> tuple[float, float]:
     return gain if gain >= 0 else -1 / (deviation * chance + 1e-30), chance
 
 
-@inner
+@subkernel
 def remember(slopes: Slopes, point: Words, bit: int, gain: float) -> None:
     slope, unit = gain * (1 - 2 * value_of(point, bit)), slopes.unit[0]
     slot, variance = _nearest(slopes, point, bit)
@@ -110,7 +107,7 @@ def remember(slopes: Slopes, point: Words, bit: int, gain: float) -> None:
         slopes.unit[0] = min(unit * _UNIT_STEP, abs(gain)) if abs(gain) > unit else unit / _UNIT_STEP
 
 
-@inner
+@subkernel
 def _nearest(slopes: Slopes, point: Words, bit: int) -> tuple[int, float]:
     """The slot of the bit's nearest context, or -1, and the sum of the links to the bits that differ there."""
     nearest, least = -1, np.inf
@@ -127,7 +124,7 @@ def _nearest(slopes: Slopes, point: Words, bit: int) -> tuple[int, float]:
     return nearest, least
 
 
-@inner
+@subkernel
 def _count_difference(point: Words, context: Words, bit: int) -> int:
     """By how many ones two points differ, apart from the bit."""
     surplus = value_of(context, bit) - value_of(point, bit)
@@ -136,7 +133,7 @@ def _count_difference(point: Words, context: Words, bit: int) -> int:
     return abs(surplus)
 
 
-@inner
+@subkernel
 def _scale_links(links: Array, point: Words, context: Words, bit: int, factor: float) -> None:
     if _count_difference(point, context, bit):
         links[bit, -1] = min(_STRONGEST_LINK, max(_WEAKEST_LINK, links[bit, -1] * factor))
