@@ -30,6 +30,8 @@ _LONG_RUN, _LEAD_IF_LONG = 1500, 100
 _PASSES_BEFORE_LINKAGE, _PASSES_FOR_LINKAGE = 5, 15
 # With fewer, a particle system is too small to learn from. At 400 on Cauchy matrices it beats all the other members.
 _PASSES_FOR_SAMPLING = 150
+# On this few bits the particles gained nothing on LABS, NK, traps or Cauchy matrices, and they take seconds to compile.
+_MOST_BITS_UNSAMPLED = 48
 
 
 def create(task: Task, params: Params) -> Search:
@@ -38,18 +40,24 @@ def create(task: Task, params: Params) -> Search:
     members: dict[str, Proposer] = {"screening": screening}
     if space.size <= _MOST_BITS_TO_LEARN:
         members |= {"model": ModelSearch(evidence, screening.relevant), "linkage": Pyramid(evidence)}
+    sampling = None
     if space.size <= _MOST_BITS_TO_ITERATE:
-        members["sampling"] = Sampling(evidence, task)
+        members["sampling"] = sampling = Sampling(evidence, task)
         if space.is_plain:
             members["iteration"] = IteratedSearch(evidence)
-    return ProposerPortfolio(evidence, members, partial(_shares, evidence, screening))
+    return ProposerPortfolio(evidence, members, partial(_shares, evidence, screening, sampling))
 
 
-def _shares(evidence: Evidence, screening: Screening, workload: Workload, accounts: Accounts) -> dict[str, float]:
+def _shares(
+    evidence: Evidence, screening: Screening, sampling: Sampling | None, workload: Workload, accounts: Accounts
+) -> dict[str, float]:
     """Weights times merits. A member that would think too long is cut back, and a cheap one gets the rest."""
     merits, costs = accounts.merits(), _seconds_a_point(evidence.space.size, workload)
     weights = _weights(evidence, screening, workload, accounts)
     weights = {name: weight * merits[name] for name, weight in weights.items() if weight and name in merits}
+    if sampling and "sampling" in weights:
+        others, least = sum(weights.values()) - weights["sampling"], sampling.least_share
+        weights["sampling"] = max(weights["sampling"], others * least / (1 - least))
     total = sum(weights.values())
     shares = {name: min(weight / total, workload.thinking / costs[name]) for name, weight in weights.items()}
     heir = "sampling" if "sampling" in shares and workload.is_fast else "mutation"
@@ -69,7 +77,7 @@ def _weights(evidence: Evidence, screening: Screening, workload: Workload, accou
             accounts.merits(),
         )
         return {name: weight / merits.get(name, 1) for name, weight in weights.items()}
-    screens = screening.pays and is_flat(evidence)
+    screens = is_flat(evidence) and screening.pays
     if is_opening and not (by_passes or screens):
         # If the empty point is the best, the iterated search builds on it greedily.
         starts_empty = evidence.archive.scores[: len(PROBE_DENSITIES)].argmax() == PROBE_DENSITIES.index(0)
@@ -78,10 +86,11 @@ def _weights(evidence: Evidence, screening: Screening, workload: Workload, accou
     lead = (_LEAD_IF_NOISY if is_noisy else _LEAD_IF_LONG if is_long else _LEAD) / known
     # Searches that start afresh pay late, so they get more the longer the others have been stuck.
     stuck = 0.05 + accounts.drought("iteration" if "iteration" in accounts.spent else "mutation") ** 2
-    samples = workload.expected > _PASSES_FOR_SAMPLING * steps and not is_opening
+    is_large = evidence.space.size > _MOST_BITS_UNSAMPLED
+    samples = is_large and workload.expected > _PASSES_FOR_SAMPLING * steps and not is_opening
     links = known > _PASSES_BEFORE_LINKAGE * steps and workload.expected > _PASSES_FOR_LINKAGE * steps
     return {
-        "model": max(0.02, _MODEL_WEIGHT * min(1, lead**3)) * (0.1 if screens else 1),
+        "model": max(0 if workload.is_fast else 0.02, _MODEL_WEIGHT * min(1, lead**3)) * (0.1 if screens else 1),
         "iteration": 0.3 if is_noisy or (by_passes and is_opening) else 1,
         "linkage": 1.5 * max(stuck, 1 - accounts.drought("linkage")) if links else 0,
         "sampling": (3 if workload.is_fast else 0.3) if samples else 0,

@@ -92,6 +92,9 @@ class ProposerPortfolio(Search):
                 missing -= len(parts[-1])
                 if not missing or (len(parts[-1]) and workload.breadth == 1 and is_small):
                     return np.concatenate(parts)
+        # A short step leaves no evaluator idle here. Filling it took a fifth of a large budget from the particles.
+        if workload.breadth == 1 and missing < workload.count and due["mutation"] < missing:
+            return np.concatenate(parts)
         return np.concatenate([*parts, self._ask("mutation", missing, workload)])
 
     def _ask(self, name: str, count: int, workload: Workload) -> Words:

@@ -10,7 +10,7 @@ from bitpeak._base.arrays import Words, pack
 from bitpeak._search.contract import Ask, Budget, Done, Task
 
 # One large system beats several small ones. Where the budget is unknown, each gets twice as much as the last.
-# The shares are about those that this member gets: the others think too long for a lavish budget.
+# The first share is about what this member gets. For a lavish budget the others think too long.
 _SHARE, _SHARE_IF_LAVISH, _LEAST_ALLOWANCE_A_BIT = 0.1, 0.8, 40
 # A round of the system is about this many steps of thinking, between which it has no points.
 _MOST_STEPS = 4
@@ -27,10 +27,16 @@ class Sampling(Proposer):
         self.search = smc.ALGORITHM.create(self._task, {})
         budget = task.max_evaluations or 0
         share = int(budget * (_SHARE_IF_LAVISH if budget > LAVISH else _SHARE))
-        self.allowance = max(share, _LEAST_ALLOWANCE_A_BIT * task.problem.size)
+        self.allowance = self._first_allowance = max(share, _LEAST_ALLOWANCE_A_BIT * task.problem.size)
         self.spent = 0
         self.asked: Words = pack(self._task.initial)
         self.unsent: Words = self.asked
+
+    @property
+    def least_share(self) -> float:
+        """A system pays only at its end, so one that is planned for most of the budget must get that."""
+        is_lavish = (self._task.max_evaluations or 0) > LAVISH
+        return _SHARE_IF_LAVISH if is_lavish and self.allowance == self._first_allowance else 0.0
 
     def propose(self, count: int, breadth: int) -> Words:
         for _ in range(_MOST_STEPS):

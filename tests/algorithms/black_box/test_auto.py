@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import bitpeak
+from bitpeak._algorithms.black_box import auto
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from tests.algorithms.black_box.objectives import hidden_point, leading_ones, matches, maximize, traps
@@ -133,7 +134,17 @@ def test_values_near_the_largest_double_do_not_overflow():
     assert maximize(lambda x: (matches(x) / 10 - 1) * 1.7e308, 20, max_evaluations=120).value == 1.7e308
 
 
-def test_a_run_in_which_the_members_take_turns_resumes_exactly():
+def test_the_particles_get_the_share_of_a_large_budget_that_they_plan_for():
+    matrix = np.random.default_rng(0).standard_cauchy((100, 100))
+    run = new_run(lambda x: (x @ matrix * x).sum(axis=1), 100, max_evaluations=10**5)
+    while run.ledger.evaluations < 10**4:
+        for batch in run.advance():
+            run.tell(batch, run.problem.function(batch.points))
+    assert run.supply.search.members["sampling"].spent > 0.7 * 10**4
+
+
+def test_a_run_in_which_the_members_take_turns_resumes_exactly(monkeypatch):
+    monkeypatch.setattr(auto, "_MOST_BITS_UNSAMPLED", 0)
     problem = bitpeak.BlackBox(lambda x: np.sin(3 * (x * np.sqrt(np.arange(1, 14))).sum(axis=1)), 13, "max")
     options = {"seed": 1, "max_evaluations": 2000, "batch_size": 16, "top_k": 200}
     whole = finished(Run(problem, Settings.checked(problem, **options)))
