@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,8 @@ class CheckpointFile:
                 os.fsync(file.fileno())
             draft.replace(self._path)
         except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
             raise InputError(f"checkpoint {self._path} cannot be written: {error.strerror}") from None
         ended = time.monotonic()
         self._evaluations = run.evaluations

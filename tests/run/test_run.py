@@ -7,6 +7,7 @@ import bitpeak
 from bitpeak._base import container
 from bitpeak._problems.black_box import Opaque
 from bitpeak._run.checkpoint import dump_run, load_run
+from bitpeak._run.checkpoint_file import CheckpointFile
 from bitpeak._run.history import MOST_ENTRIES, History
 from bitpeak._run.pace import BatchSizes
 from bitpeak._run.run import Run
@@ -216,6 +217,13 @@ def test_a_checkpoint_that_cannot_be_written_is_refused_before_any_evaluation(tm
     with pytest.raises(bitpeak.InputError, match="cannot be written"):
         bitpeak.solve(box(recorder), checkpoint=tmp_path / "absent" / "run")
     assert not recorder.batches
+
+
+def test_a_write_that_fails_leaves_no_draft(tmp_path):
+    (tmp_path / "run").mkdir()
+    with pytest.raises(bitpeak.InputError, match="cannot be written"):
+        CheckpointFile(tmp_path / "run", box()).write(Run(box(), Settings.checked(box())))
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
 def test_a_long_history_is_thinned_but_keeps_its_first_and_last_improvement():
