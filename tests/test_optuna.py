@@ -162,10 +162,21 @@ def test_conditional_parameters_bring_no_repeats_until_all_are_tried():
     assert study.trials[-1].value == 0
 
 
-def test_workers_that_share_a_storage_get_distinct_points(tmp_path):
+class AskedEarly(Sampler):
+    """Optuna 4.0 asks for a trial's search space when it makes the trial, and later versions at its first parameter."""
+
+    def before_trial(self, study, trial):
+        self.space = super().infer_relative_search_space(study, trial)
+
+    def infer_relative_search_space(self, study, trial):
+        return self.space
+
+
+@pytest.mark.parametrize("sampler", [Sampler, AskedEarly])
+def test_workers_that_share_a_storage_get_distinct_points(sampler, tmp_path):
     storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tmp_path / "log")))
     optuna.create_study(storage=storage, study_name="shared")
-    workers = [optuna.load_study(study_name="shared", storage=storage, sampler=Sampler(0)) for _ in range(4)]
+    workers = [optuna.load_study(study_name="shared", storage=storage, sampler=sampler(0)) for _ in range(4)]
     for _ in range(8):
         trials = [worker.ask() for worker in workers]
         for worker, trial, value in zip(workers, trials, [sum(flags(trial, 5)) for trial in trials], strict=True):

@@ -10,6 +10,7 @@ import bitpeak
 from bitpeak._problems.black_box import Opaque
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
+from bitpeak._run.window import Batch
 from tests.support.problems import Recorder, quadratic_values, random_matrix
 from tests.support.runs import outcome, reloaded
 
@@ -109,6 +110,16 @@ def test_values_from_elsewhere_settle_a_batch_that_is_out():
     run.absorb(np.concatenate([second.points, first.points[:1]]), np.array([1.0, 2, 3]), charged=False)
     assert [batch.number for batch in run.window.unanswered()] == [first.number]
     assert (run.window.missing_rows(first.number).tolist(), run.progress().value) == ([1], 3)
+
+
+def test_a_batch_that_went_out_before_a_crash_is_not_asked_for_again():
+    run = new_run(1, batch_size=1, initial=np.eye(30)[:3])
+    run.adopt(Batch(1, np.eye(30, dtype=np.uint8)[1:2]))
+    shown = []
+    while batches := filled(run):
+        shown += [point.tobytes() for point in batches[0].points]
+        run.tell(batches[0], objective(batches[0].points))
+    assert len(set(shown)) == len(shown) == 60
 
 
 @pytest.mark.parametrize(
