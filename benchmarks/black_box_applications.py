@@ -10,13 +10,6 @@ Objective = Callable[[Bits], Floats]
 Task = tuple[int, Objective]
 
 
-def cauchy(seed: int, size: int = 250) -> Task:
-    """A matrix of the paper's kind and size, hidden in a black box."""
-    entries = np.rint(100 * np.random.default_rng([11, seed]).standard_cauchy((size, size)))
-    matrix = np.triu(entries) + np.triu(entries, 1).T
-    return size, lambda x: ((x @ matrix) * x).sum(axis=1)
-
-
 def max_sat(size: int = 80) -> Task:
     """Satisfied clauses of a random 3-SAT formula with five clauses a variable."""
     rng = np.random.default_rng(1)

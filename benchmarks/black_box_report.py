@@ -47,21 +47,27 @@ def report(records: list[Record], pictures: Path | None) -> None:
             _draw(own, cells, pictures / "black-boxes-yardstick.png")
 
 
+def recorded_peers() -> dict[tuple[str, str, int | None, str], tuple[Estimate, int]]:
+    """By group, task, budget and peer: its figure, and the number of runs."""
+    return {
+        (row["group"], row["task"], int(row["budget"]) if row["budget"] else None, row["peer"]): (
+            Estimate(float(row["mean"]), float(row["standard_error"])),
+            int(row["runs"]),
+        )
+        for row in csv.DictReader((TABLES / "black_box_peers.csv").read_text().splitlines())
+    }
+
+
 def _cells(records: list[Record], group: str) -> Cells:
-    """With the peers' results that come with the data, but for those of bitpeak and those read from plots."""
+    """A peer's recorded figure stands in until it has been run as often here."""
     values, cells = defaultdict(list), defaultdict(dict)
     for record in records:
         values[record["task"], record["budget"], record["method"]].append(record["value"])
     for (task, budget, method), found in values.items():
         cells[task, budget][method] = Estimate.of(found)
-    if name := {"suite": "peers.csv", "expensive": "expensive.csv"}.get(group):
-        for row in csv.DictReader((TABLES / f"black_box_{name}").read_text().splitlines()):
-            key, peer = (
-                (row["task"], int(row["budget"]) if group == "suite" else None),
-                row.get("peer") or row["method"],
-            )
-            if key in cells and row["standard_error"] and not peer.startswith("7fe94ed"):
-                cells[key][peer] = Estimate(float(row["mean"]), float(row["standard_error"]))
+    for (own_group, task, budget, peer), (estimate, runs) in recorded_peers().items():
+        if own_group == group and (task, budget) in cells and len(values[task, budget, peer]) < runs:
+            cells[task, budget][peer] = estimate
     return cells
 
 
@@ -76,6 +82,10 @@ def _digits(estimates: dict[str, Estimate]) -> int:
     return min(3, max(0, 1 - math.floor(math.log10(error))))
 
 
+def _verdict(lead: float, margin: float) -> str:
+    return "ahead" if lead > margin else "behind" if -lead > margin else "level"
+
+
 def _print_verdicts(cells: Cells, signs: dict[str, int], rounding: float) -> None:
     """Ahead or behind by more than twice the combined standard error, and more than the peers' rounding."""
     rows = []
@@ -85,9 +95,9 @@ def _print_verdicts(cells: Cells, signs: dict[str, int], rounding: float) -> Non
             _, name = max((sign * estimate.mean, name) for name, estimate in peers.items())
             lead = sign * (ours.mean - peers[name].mean)
             margin = 2 * np.hypot(ours.error, peers[name].error) + rounding + 1e-9 * abs(ours.mean)
-            verdict = "ahead" if lead > margin else "behind" if -lead > margin else "level"
+            verdict = _verdict(lead, margin)
             rows.append([task, budget or "", ours.text(digits), peers[name].text(digits), name, verdict])
-    _print_table(["Task", "Budget", "`auto`", "Best peer", "", ""], rows)
+    _print_table(["Task", "Budget", "`auto`", "Best peer", "Which", "Verdict"], rows)
     print(f"\n{dict(Counter(row[-1] for row in rows))}")
 
 
@@ -98,12 +108,19 @@ def _print_methods(cells: Cells) -> None:
 
 
 def _print_gaps(records: list[Record]) -> None:
-    """In percent of the best value that any run found on that seed's matrix."""
-    gaps = defaultdict(list)
+    """In percent of the best value known for that seed's matrix. Methods are compared matrix by matrix."""
+    best, gaps, rows = defaultdict(float), defaultdict(dict), []
     for record in records:
-        best = max(other["value"] for other in records if other["seed"] == record["seed"])
-        gaps[record["budget"], record["method"]].append(f"{100 * (1 - record['value'] / best):.3f}")
-    _print_table(["Budget", "Method", "Gaps, %"], [[*key, ", ".join(found)] for key, found in sorted(gaps.items())])
+        best[record["seed"]] = max(best[record["seed"]], record["value"], record.get("best_known", 0))
+    for record in records:
+        gaps[record["budget"], record["method"]][record["seed"]] = 100 * (1 - record["value"] / best[record["seed"]])
+    for (budget, method), own in sorted(gaps.items()):
+        ours, found = gaps[budget, "auto"], list(own.values())
+        lead = Estimate.of([gap - ours[seed] for seed, gap in own.items() if seed in ours] or [np.nan])
+        compared = ["", ""] if method == "auto" else [lead.text(4), _verdict(lead.mean, 2 * lead.error)]
+        hits = f"{found.count(0)} of {len(found)}"
+        rows.append([f"{budget:,}", f"`{method}`", hits, Estimate.of(found).text(4), *compared])
+    _print_table(["Budget", "Method", "At the best value", "Gap, %", "Less `auto`'s", "`auto` is"], rows)
 
 
 def _print_own_time(records: list[Record]) -> None:
