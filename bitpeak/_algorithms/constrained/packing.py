@@ -48,12 +48,13 @@ class Habits(NamedTuple):
     """As a share of the mean worth."""
 
 
-# Turns take these in order. The first did best on random graphs, and the second on those with weights. The third finds
-# sets that were planted among vertices of high degree at least ten times as often. Letting fees fade did not help.
-_HABITS = Habits(10, False, 0.02, 0.0), Habits(200, False, 0.25, 0.0), Habits(20, True, 0.3, 0.1)
+# This finds sets that were planted among vertices of high degree. A fee of 0.1 or 0.003 found fewer, as did fading.
+_EXPLORING = Habits(20, True, 0.3, 0.02)
+# Turns take these in order. The first did best on random graphs, and the third on those with weights.
+_HABITS = Habits(10, False, 0.02, 0.0), _EXPLORING, Habits(200, False, 0.25, 0.0), _EXPLORING
 _LEAST_TENURE = 3
-# On sparse graphs with weights it stays about 2% behind the weighting search, and then should not take that one's time.
-_URGENCY_BEHIND = 0.2
+# With weights it often stays about 2% behind the weighting search, and must not take that one's time.
+_URGENCY_WITH_WEIGHTS, _URGENCY_BEHIND = 0.25, 0.2
 
 
 class Items(NamedTuple):
@@ -101,8 +102,8 @@ class Packing(RotaMethod):
 
     @property
     def urgency(self) -> float:
-        is_behind = self.turns > 2 * len(_HABITS) and self.score < self._findings.score - self._findings.noise
-        return _URGENCY_BEHIND if is_behind else 1.0
+        is_behind = self.turns >= len(_HABITS) and self.score < self._findings.score - self._findings.noise
+        return (_URGENCY_BEHIND if is_behind else 1.0) * (_URGENCY_WITH_WEIGHTS if np.ptp(self._worths) else 1.0)
 
     @cached_property
     def _conflicts(self) -> Words:
