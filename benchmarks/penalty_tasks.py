@@ -50,13 +50,14 @@ def best_subset(rng, matrix, k, starts=12, steps=3000):
     for _ in range(starts):
         x, free_at = rng.permutation(n) < k, np.zeros(n)
         for step in range(steps):
-            field = matrix @ x
-            best = min(best, field @ x)
-            out, into = np.flatnonzero(x & (free_at <= step)), np.flatnonzero(~x & (free_at <= step))
-            change = (own - 2 * field)[out, None] + (own + 2 * field)[into] - 2 * matrix[np.ix_(out, into)]
-            a, b = np.unravel_index(change.argmin(), change.shape)
-            x[[out[a], into[b]]] = False, True
-            free_at[[out[a], into[b]]] = step + 2 + rng.integers(0, [8, 2])
+            field, out = matrix[x].sum(axis=0), np.flatnonzero(x & (free_at <= step))
+            best, change = min(best, field @ x), matrix[out]
+            change *= -2
+            change += (own - 2 * field)[out, None]
+            change += np.where(~x & (free_at <= step), own + 2 * field, np.inf)
+            a, into = np.unravel_index(change.argmin(), change.shape)
+            x[[out[a], into]] = False, True
+            free_at[[out[a], into]] = step + 2 + rng.integers(0, [8, 2])
     return best
 
 
