@@ -204,12 +204,22 @@ def test_help_has_an_example(run, command):
     assert f"bitpeak {command}" in run(f"{command} --help").stdout.partition("Example")[2]
 
 
+def imported_by(line):
+    """With the packages above them, because one that `import_module` loads gets no line of its own."""
+    command = [sys.executable, "-X", "importtime", "-m", "bitpeak", *line.split()]
+    names = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr.split()
+    return {name.rsplit(".", cut)[0] for name in names for cut in range(name.count(".") + 1)}
+
+
 def test_help_loads_nothing_heavy():
-    for arguments in (["--help"], ["solve", "--help"], ["tune", "--help"], ["jobs", "--help"]):
-        command = [sys.executable, "-X", "importtime", "-m", "bitpeak", *arguments]
-        imported = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr.split()
-        assert "click" in imported
-        assert not {"numpy", "numba", "flask", "rich", "urllib3"} & set(imported)
+    for command in ("", "solve", "tune", "jobs"):
+        assert imported_by(f"{command} --help") & {"click", "numpy", "numba", "flask", "rich", "urllib3"} == {"click"}
+
+
+def test_showing_a_job_loads_neither_the_compiler_nor_sparse_matrices(service):
+    job = service.solve({"type": "qubo", "sense": "max", "matrix": [[1]]}, max_evaluations=10)
+    imported = imported_by(f"jobs show {job['id']} --url {service.url}")
+    assert imported & {"urllib3", "numba", "scipy.sparse"} == {"urllib3"}
 
 
 def test_server_commands_work_in_a_folder_with_its_own_models_and_service(tmp_path):
