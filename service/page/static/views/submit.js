@@ -58,7 +58,7 @@ function storedSource(id, fail) {
 function constraintsField() {
   const example = "budget: 3 a + 2 b <= 10\nsolvent[oil] + stir <= 1\n#0 + #1 + #2 = 1";
   const hint =
-    "One a line, with or without a name. solvent[oil] is 1 where that value is chosen; #0 is the first variable.";
+    "One a line, with or without a name. solvent[oil] is 1 where that value is chosen; #3 is the variable named by that number, or else position 3, counted from 0.";
   return h("details", h("summary", "Add constraints"), field("Constraints", textarea("constraints", 4, example), hint));
 }
 
