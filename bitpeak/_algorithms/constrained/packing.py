@@ -31,7 +31,7 @@ from bitpeak._jit.vectors import (
     store,
 )
 
-# A move looks at all items, and the table has a bit for each pair. On sparse graphs it gained nothing beyond.
+# A move looks at all items, and each pair takes a bit. At this size it no longer gained on sparse graphs.
 _MOST_ITEMS, _MOST_PAIRS = 6000, 20_000_000
 _WORK_A_MOVE, _WORK_A_WORD = 30, 13
 _NEVER = 2**31 - 1
@@ -80,10 +80,8 @@ def directions(model: IntegerProgram) -> Floats | None:
     is_capped = model.least <= lowest
     rooms = np.where(is_capped, model.most - lowest, highest - model.least) / model.units
     is_conflict = model.is_counting & (is_capped | (model.most >= highest)) & (rooms >= 1) & (rooms < 2)
-    signs, wanted = (
-        np.where(model.linear < 0, -1.0, 1.0),
-        np.sign(model.matrix.data) * (2 * is_capped - 1)[model.row_of],
-    )
+    wanted = np.sign(model.matrix.data) * (2 * is_capped - 1)[model.row_of]
+    signs = np.where(model.linear < 0, -1.0, 1.0)
     signs[columns] = wanted
     is_fit = is_conflict.all() and (model.tops == 1).all() and np.array_equal(signs[columns], wanted)
     return signs if is_fit and (signs * model.linear > 0).any() else None
