@@ -52,6 +52,8 @@ def exercises() -> dict[str, Callable[[], object]]:
     rows = [Constraint(range(6 * k, 6 * k + 6), equals=1) for k in range(6)]
     columns = [Constraint(range(k, 36, 6), equals=1) for k in range(6)]
     penalized = small - 999 * (np.kron(np.eye(6), np.ones((5, 5))) - 2 * np.eye(30))
+    conflicts = [Constraint([k, (k + step) % 100], at_most=1) for k in range(100) for step in (1, 4, 9)]
+    tours = np.kron(np.eye(6, k=1), small[:6, :6])
     count_ones = partial(np.sum, axis=1)
     return {
         **{name: partial(_on_a_matrix, matrix) for name, matrix in matrices.items()},
@@ -60,6 +62,8 @@ def exercises() -> dict[str, Callable[[], object]]:
         "black boxes with constraints": partial(_with, BlackBox(count_ones, 30, "max", constraints=rules), 60, "auto"),
         "constraints": partial(_with, Qubo(small, "max", constraints=rules), 10**6, "auto", *_CLASSIC),
         "permutations": partial(_with, Qubo(square, "max", constraints=rows + columns), 10**6, "auto"),
+        "tours": partial(_with, Qubo(tours, "max", constraints=rows + columns), 10**4, "auto"),
+        "conflicts": partial(_with, Qubo(np.eye(100), "max", constraints=conflicts), 10**6, "auto"),
         "one-hot groups": partial(_with, Qubo(square, "max", constraints=rows), 10**6, "auto"),
         "counts": partial(_with, Qubo(square, "max", constraints=Constraint(range(36), equals=9)), 10**7, "auto"),
         "hidden constraints": partial(_with, Qubo(penalized, "max"), 10**8, "auto"),

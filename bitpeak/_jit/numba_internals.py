@@ -22,7 +22,8 @@ from numba.core.ir import Global
 from numba.core.ir_utils import get_definition, guard
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NopythonRewrites
-from numba.core.types import boolean, unliteral
+from numba.core.types import boolean
+from numba.core.types.misc import unliteral
 from numba.core.untyped_passes import InlineClosureLikes, InlineInlinables
 from numba.extending import intrinsic
 
