@@ -45,7 +45,7 @@ class MatrixAnnealing(MatrixSearch):
         episodes_left = max(1, math.ceil(((self._wanted_chains or 1) - self.chains_begun) / at_once))
         self.chains_begun += at_once
         self.deadline = budget.share + ((LAST_SHARE if budget.share < 0.9 else 1.0) - budget.share) / episodes_left
-        tables, schedule = self._tables, temperatures.geometric(self.freezing, self._model.spread)
+        tables, schedule = self._tables, temperatures.geometric(self.freezing, self._widening)
         length = self.speed.affordable(budget, self.deadline, self._walk.work_per_evaluation(tables))
         length = max(1.0, length) if length < math.inf else 1 + self.work
         is_warm = self.initials_used < len(self._task.initial)

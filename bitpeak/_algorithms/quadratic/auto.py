@@ -197,12 +197,12 @@ class MatrixPortfolio(MatrixSearch):
         self.drifts, self.before_drift = self.drifts + 1, None
 
     def _begin_population(self, freezing: float) -> None:
-        schedule = temperatures.cooling(freezing, self._model.spread)
+        schedule = temperatures.cooling(freezing, self._widening)
         self._evolve(random_replicas(self.rng, self._model.size), schedule)
 
     def _begin_reheat(self, freezing: float) -> None:
         heat, parents = (self.rng.uniform(1.0, 1.4), 1) if self.is_separable else (self.rng.uniform(0.75, 1.1), _MATES)
-        schedule = temperatures.reheating(freezing, self._model.spread, heat)
+        schedule = temperatures.reheating(freezing, self._widening, heat)
         self._evolve(replicas_of(self.elites.points(self._model.size, parents)), schedule)
 
     def _evolve(self, words: Words, schedule: Floats) -> None:
@@ -211,7 +211,7 @@ class MatrixPortfolio(MatrixSearch):
 
     def _begin_anneal(self, freezing: float) -> None:
         # Which valley an anneal ends in is decided early, at a heat that differs between problems.
-        schedule = temperatures.wide_cooling(freezing, self._model.spread, self.rng.uniform(1.6, 2.8))
+        schedule = temperatures.wide_cooling(freezing, self._widening, self.rng.uniform(1.6, 2.8))
         self.chain.anneal(self._tables, self._fresh_point(), self.length, schedule)
 
     def _begin_bifurcation(self, _: float | None) -> None:
@@ -222,7 +222,7 @@ class MatrixPortfolio(MatrixSearch):
         is_disputed = np.any([difference(point, points[0]) for point in points], axis=0)
         losses = np.abs(self.chain.fields[:size])
         members = undecided(is_disputed, losses, core_size(size, int(is_disputed.sum())))
-        schedule = temperatures.reheating(freezing, self._model.spread, self.rng.uniform(0.8, 1.8))
+        schedule = temperatures.reheating(freezing, self._widening, self.rng.uniform(0.8, 1.8))
         self.core.focus(members, points[0], self.elites.best)
         self.core.anneal(self._tables, points[0], self.length, schedule)
 

@@ -16,7 +16,7 @@ from bitpeak._algorithms.quadratic.chain_kernels import ONE, Quota
 from bitpeak._algorithms.quadratic.chain_tables import ChainTables, has_whole_rows, row_work
 from bitpeak._algorithms.quadratic.form import ENTRIES_AT_ONCE, Building, pieces
 from bitpeak._algorithms.quadratic.model import Model
-from bitpeak._algorithms.quadratic.precision import CHAIN_TYPES, LARGEST_UNROUNDED_SIZE
+from bitpeak._algorithms.quadratic.precision import LARGEST_UNROUNDED_SIZE
 from bitpeak._algorithms.quadratic.walk import Allowance
 from bitpeak._base.arrays import Array, Floats, Words
 from bitpeak._base.state import State
@@ -67,11 +67,7 @@ class BifurcationTables(ChainTables):
 
 def bifurcation_suits(model: Model) -> bool:
     """Where even 32 bits do not hold the coefficients, 8 would keep nothing of the small ones."""
-    if (
-        not has_whole_rows(model)
-        or model.size <= LARGEST_UNROUNDED_SIZE
-        or model.range.precision(*CHAIN_TYPES).is_float
-    ):
+    if not has_whole_rows(model) or model.size <= LARGEST_UNROUNDED_SIZE or model.precision.is_float:
         return False
     return model.spread < _WIDEST_SPREAD and model.coherence < _MOST_COHERENCE
 

@@ -8,7 +8,7 @@ import numpy as np
 from bitpeak._algorithms.quadratic.form import CACHED_SIZE, ENTRIES_AT_ONCE, Building, pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows
 from bitpeak._algorithms.quadratic.model import Model
-from bitpeak._algorithms.quadratic.precision import CHAIN_TYPES, Precision
+from bitpeak._algorithms.quadratic.precision import Precision
 from bitpeak._base.arrays import Array
 from bitpeak._jit.compiler import kernel
 from bitpeak._jit.vectors import (
@@ -34,8 +34,6 @@ from bitpeak._jit.vectors import (
 _DENSE_SHARE = 0.04
 # A core's second-level cache. Rows beyond it come at about 20 bytes a nanosecond.
 _CACHED_BYTES = 2**21
-# Transposing this many rows at once uses whole cache lines of the columns.
-_BAND = 32
 # Adding this to a double and taking it away again rounds it to a whole number.
 _ROUNDER = 1.5 * 2**52
 
@@ -72,7 +70,7 @@ def dense_flip_work(size: int, precision: Precision) -> int:
 
 def flip_work(model: Model) -> int:
     if has_whole_rows(model):
-        return dense_flip_work(model.size, model.range.precision(*CHAIN_TYPES))
+        return dense_flip_work(model.size, model.precision)
     return int(40 + model.degree * (1.5 if model.size < CACHED_SIZE else 6))
 
 
@@ -86,15 +84,14 @@ def has_whole_rows(model: Model) -> bool:
 
 
 def chain_tables(model: Model) -> Building[ChainTables]:
-    precision, size, rows = model.range.precision(*CHAIN_TYPES), model.size, model.rows
+    precision, size, rows = model.precision, model.size, model.rows
     dense = aligned_zeros((padded(size) if has_whole_rows(model) else 0, padded(size)), precision.couplings)
     starts, columns, weights = np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0, precision.couplings)
     if rows is None:
-        scale = model.form.factor / precision.unit
-        for piece in pieces(len(dense), _BAND * (1 + 6 * ENTRIES_AT_ONCE // (_BAND * size))):
-            _symmetrize(
-                model.form.matrix, piece.start, piece.stop, scale, 0.0 if precision.is_float else _ROUNDER, dense
-            )
+        scale, rounder = model.form.factor / precision.unit, 0.0 if precision.is_float else _ROUNDER
+        blocks = aligned_zeros((2 * LANES, LANES), dense.dtype)
+        for piece in pieces(len(dense), LANES * (1 + 8 * ENTRIES_AT_ONCE // (LANES * size))):
+            _symmetrize(model.form.matrix, piece.start, piece.stop, scale, rounder, blocks, dense)
             yield
     elif len(dense):
         for piece in row_pieces(rows.starts):
@@ -137,26 +134,38 @@ def _soften_penalties(dense: Array, starts: Array, weights: Array, linear: Array
 
 
 @kernel(_nrt=False)
-def _symmetrize(matrix: Array, first: int, last: int, scale: float, rounder: float, dense: Array) -> None:
-    """Copy bands of rows of M, and turn each into M + M' up to the diagonal, and in its mirror image."""
-    size, stride = len(matrix), len(dense)
-    for band in range(first, last, _BAND):
-        for i in range(band, band + _BAND if band + _BAND < size else size):
+def _symmetrize(
+    matrix: Array, first: int, last: int, scale: float, rounder: float, blocks: Array, dense: Array
+) -> None:
+    """Copy bands of rows of M, and turn each into M + M' up to the diagonal, and in its mirror image.
+
+    Squares are transposed in the two `blocks`: rows a power of two apart would crowd each other out of the cache.
+    """
+    size, stride, square = len(matrix), len(dense), LANES * LANES
+    for band in range(first, last, LANES):
+        for i in range(band, min(band + LANES, size)):
             for j in range(0, size - LANES + 1, LANES):
                 row = as_doubles(load(matrix, i * size + j))
                 row = subtract(multiply_add(row, repeat(scale, row), repeat(rounder, row)), repeat(rounder, row))
                 store(dense, i * stride + j, convert(row, dense))
-            for j in range(size - size % LANES, size):
-                dense[i, j] = matrix[i, j] * scale + rounder - rounder
+            for k in range(np.uint64(size - size % LANES), np.uint64(size)):
+                dense[i, k] = matrix[i, k] * scale + rounder - rounder
             dense[i, i] = 0
-        for left in range(0, band + _BAND, TILE):
-            for ahead in range(left + 2 * TILE, left + 3 * TILE if left + TILE < band else 0):
-                prefetch(dense, ahead * stride + band)
-            for top in range(band if band > left else left, band + _BAND, TILE):
-                below, above = top * stride + left, left * stride + top
-                total = add(load_tile(dense, below, stride), transposed(load_tile(dense, above, stride)))
-                store_tile(dense, below, stride, total)
-                store_tile(dense, above, stride, transposed(total))
+        # Even turns add a square above the diagonal to its image below, and odd ones copy that sum back.
+        for turn in range(2 * (band // LANES + 1)):
+            left, adds = turn // 2 * LANES, turn % 2 == 0
+            above, below = left * stride + band, band * stride + left
+            source, target = (above, below) if adds else (below, above)
+            for row_number in range(LANES):
+                store(blocks, row_number * LANES, load(dense, source + row_number * stride))
+            for tile in range(LANES):
+                down, across = tile // TILE * TILE, tile % TILE * TILE
+                prefetch(dense, above + (LANES + tile) * stride + turn % 2 * (LANES // 2))
+                image = transposed(load_tile(blocks, down * LANES + across, LANES))
+                store_tile(blocks, square + across * LANES + down, LANES, image)
+            for row_number in range(LANES):
+                image, place = load(blocks, square + row_number * LANES), target + row_number * stride
+                store(dense, place, add(image, load(dense, place)) if adds else image)
 
 
 @kernel(_nrt=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bitpeak._base.arrays import Array, Bits, Floats
 from bitpeak._jit.compiler import kernel
+from bitpeak._jit.vectors import LANES, add, as_doubles, load, maximum, multiply, repeat, smallest, store, total
 from bitpeak._problems.base import Algebraic, Problem
 
 Built = TypeVar("Built")
@@ -61,7 +62,7 @@ class Form:
     factor: float
     linear: Floats
     largest: float
-    """No entry of the matrix is larger."""
+    """No entry off the matrix's diagonal is larger."""
 
     @property
     def size(self) -> int:
@@ -113,7 +114,7 @@ def form_of(problem: Any) -> Building[Form]:
 def _add_coupled(matrix: Any, rows: slice, point: Bits, sums: Floats) -> None:
     """These rows' part of (M + M')x. The diagonal is left out and not subtracted, because it may dwarf the rest."""
     if isinstance(matrix, np.ndarray):
-        _add_dense(matrix, rows.start, rows.stop, point.astype(np.float64), sums)
+        add_dense(matrix, rows.start, rows.stop, point.astype(np.float64), 1.0, sums)
     else:
         _add_sparse((matrix.indptr, matrix.indices, matrix.data), rows.start, rows.stop, point, sums)
 
@@ -129,15 +130,29 @@ def _copy_diagonal(
                 out[i] = sign * weights[entry]
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _add_dense(matrix: Array, first: int, last: int, vector: Floats, sums: Floats) -> None:
+@kernel(_nrt=False)
+def add_dense(matrix: Array, first: int, last: int, bits: Floats, mirror: float, sums: Floats) -> float:
+    """Add these rows' part of (M + M')x, without the diagonal, and return their largest entry in a column that is set.
+
+    With a `mirror` of -1 in place of 1, entries count by their size.
+    """
+    size, highest, largest = len(matrix), repeat(0, sums), 0.0
     for i in range(first, last):
-        bit, before, total = vector[i], sums[i], 0.0
-        vector[i] = 0.0
-        for j in range(len(vector)):
-            total += matrix[i, j] * vector[j]
-            sums[j] += matrix[i, j] * bit
-        vector[i], sums[i] = bit, before + total
+        bit, before, along, rest = bits[i], sums[i], repeat(0, sums), 0.0
+        bits[i] = 0.0
+        for j in range(0, size - LANES + 1, LANES):
+            row = as_doubles(load(matrix, i * size + j))
+            row = maximum(row, multiply(row, repeat(mirror, row)))
+            chosen = multiply(row, load(bits, j))
+            along, highest = add(along, chosen), maximum(highest, chosen)
+            if bit:
+                store(sums, j, add(load(sums, j), row))
+        for k in range(np.uint64(size - size % LANES), np.uint64(size)):
+            entry = max(matrix[i, k], matrix[i, k] * mirror)
+            rest, largest = rest + entry * bits[k], max(largest, entry * bits[k])
+            sums[k] += entry * bit
+        bits[i], sums[i] = bit, before + total(along) + rest
+    return max(largest, -smallest(multiply(highest, repeat(-1, sums))))
 
 
 @kernel(_nrt=False)

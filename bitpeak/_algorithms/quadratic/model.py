@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bitpeak._algorithms.quadratic import precision
-from bitpeak._algorithms.quadratic.form import Building, Form, matrix_pieces, row_pieces
+from bitpeak._algorithms.quadratic.form import Building, Form, add_dense, matrix_pieces, row_pieces
 from bitpeak._algorithms.quadratic.graph import Rows, graph_of
+from bitpeak._algorithms.quadratic.precision import CHAIN_TYPES, LARGEST_UNROUNDED_SIZE, Precision, Range, measure
 from bitpeak._algorithms.quadratic.presolve import Reduction, reduce
-from bitpeak._base.arrays import Array, Bits, Floats
+from bitpeak._base.arrays import Bits, Floats
 from bitpeak._jit.compiler import kernel
 from bitpeak._problems.base import Algebraic
 
@@ -27,7 +27,7 @@ class Model:
     form: Form
     reduction: Reduction | None
     """None for a dense matrix."""
-    range: precision.Range
+    range: Range
     strengths: tuple[Floats, Floats] | None
     """For each row of a graph, its Euclidean length and its strongest coupling."""
     constant: float
@@ -51,49 +51,61 @@ class Model:
         return self.range.fits(np.int32, np.int32)
 
     @cached_property
+    def precision(self) -> Precision:
+        """That of a single chain."""
+        return self.range.precision(*CHAIN_TYPES)
+
+    @cached_property
     def row_norm(self) -> float:
         """The Euclidean length of a typical row of couplings."""
         if self.strengths:
-            return _quantile(self.strengths[0], 0.5)
-        scale = float(np.abs(self._sampled_rows).max()) or 1.0  # The squares could overflow or vanish.
-        return scale * _quantile(np.linalg.norm(self._sampled_rows / scale, axis=1), 0.5)
+            return _quantiles(self.strengths[0], 0.5)[0]
+        scale, rows = self._sample
+        return scale * _quantiles(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 0.5)[0]
 
     @cached_property
-    def spread(self) -> float:
-        """Of the variables' strongest couplings, the upper decile over the median. Heavy tails make this large."""
+    def strongest(self) -> list[float]:
+        """The median and the upper decile of the variables' strongest couplings."""
         if self.strengths:
-            strongest = self.strengths[1]
-        else:
-            chosen = np.arange(0, self.size, 1 + self.size // (4 * _SAMPLED_ROWS))
-            rows = np.abs(self.form.matrix[chosen].astype(np.float64))
-            rows[np.arange(len(chosen)), chosen] = 0
-            strongest = rows.max(axis=1)
-        return _quantile(strongest, 0.9) / _quantile(strongest, 0.5)
+            return _quantiles(self.strengths[1], 0.5, 0.9)
+        chosen = np.arange(0, self.size, 1 + self.size // (4 * _SAMPLED_ROWS))
+        rows = self.form.matrix[chosen]
+        rows[np.arange(len(chosen)), chosen] = 0
+        # Columns are slow to read, and are taken to add as much as rows.
+        return _quantiles(np.maximum(rows.max(axis=1), -1.0 * rows.min(axis=1)) * (2 * abs(self.form.factor)), 0.5, 0.9)
+
+    @property
+    def spread(self) -> float:
+        """Heavy tails make this large."""
+        return self.strongest[1] / self.strongest[0]
 
     @cached_property
     def tilt(self) -> float:
         """The field on a typical spin, against the pull of its neighbours. It is 0 for a cut, and near 1 at random."""
-        linear = (self.rows or self.form).linear[:: 1 + self.size // _SAMPLED_ROWS]
-        return float(np.abs(2 * linear + self._sampled_rows.sum(axis=1)).mean()) / self.row_norm
+        (scale, rows), linear = self._sample, (self.rows or self.form).linear[:: 1 + self.size // _SAMPLED_ROWS]
+        return float(np.abs(2 * linear + scale * rows.sum(axis=1)).sum()) / len(rows) / self.row_norm
 
     @cached_property
     def coherence(self) -> float:
         """How alike rows are, as their mean squared cosine over that of unrelated rows. Low rank makes this large."""
-        rows = self._sampled_rows / self.row_norm
-        return float(np.square(np.triu(rows @ rows.T, 1)).sum()) * self.size / math.comb(len(rows), 2)
+        scale, rows = self._sample
+        cosines = np.square(rows @ rows.T * (scale / self.row_norm) ** 2)
+        return float(cosines.sum() - cosines.trace()) * self.size / math.perm(len(rows), 2)
 
     @cached_property
-    def _sampled_rows(self) -> Floats:
-        """Whole rows of couplings, so only for a model that is small or dense."""
-        chosen = np.arange(0, self.size, 1 + self.size // _SAMPLED_ROWS)
+    def _sample(self) -> tuple[float, Floats]:
+        """A unit that keeps squares in range, and some whole rows of couplings in it: for a small or dense model."""
+        stride = 1 + self.size // _SAMPLED_ROWS
         if self.rows is None:
-            rows = self.form.factor * (self.form.matrix[chosen].astype(np.float64) + self.form.matrix[:, chosen].T)
-            rows[np.arange(len(chosen)), chosen] = 0
-            return rows
-        (starts, columns, weights, _), rows = self.rows, np.zeros((len(chosen), self.size))
-        for row, i in zip(rows, chosen, strict=True):
-            row[columns[starts[i] : starts[i + 1]]] = weights[starts[i] : starts[i + 1]]
-        return rows
+            rows = np.add(self.form.matrix[::stride], self.form.matrix[:, ::stride].T, dtype=np.float64, order="C")
+            np.fill_diagonal(rows[:, ::stride], 0)
+        else:
+            (starts, columns, weights, _), rows = self.rows, np.zeros((len(range(0, self.size, stride)), self.size))
+            for row, i in zip(rows, range(0, self.size, stride), strict=True):
+                row[columns[starts[i] : starts[i + 1]]] = weights[starts[i] : starts[i + 1]]
+        factor, largest = 1.0 if self.rows else self.form.factor, float(max(rows.max(), -rows.min())) or 1.0
+        rows /= math.copysign(largest, factor)
+        return largest * abs(factor), rows
 
     def expand(self, point: Bits) -> Bits:
         return point if self.reduction is None else self.reduction.expand(point)
@@ -115,53 +127,38 @@ def model_of(problem: Algebraic, form: Form, *, presolves: bool) -> Building[Mod
     return Model(form, reduction, extent, strengths, problem._sign * float(problem._values(origin[None])[0]))
 
 
-def _quantile(sizes: Floats, share: float) -> float:
+def _quantiles(sizes: Floats, *shares: float) -> list[float]:
     """Of a sample of those that are not zero."""
     sizes = np.sort(sizes[:: 1 + len(sizes) // 1024])
     sizes = sizes[sizes > 0]
-    return float(sizes[int(share * len(sizes))]) if len(sizes) else 1.0
+    return [float(sizes[int(share * len(sizes))]) if len(sizes) else 1.0 for share in shares]
 
 
-def _measure_dense(form: Form) -> Building[precision.Range]:
+def _measure_dense(form: Form) -> Building[Range]:
     """The largest entry bounds the fields too. A pass for closer bounds is made only if it may narrow the numbers."""
     factor, linear = abs(form.factor), np.abs(form.linear)
     coupling = 2 * factor * form.largest
     loose = coupling, coupling * form.size + float(linear.max())
-    extent = yield from precision.measure(form.matrix.ravel(), factor, form.linear, loose)
-    types = extent.precision(*precision.CHAIN_TYPES)
+    extent = yield from measure(form.matrix.ravel(), factor, form.linear, loose)
+    types = extent.precision(*CHAIN_TYPES)
     if types.fields is np.int16 or (types.couplings is np.int16 and (not extent.unit or form.size > _LARGEST_MEASURED)):
         return extent
-    if not extent.unit and form.size <= precision.LARGEST_UNROUNDED_SIZE:
+    if not extent.unit and form.size <= LARGEST_UNROUNDED_SIZE:
         return extent
-    sums, largest = np.zeros(form.size), 0.0
+    sums, ones, largest = np.zeros(form.size), np.ones(form.size), 0.0
     for piece in matrix_pieces(form.matrix):
-        largest = max(largest, _add_strengths(form.matrix, piece.start, piece.stop, sums))
+        largest = max(largest, add_dense(form.matrix, piece.start, piece.stop, ones, -1.0, sums))
         yield
     return replace(extent, largest_coupling=2 * factor * largest, largest_field=float((factor * sums + linear).max()))
 
 
-def _measure_rows(rows: Rows) -> Building[tuple[precision.Range, tuple[Floats, Floats]]]:
+def _measure_rows(rows: Rows) -> Building[tuple[Range, tuple[Floats, Floats]]]:
     norms, strongest, largest_field = np.zeros(len(rows.linear)), np.zeros(len(rows.linear)), 0.0
     for piece in row_pieces(rows.starts):
         largest_field = max(largest_field, _survey_rows(rows, piece.start, piece.stop, norms, strongest))
         yield
     largest = float(strongest.max(initial=0)), largest_field
-    return (yield from precision.measure(rows.weights, 1.0, rows.linear, largest)), (norms, strongest)
-
-
-@kernel(_nrt=False, fastmath=True)
-def _add_strengths(matrix: Array, first: int, last: int, sums: Floats) -> float:
-    """Add the size of each coupling to the sums of its row and its column, and return the largest."""
-    largest = 0.0
-    for i in range(first, last):
-        total = 0.0
-        for j in range(len(sums)):
-            strength = abs(np.float64(matrix[i, j])) if j != i else 0.0
-            total += strength
-            sums[j] += strength
-            largest = strength if strength > largest else largest
-        sums[i] += total
-    return largest
+    return (yield from measure(rows.weights, 1.0, rows.linear, largest)), (norms, strongest)
 
 
 @kernel

@@ -98,7 +98,9 @@ def measure(weights: Array, factor: float, linear: Floats, largest: tuple[float,
         if unit and values.dtype.kind == "i" and scale % unit == 0:
             continue
         for piece in pieces(len(values)):
-            if unit and not _are_whole(values[piece], scale / unit):
+            if not unit:
+                break
+            if not _are_whole(values[piece], scale / unit):
                 unit = _common_unit(np.append(np.abs(values[piece] * scale), unit))
             yield
     if is_small:

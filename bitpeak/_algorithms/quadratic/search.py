@@ -15,7 +15,7 @@ from bitpeak._algorithms.quadratic.model import Model
 from bitpeak._algorithms.quadratic.set_up import SetUp
 from bitpeak._algorithms.quadratic.shortlist import Shortlist
 from bitpeak._algorithms.quadratic.speed import Speed
-from bitpeak._algorithms.quadratic.temperatures import guess_freezing
+from bitpeak._algorithms.quadratic.temperatures import guess_freezing, widening_of
 from bitpeak._algorithms.quadratic.walk import CALL_WORK, Allowance, Walk
 from bitpeak._base.arrays import Bits, Floats, Words, pack, random_points
 from bitpeak._base.state import State
@@ -29,7 +29,12 @@ LAST_SHARE, _ENDING_SHARE = 0.96, 0.93
 # The shortlist is filled once early, too, in case the process stalls just when the end is near.
 _WORK_BEFORE_FILLING = 10_000_000
 # The first result of a walk takes at least as long as this many passes over the coefficients.
-_PASSES_OF_SET_UP = 8
+_PASSES_OF_SET_UP, _PASSES_OF_DENSE_SET_UP = 8, 4
+_LONGEST_UNBROKEN_PASS = 3_000_000
+# By this share of a time limit the run gets a point, good or not, in case the process stalls.
+_SHARE_WITHOUT_A_POINT = 0.75
+# A walk's scores are this close to the problem's, for all its rounding.
+_SCORE_ERROR = 1e-4
 # For each kind of walk its tables, after those that they are made from.
 _TABLES = {
     "lanes": ["lanes"],
@@ -109,10 +114,19 @@ class MatrixSearch(Island):
         if budget.timed and "model" not in set_up and 2e9 * (budget.time_limit or 0) < self._pass_work:
             # Not even a greedy pass fits, and the memory for one would take longer than the limit to get.
             return Found(None if has_point else np.zeros((1, size), np.uint8))
-        is_late = budget.share > 0.5 or budget.seconds_left * 1e9 < _PASSES_OF_SET_UP * self._pass_work
-        if budget.timed and not has_point and is_late and not self._is_small:
-            return Found(set_up["greedy"][None], size) if set_up.build(["form", "greedy"]) else Found()
+        if budget.timed and not has_point and not self._is_small and self._is_too_late_to_set_up(budget):
+            # A short pass is made in one step, since a limit that fell inside it would leave only zeros.
+            while not set_up.build(["form", "greedy"]):
+                if self._pass_work > _LONGEST_UNBROKEN_PASS:
+                    return Found()
+            return Found(set_up["greedy"][None], size)
         return None if set_up.build(set_up.needed) else Found()
+
+    def _is_too_late_to_set_up(self, budget: Budget) -> bool:
+        if "chains" in self.set_up or "lanes" in self.set_up:
+            return False
+        passes = _PASSES_OF_DENSE_SET_UP if self._problem._cost > self._problem.size**2 else _PASSES_OF_SET_UP
+        return budget.share > 0.6 or (budget.time_limit or 0) * 1e9 < passes * self._pass_work
 
     def work_on(self, budget: Budget, most_work: float) -> Found | None:
         is_short = self.shortlist.is_short and self.work > _WORK_BEFORE_FILLING
@@ -122,7 +136,7 @@ class MatrixSearch(Island):
         if self.busy is None:
             kind = self._choose_walk(budget)
             if missing := [name for name in _TABLES[kind] if name not in self.set_up.needed]:
-                self.set_up.needed += missing
+                self.set_up.needed.append(missing[0])  # The next may no longer be worth its time.
                 return None
             self.busy = kind
             self._begin_episode(budget)
@@ -148,7 +162,7 @@ class MatrixSearch(Island):
         walk, size = self._walk, self._problem.size
         self._fit(budget)
         work_left = self.speed.affordable(budget, 1) if budget.timed else math.inf
-        work = min(most_work, self._step_work, max(_LEAST_STEP_WORK / 4, work_left / 2))
+        work = min(most_work, self._next_step_work(budget, work_left))
         # A walk ends the move that it has begun. What is too little for a move goes to the shortlist, which also gets
         # one whole look around if the budget's last share has room for that.
         reserve = size if size <= (1 - LAST_SHARE) * (budget.max_evaluations or 0) else 0
@@ -164,6 +178,15 @@ class MatrixSearch(Island):
             self._end_episode()
             self.busy, self.deadline = None, None
         return found
+
+    def _next_step_work(self, budget: Budget, work_left: float) -> float:
+        if not budget.timed:
+            return self._step_work
+        if self.deadline is not None and self.work < _LEAST_STEP_WORK and self._walk.progress < 1:
+            return _LEAST_STEP_WORK / 4  # Until its speed is known, the walk must not get far in its schedule.
+        # Python takes a seventh of the shortest step, and each of the last steps has a point to be valued.
+        most = self._step_work if budget.target_score < math.inf else max(self._step_work, 3 * _LEAST_STEP_WORK)
+        return min(most, max(_LEAST_STEP_WORK / 4, work_left / 3, self._pass_work / 2))
 
     def _fit(self, budget: Budget) -> None:
         """Make the episode end with the budget, if it is meant to or would otherwise be cut off."""
@@ -183,14 +206,19 @@ class MatrixSearch(Island):
             self.elites.admit(pack(walk.best_point(tables)[None]), np.array([own_score]))
         score = max(own_score, self.elites.best)
         is_new, is_cheap = score > shortlist.model_score, shortlist.is_cheap(self.work)
-        reaches = is_new and score + model.constant >= budget.target_score - 1e-6 * abs(score)
+        reaches = is_new and score + model.constant >= budget.target_score - _SCORE_ERROR * abs(score)
         is_first = not len(shortlist.leaders.scores) and (is_over or is_last or (self._is_small and budget.timed))
         if not (reaches or is_first or is_last or (is_cheap and (is_new or is_over))):
+            is_overdue = budget.timed and budget.best_score == -math.inf and budget.share > _SHARE_WITHOUT_A_POINT
+            if is_overdue and self._task.threads == 1:
+                return Found(model.expand(walk.best_point(tables))[None], spent)
             return Found(None, spent)
+        # The run values each point anyway. Threads need exact values, to know when one of them has reached the target.
+        is_hurried = budget.timed and not is_cheap and self._task.threads == 1
         if is_new and score > own_score:
-            shortlist.add(model, self._best_elite, score)
+            shortlist.add(model, self._best_elite, score, is_hurried=is_hurried)
         elif is_new or is_first or (is_over and is_cheap and not is_last):
-            shortlist.add(model, walk.best_point(tables), own_score)
+            shortlist.add(model, walk.best_point(tables), own_score, is_hurried=is_hurried)
         if must_spend or ((is_last or shortlist.leaders.best >= budget.target_score) and self._credit(budget) > 0):
             spent += shortlist.look_around(model, budget.evaluations_left - spent, or_again=must_spend)
             return shortlist.news(self._credit(budget), spent)
@@ -210,6 +238,11 @@ class MatrixSearch(Island):
         spent = self.shortlist.look_around(self._model, budget.evaluations_left)
         found = self.shortlist.news(min(credit, 4 * self._step_work), spent)
         return found if spent or found.points is not None else None
+
+    @property
+    def _widening(self) -> float:
+        assert self.freezing is not None
+        return widening_of(self.freezing, *self._model.strongest)
 
     @property
     def _best_elite(self) -> Bits:

@@ -23,13 +23,13 @@ _LEAST_SIZE_WITH_A_CORE = 400
 # The method with the best result outweighs any first weight, and one that has just improved on it gets a bonus.
 _LEADING_WEIGHT, _IMPROVER_BONUS = 1.5, 2.5
 # The opening has this many moves a variable, up to a few milliseconds. Beyond the size, that leaves too few.
-_OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 2_000_000, 1500
+_OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 4_000_000, 1500
 # Up to here the opening takes half a millisecond, less than finding out whether it suits.
 _SMALL_SIZE = 256
 # Between a cut, at 0, and a random matrix, near 1.
 _LEAST_TILT_OF_A_FUNNEL = 0.3
-# While rows fit the cache, bifurcation gains nothing in a funnel. Of 100 runs of 22 ms on bqp1000, 62 reached the
-# best-known value with it, and 73 without.
+# While rows fit the cache, tabu search leads in a funnel of alike and unrelated couplings. Of 160 runs of 14 ms on such
+# matrices, it alone reached the optimum in 73%, anneals and cores in 58%, and bifurcation in 45%.
 _LARGEST_CACHED_FUNNEL = 1024
 # One tie may be chance. After two, episodes all but stop growing.
 _TIES, _SATURATED_GROWTH = 2, 0.05
@@ -73,7 +73,11 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool, merges: bo
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
         "nudge": Method("chains", 0.3, size * move, 0.3, per_move, after="anneal"),
     }
-    if bifurcation_suits(model) and (size > _LARGEST_CACHED_FUNNEL or model.tilt <= _LEAST_TILT_OF_A_FUNNEL):
+    is_even = bifurcation_suits(model)
+    if is_even and size <= _LARGEST_CACHED_FUNNEL and model.tilt > _LEAST_TILT_OF_A_FUNNEL:
+        methods = {name: replace(method, weight=method.weight / 3) for name, method in methods.items()}
+        methods["tabu"] = replace(methods["tabu"], weight=1.4, least_work=15 * size * move)
+    elif is_even:
         # With strong fields, runs of 12 flips a variable did better than half or twice that, and cores added nothing.
         growth = 0.15 if model.tilt > _LEAST_TILT_OF_A_FUNNEL else 1.0
         methods = {name: replace(method, weight=method.weight / 5, opening=0) for name, method in methods.items()}
@@ -119,7 +123,7 @@ class Shares(Stateful):
         }
         short = None if weights or self.spent else methods.get("bifurcation")
         if short and 3 * left["bifurcation"] > short.least_work:  # A third of it still beats a survey and an anneal.
-            return "bifurcation", left["bifurcation"], False
+            return "bifurcation", left["bifurcation"], True
         if not weights:
             name = "nudge" if self.spent else "anneal"
             return name, max(1.0, left[name]) if name == "anneal" else _LEAST_EPISODE_WORK, name == "anneal"

@@ -49,10 +49,13 @@ class Shortlist(Stateful):
         share = 0.1 * search_work + 2e6 if is_ending else 0.03 * search_work - 1e6
         return min(share - self.work, most_work) - 3 * self._pass_work
 
-    def add(self, model: Model, point: Bits, score: float) -> None:
-        """List a point of the model if it is good enough. An unknown score is minus infinity."""
+    def add(self, model: Model, point: Bits, score: float, *, is_hurried: bool = False) -> None:
+        """List a point of the model if it is good enough. An unknown score is minus infinity.
+
+        In a hurry, a score in rounded integers will do. One in doubles may be far off, if a penalty was capped.
+        """
         self.model_score = max(score, self.model_score)
-        is_known = model.is_exact and score > -np.inf
+        is_known = (model.is_exact or (is_hurried and not model.precision.is_float)) and score > -np.inf
         if is_known and score + model.constant <= self.leaders.threshold:
             return
         point = model.expand(point)
@@ -71,17 +74,16 @@ class Shortlist(Stateful):
         rank, count = waiting[0] if waiting else 0, min(most, size)
         words, score = self.leaders.words[rank : rank + 1], self.leaders.scores[rank]
         if waiting and count == size:
-            self.visited = np.concatenate([np.delete(self.leaders.words, waiting, axis=0), words])
+            self.visited = _without(self.leaders.words, waiting[1:])
         point = unpack(words, size)[0]
         # Walks begin with the first variables, so a look that cannot pay for all takes the last.
-        scores = np.full(size, -np.inf)
-        scores[-count:] = score + model.form.fields(point)[-count:] * (1 - 2.0 * point[-count:])
-        flips = np.flatnonzero(scores > self.leaders.threshold)
-        if len(flips) > self._top_k:
-            flips = flips[np.argpartition(-scores[flips], self._top_k)[: self._top_k]]
-        neighbours = np.repeat(words, len(flips), axis=0)
-        neighbours[np.arange(len(flips)), flips >> 6] ^= np.uint64(1) << (flips & 63).astype(np.uint64)
-        self.leaders.offer(neighbours, scores[flips])
+        fields = model.form.fields(point)
+        scores = score + np.where(point, -fields, fields)
+        scores[: size - count] = -np.inf
+        flips = (-scores).argpartition(self._top_k)[: self._top_k] if size > self._top_k else np.arange(size)
+        neighbours = point[None].repeat(len(flips), axis=0)
+        neighbours[np.arange(len(flips)), flips] ^= 1
+        self.leaders.offer(pack(neighbours), scores[flips])
         self.work += 2 * (_CALL_WORK + self._pass_work) + 10 * len(point) + 1000 * len(self.leaders.scores)
         return count
 
@@ -90,9 +92,13 @@ class Shortlist(Stateful):
         if not (unseen := _positions_outside(self.leaders.words, self.reported)):
             return Found(None, evaluations)
         count = 1 + int(min(self._top_k, max(0.0, most_work) / self._pass_work))
-        self.reported, chosen = np.delete(self.leaders.words, unseen[count:], axis=0), unseen[:count]
+        self.reported, chosen = _without(self.leaders.words, unseen[count:]), unseen[:count]
         self.work += _CALL_WORK + len(chosen) * self._pass_work
         return Found(unpack(self.leaders.words[chosen], self._problem.size), evaluations, self.leaders.scores[chosen])
+
+
+def _without(words: Words, positions: list[int]) -> Words:
+    return words.take(sorted(set(range(len(words))).difference(positions)), axis=0) if positions else words
 
 
 def _positions_outside(words: Words, others: Words) -> list[int]:

@@ -16,14 +16,17 @@ class Speed(Stateful):
 
     def __init__(self, pass_work: float) -> None:
         self._pass_work = pass_work
-        self.work = 6e5
-        self.seconds = 1e-3
+        self.work = 2e5
+        self.seconds = 2.5e-4
         self.last_work = 0.0
         self.last_seconds = 0.0
 
     def observe(self, work: float, seconds: float, *, is_typical: bool) -> None:
-        """Take the run's totals. The stretch since the last call counts only if it is typical of the work ahead."""
-        if is_typical and work > self.last_work and seconds >= self.last_seconds:
+        """Take the run's totals. The stretch since the last call counts only if it is typical of the work ahead.
+
+        The very first is not: it holds the end of set-up, and finds the caches cold.
+        """
+        if is_typical and work > self.last_work > 0 and seconds >= self.last_seconds:
             self.work = _FADING * self.work + work - self.last_work
             self.seconds = max(1e-6, _FADING * self.seconds + seconds - self.last_seconds)
         self.last_work, self.last_seconds = work, seconds
@@ -35,5 +38,5 @@ class Speed(Stateful):
             return share * budget.max_evaluations * work_per_evaluation
         if budget.time_limit is None:
             return math.inf
-        # The last point must still be scored by the search, and once more by the run.
-        return max(0.0, share * budget.time_limit * self.work / self.seconds - 2 * self._pass_work)
+        # The run must still value the last point, which takes about half a pass.
+        return max(0.0, share * budget.time_limit - 0.5e-9 * self._pass_work) * self.work / self.seconds

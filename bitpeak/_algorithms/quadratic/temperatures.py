@@ -12,16 +12,19 @@ _SHARE_OF_ROW_NORM = 0.115
 _MOBILITY, DRIFT_SWEEPS = 0.33, 12
 _KNOTS = np.linspace(0, 1, 26)
 # A coupling beyond this is a rule, which no anneal needs to melt.
-_WIDEST_SPREAD = 1e6
+_WIDEST = 1e6
+# Anneals then start at about half a strong coupling. On Cauchy matrices, that cut the gap fourfold, and on sparse ones
+# 25 times; half or twice as much did about as well.
+_MELTING = 0.25
 
 
-def cooling(freezing: float, spread: float) -> Floats:
-    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.45, 0.45, 0.2]), spread)
+def cooling(freezing: float, widening: float) -> Floats:
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [2.5, 1.45, 0.45, 0.2]), widening)
 
 
-def wide_cooling(freezing: float, spread: float, heat: float) -> Floats:
+def wide_cooling(freezing: float, widening: float, heat: float) -> Floats:
     """For a single chain, which has no selection to lean on, and whose cold sweeps are cheap."""
-    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [1.3 * heat, heat, 0.35, 0.15]), spread)
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.04, 0.92, 1.0], [1.3 * heat, heat, 0.35, 0.15]), widening)
 
 
 def springs(tilt: float) -> Floats:
@@ -30,17 +33,22 @@ def springs(tilt: float) -> Floats:
     return np.array([np.linspace(0, 1, 4), np.array([0.8, 0.6, 0.45, 0.1]) - weakening])
 
 
-def reheating(freezing: float, spread: float, heat: float) -> Floats:
-    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.92, 1.0], [heat, 0.4, 0.15]), spread)
+def reheating(freezing: float, widening: float, heat: float) -> Floats:
+    return _widened(freezing * np.interp(_KNOTS, [0.0, 0.92, 1.0], [heat, 0.4, 0.15]), widening)
 
 
-def geometric(freezing: float, spread: float) -> Floats:
-    return _widened(freezing * 2 * 8**-_KNOTS, spread)
+def geometric(freezing: float, widening: float) -> Floats:
+    return _widened(freezing * 2 * 8**-_KNOTS, widening)
 
 
-def _widened(temperatures: Floats, spread: float) -> Floats:
-    """Variables with far stronger couplings than is typical freeze that much earlier, so the start is hotter."""
-    return np.array([_KNOTS, temperatures * min(_WIDEST_SPREAD, max(1.0, spread / (1 + 1 / spread))) ** (1 - _KNOTS)])
+def widening_of(freezing: float, typical: float, strong: float) -> float:
+    """Variables whose strongest coupling is far above the typical one freeze early, so the start is hotter."""
+    spread = strong / typical
+    return min(_WIDEST, max(1.0, spread / (1 + 1 / spread), _MELTING * (strong - typical) / freezing))
+
+
+def _widened(temperatures: Floats, widening: float) -> Floats:
+    return np.array([_KNOTS, temperatures * widening ** (1 - _KNOTS)])
 
 
 def guess_freezing(losses: Floats, one: Bits, other: Bits, row_norm: float) -> float:
