@@ -92,7 +92,7 @@ def flaws_in_payment(service, job, cache, calls):
     found, stored = [], evaluations_of(service, job["id"])
     ended = {tuple(item["x"]): datetime.fromisoformat(item["ended"]).timestamp() for item in stored}
     if ended.keys() != {tuple(x) for call in calls for x in call.json["x"]} or len(stored) != job["evaluations"]:
-        found.append("what was sent, stored and counted differs")
+        found.append(f"what was sent, stored ({len(stored)}) and counted ({job['evaluations']}) differs")
     if cache and len(ended) < len(stored):
         found.append("a point is stored twice")
     if cache and job["best"]["value"] != max(item["value"] for item in stored):
@@ -222,6 +222,8 @@ def storm(service, objective, count, rng):
         time.sleep(rng.uniform(0.1, 0.5))
         struck[kind := rng.choice(kinds)] += 1
         getattr(faults, kind)()
+        for process in [service.api, *service.workers]:
+            assert process.is_alive, f"a process ended by itself: {process.log[-3000:]}"
         if struck.total() % 100 == 0:
             print(f"{struck.total()} faults, {len(job_ids)} jobs", flush=True)
     print(dict(struck))

@@ -1,6 +1,7 @@
 """The Flask application."""
 
 import logging
+from contextlib import suppress
 from functools import cache, partial
 
 from flask import Flask, Response, request
@@ -55,7 +56,7 @@ def create_app(backend: Backend, *, host: str) -> Flask:
     app.register_blueprint(viewer.blueprint)
     app.register_blueprint(page.blueprint)
     if not is_loopback(host):
-        with backend.database.connect() as connection:
+        with suppress(*UNAVAILABLE), backend.database.connect() as connection:
             if not keys.any_key_was_made(connection):
                 _log.warning("On %s every request needs a key, and there is none; %s.", host, access.HOW_TO_MAKE_A_KEY)
     return app

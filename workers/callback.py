@@ -158,8 +158,7 @@ class Callback:
         if encoding is not None:
             message["assignments"] = encoding.assignments(offer.points)
         body = orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
-        self._lease.confirm()
-        status, reply = endpoint.post(f"{job_id}-{offer.batch_id}", body, patience)
+        status, reply = endpoint.post(f"{job_id}-{offer.batch_id}", body, patience, self._lease.confirm)
         return None if status == 202 else _answer(reply, offer.points)
 
     def _store(self, request: _Request, answer: Answer | None) -> None:

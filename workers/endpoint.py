@@ -5,7 +5,7 @@ import http.client
 import socket
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -76,20 +76,30 @@ class Endpoint:
         given = {name.lower(): value for name, value in (address.headers or {}).items()}
         self._headers |= {name: value for name, value in given.items() if name not in _FRAMING}
 
-    def post(self, message_id: str, body: bytes, patience: float | None = None) -> tuple[int, bytes]:
+    def post(
+        self, message_id: str, body: bytes, patience: float | None = None, last_check: Callable[[], None] = lambda: None
+    ) -> tuple[int, bytes]:
         """The status and body of a 2xx reply. Anything else raises DeliveryError.
 
-        `patience` takes the place of the timeout once the connection stands.
+        `patience` takes the place of the timeout once the connection stands. By raising, `last_check` holds back the
+        body at the last moment.
         """
+
+        def checked_body() -> Iterator[bytes]:
+            last_check()
+            yield body
+
         began, connection = time.monotonic(), None
         deadline = began + self._timeout
-        headers = self._headers | _signature(self._address.secret, message_id, body)
+        headers = (
+            self._headers | _signature(self._address.secret, message_id, body) | {"content-length": str(len(body))}
+        )
         try:
             connection = self._open_connection() or self._connect(deadline)
             deadline = began + min(patience or self._timeout, _LONGEST_TIMEOUT)
             cast(DeadlineSocket, connection.sock).deadline = deadline
             try:
-                reply = self._exchange(connection, headers, body)
+                reply = self._exchange(connection, headers, checked_body())
             except BaseException:
                 connection.close()
                 raise
@@ -133,7 +143,7 @@ class Endpoint:
         return connection
 
     def _exchange(
-        self, connection: http.client.HTTPConnection, headers: dict[str, str], body: bytes
+        self, connection: http.client.HTTPConnection, headers: dict[str, str], body: Iterator[bytes]
     ) -> tuple[int, bytes]:
         connection.request("POST", self._target.path, body, headers)
         with connection.getresponse() as reply:

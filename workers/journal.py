@@ -106,22 +106,22 @@ class Journal:
     def _end_replay(self) -> None:
         """Give the run the points that it will not ask for again, or never asked for."""
         run, limit = self._run, self._run.limits.max_evaluations
+        if self._early:
+            data = b"".join(key * len(values) for key, values in self._early.items())
+            points, values = points_from_bytes(data, run.problem.size), np.concatenate(list(self._early.values()))
+            promised = run.ledger.evaluations + run.window.unrecorded_count + self._unclaimed.total()
+            room = len(values) if limit is None else max(0, limit - promised)
+            for part, charged in ((slice(room), True), (slice(room, None), False)):
+                if len(values[part]):
+                    run.absorb(points[part], values[part], charged=charged)
+            self._early.clear()
+        # These come second, or a noisy objective's stored draws would be taken for the values of equal points.
         if self._unclaimed:
             for offer in self._offers:
                 if keys := [key for key in keys_of(offer.open_points) if self._claim(key)]:
                     run.adopt(batch := Batch(run.window.issued + 1, points_from_bytes(b"".join(keys), offer.size)))
                     self._place(batch)
             self._matched = run.window.issued
-        if self._early:
-            data = b"".join(key * len(values) for key, values in self._early.items())
-            points, values = points_from_bytes(data, run.problem.size), np.concatenate(list(self._early.values()))
-            room = (
-                len(values) if limit is None else max(0, limit - run.ledger.evaluations - run.window.unrecorded_count)
-            )
-            for part, charged in ((slice(room), True), (slice(room, None), False)):
-                if len(values[part]):
-                    run.absorb(points[part], values[part], charged=charged)
-            self._early.clear()
 
     def _read(self, start: int, *conditions: ColumnElement[bool]) -> None:
         job, run = self._lease.job, self._run

@@ -65,7 +65,7 @@ def _warn_of_weak_secrets(database: Database) -> None:
     jobs = select(literal("job"), Job.id, Job.notify_secret).where(
         Job.status.in_((*ACTIVE, "paused")), Job.notify_secret != ""
     )
-    with database.connect() as connection:
+    with suppress(*UNAVAILABLE), database.connect() as connection:  # A warning is no reason not to start.
         for kind, its_id, secret in connection.execute(problems.union_all(jobs)):
             try:
                 check_secret(f"The secret of the {kind} {its_id}", secret)

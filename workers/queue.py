@@ -12,7 +12,7 @@ from typing import Any
 
 from celery import Celery
 from celery.worker.control import control_command
-from kombu.transport import TRANSPORT_ALIASES, memory
+from kombu.transport import TRANSPORT_ALIASES, memory, virtual
 
 from workers.broker import broker_settings
 from workers.settings import ServerSettings
@@ -76,6 +76,8 @@ def consume(app: Celery, work: Callable[[], None], slots: int) -> None:
         work()
 
     app.set_default()
+    # A message may be lost. Kombu would dump each one that it cannot give back to the broker into a file.
+    virtual.QoS.restore_at_shutdown = False
     # Heartbeats are for monitors such as Flower. Leases do not depend on them.
     quiet = {
         "without_heartbeat": not app.conf.worker_enable_remote_control,

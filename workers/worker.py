@@ -194,10 +194,9 @@ class Worker:
         self._loader.tidy()
         self._notifier.poll()
         idle = self._idle_slots()
+        eligibility = replace(self._eligibility(), has_slot=idle > 0, overdue=_OVERDUE_SECONDS)
         with self._backend.database.connect() as connection:
-            if not leases.waiting(
-                connection, replace(self._eligibility(), has_slot=idle > 0, overdue=_OVERDUE_SECONDS)
-            ):
+            if not leases.waiting(connection, eligibility):
                 return
         if not idle:
             self._work(remote_only=True)

@@ -1,5 +1,7 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +18,8 @@ from models.leases import Eligibility, LeaseLostError
 from models.tables import Base, Counter, Job, ProblemContent, StoredProblem
 from tests.support.problems import all_points
 from tests.support.servers import eventually
+from workers.lease import Lease
+from workers.settings import ServerSettings
 
 
 def add_problem(database, kind="qubo", sense="max", owner=""):
@@ -58,6 +62,16 @@ def test_a_lease_that_ran_out_is_taken_over_and_its_writes_are_refused(database)
     with database.write() as session:
         leases.renew(session, "old", [old.id], 0.0)
     assert claim(database, "third") is None
+
+
+def test_a_worker_that_stood_still_for_a_lease_learns_of_its_loss_before_it_calls_out(database):
+    add_job(database)
+    backend = SimpleNamespace(database=database, settings=ServerSettings(lease_seconds=1e-9))
+    lease = Lease(backend, claim(database, "old", seconds=0.0), threading.Event())
+    lease.confirm()
+    claim(database, "new")
+    with pytest.raises(LeaseLostError):
+        lease.confirm()
 
 
 def test_a_short_job_goes_before_a_long_one_that_came_earlier(database):

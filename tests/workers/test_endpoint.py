@@ -41,6 +41,14 @@ def test_every_new_connection_is_checked_again(objective):
     assert not caught.value.may_pass and len(objective.calls) == 1
 
 
+def test_a_last_check_that_fails_holds_the_body_back(objective):
+    with opened(objective.url, answers=["127.0.0.1"] * 2) as target:
+        with pytest.raises(ZeroDivisionError):
+            target.post("first", BODY, last_check=lambda: 1 / 0)
+        target.post("second", b'{"x": [[0]]}')
+    assert objective.points == [(0,)]
+
+
 def test_an_answer_that_is_cut_short_may_be_tried_again(objective):
     objective.behaviour = lambda call: Reply(body=iter([b'{"val']), headers={"Content-Length": 50})
     with opened(objective.url) as target, pytest.raises(DeliveryError) as caught:

@@ -3,8 +3,9 @@
 import subprocess
 import sys
 
+from service.app import create_app
 from tests.support.jobs import qubo
-from tests.support.servers import BITPEAK, ROOT, Service, sql
+from tests.support.servers import BITPEAK, ROOT, Service, free_port, sql
 from workers.process import start_backend
 from workers.settings import ServerSettings
 
@@ -23,6 +24,13 @@ def test_a_stored_secret_that_shrinks_is_warned_of_at_the_start(service, objecti
         sql(service, "UPDATE problems SET secret = :secret WHERE id = :id", secret=secret, id=problem_id)
         start_backend(ServerSettings(database_url=service.database_url)).database.close()
         assert caplog.text.count(problem_id) == warnings and secret not in caplog.text
+
+
+def test_a_database_that_goes_down_during_the_start_does_not_end_the_process(monkeypatch):
+    for name in ("configure_logging", "prepare_database", "repeat"):
+        monkeypatch.setattr(f"workers.process.{name}", lambda *_: None)
+    backend = start_backend(ServerSettings(database_url=f"postgresql://127.0.0.1:{free_port()}/gone"))
+    assert create_app(backend, host="0.0.0.0").test_client().get("/readyz").status_code == 503
 
 
 def test_a_job_that_meets_a_permanent_error_fails_with_it(service):

@@ -34,6 +34,23 @@ def test_an_unordered_job_spends_its_budget_around_a_straggler(service):
     assert len({tuple(item["x"]) for item in evaluations_of(service, job_id)}) == 30
 
 
+def test_a_replay_keeps_stored_draws_apart_from_equal_points_that_are_out(service):
+    noisy = PROBLEM | {"size": 1, "cache": False, "concurrency": 2}
+    job_id = service.submit(noisy, **SMALL, ordered=False)
+    for _ in range(3):
+        tell(service, job_id, ask(service, job_id))
+    late = ask(service, job_id)
+    service.post(f"/v1/jobs/{job_id}/pause")
+    sql(service, "DELETE FROM checkpoints WHERE job_id = :id", id=job_id)
+    service.post(f"/v1/jobs/{job_id}/resume")
+    tell(service, job_id, ask(service, job_id))
+    service.job_once(job_id, lambda job: job["status"] == "running")
+    tell(service, job_id, late)
+    evaluate_until_it_ends(service, job_id)
+    job = service.job(job_id)
+    assert (job["evaluations"], len(evaluations_of(service, job_id))) == (40, 40)
+
+
 def test_values_count_while_an_earlier_batch_is_late(service):
     job_id = service.submit(PROBLEM | {"concurrency": 2}, **SMALL, target=1000)
     _late, prompt = ask(service, job_id), ask(service, job_id)
