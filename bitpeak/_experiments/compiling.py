@@ -31,14 +31,15 @@ def exercises() -> dict[str, Callable[[], object]]:
     """By name, the commonest first. Each takes a moment once its kernels are there."""
     rng = np.random.default_rng(0)
     normal, whole = rng.standard_normal((450, 450)), rng.integers(-9, 10, (450, 450))
-    small, is_edge = whole[:30, :30], normal > 2
+    small, is_edge = whole[:30, :30], normal > 2.2
     # Between them, these have every type that a problem keeps its matrix in, and that a walk works in.
     matrices = {
         "small whole numbers": whole,
         "a graph": sparse.csr_array(np.sign(whole) * is_edge),
         "real numbers": normal,
         "a small matrix of real numbers": normal[:60, :60],
-        "a graph with larger weights": sparse.csr_array(np.rint(100 * normal.T) * is_edge),
+        "a graph with small weights": sparse.csr_array(np.rint(100 * normal.T) * is_edge),
+        "a graph with larger weights": sparse.csr_array(np.rint(3000 * normal.T) * is_edge),
         "a graph with large weights": sparse.csr_array(np.rint(10**5 * normal.T) * is_edge),
         "a graph with real weights": sparse.csr_array((normal.T * is_edge)[:250, :250]),
         "a graph with many edges": sparse.csr_array(whole * (normal > 1)),

@@ -32,7 +32,7 @@ for _owner, _names in (
     (IndexDataCacheFile, "_load_data _save_data"),
     (CompileResultCacheImpl, "reduce filename_base"),
     (JITCodeLibrary, "_optimize_functions _optimize_final_module _finalize_final_module enable_object_caching"),
-    (llvm.newpassmanagers, "dump_refprune_stats"),  # Older versions of numba use LLVM's other pass manager.
+    (llvm, "create_pass_builder create_pipeline_tuning_options"),
     (Dispatcher, "_compilation_chain_init_hook get_call_template"),
     (Environment, "consts"),
     (rtsys, "initialize"),

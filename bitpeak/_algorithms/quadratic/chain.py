@@ -65,7 +65,7 @@ class Chain(Walk):
         self.temperature = 16 * temperature
 
     def tabu(self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None) -> None:
-        size, is_dense = min(len(point), WINDOW * LANES), len(tables.couplings.dense) > 0
+        size, is_dense = min(len(point), WINDOW * LANES), tables.couplings.sparse is None
         drawn = min(8, 3 + size // 40), 8 + size // (20 if is_dense else 10)
         least, most = drawn if tenure is None else (tenure, tenure)
         least, most = (max(1, min(bound, size // 2)) for bound in (least, most))

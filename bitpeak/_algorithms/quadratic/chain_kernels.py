@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitpeak._algorithms.quadratic.chain_tables import Couplings
+from bitpeak._algorithms.quadratic.chain_tables import Couplings, SparseRows
 from bitpeak._algorithms.quadratic.form import CACHED_SIZE
 from bitpeak._algorithms.quadratic.noise import Heat, advanced, below, fill_noise, position
 from bitpeak._base.arrays import Array, Floats, Indices, Words
@@ -52,20 +52,28 @@ class Quota(NamedTuple):
 
 @subkernel
 def flip(couplings: Couplings, state: ChainState, i: int) -> None:
-    fields, words, dense = state.fields, state.words, couplings.dense
+    fields, words = state.fields, state.words
     words[i >> 6] ^= ONE << np.uint64(i & 63)
     rises = words[i >> 6] >> np.uint64(i & 63) & ONE
     state.scores[CURRENT] += fields[i] if rises else -fields[i]
-    if not len(dense):
+    _add_row(couplings.dense, couplings.sparse, i, rises, fields)
+
+
+@subkernel
+def _add_row(dense: Array | None, sparse: SparseRows | None, i: int, rises: np.uint64, fields: Array) -> None:
+    """numba drops a branch only if it tests an argument that is None."""
+    if sparse is not None:
         sign = 1 if rises else -1
-        for entry in range(np.uint64(couplings.starts[i]), np.uint64(couplings.starts[i + 1])):
-            fields[couplings.columns[entry]] += sign * couplings.weights[entry]
-    elif rises:
-        for j in range(0, len(fields), LANES):
-            store(fields, j, add(load(fields, j), convert(load(dense, i * len(fields) + j), fields)))
-    else:
-        for j in range(0, len(fields), LANES):
-            store(fields, j, subtract(load(fields, j), convert(load(dense, i * len(fields) + j), fields)))
+        for entry in range(np.uint64(sparse.starts[i]), np.uint64(sparse.starts[i + 1])):
+            fields[sparse.columns[entry]] += sign * sparse.weights[entry]
+    if dense is not None:
+        row = i * len(fields)
+        if rises:
+            for j in range(0, len(fields), LANES):
+                store(fields, j, add(load(fields, j), convert(load(dense, row + j), fields)))
+        else:
+            for j in range(0, len(fields), LANES):
+                store(fields, j, subtract(load(fields, j), convert(load(dense, row + j), fields)))
 
 
 @subkernel
@@ -119,21 +127,23 @@ def approach(
 
 
 @subkernel
-def _fetch_ahead(couplings: Couplings, state: ChainState, heat: Heat, word: int, random: np.uint64) -> None:
+def _fetch_ahead(sparse: SparseRows | None, state: ChainState, heat: Heat, word: int, random: np.uint64) -> None:
     """Guess the flips of the next two words, and fetch the fields that the nearer will touch and the farther's rows."""
-    starts, random = couplings.starts, advanced(random)
+    if sparse is None:
+        return
+    (starts, columns, weights), random = sparse, advanced(random)
     likely = at_most(losses(state, word + 1), load(heat.noise, position(random)))
     while likely:
         i = (word + 1) * LANES + first_lane(likely)
         for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            prefetch(state.fields, couplings.columns[entry])
+            prefetch(state.fields, columns[entry])
         likely &= likely - ONE
     likely = at_most(losses(state, word + 2), load(heat.noise, position(advanced(random))))
     while likely:
         entry = starts[(word + 2) * LANES + first_lane(likely)]
-        prefetch(couplings.columns, entry)
-        prefetch(couplings.columns, entry + 15)
-        prefetch(couplings.weights, entry)
+        prefetch(columns, entry)
+        prefetch(columns, entry + 15)
+        prefetch(weights, entry)
         likely &= likely - ONE
 
 
@@ -147,8 +157,8 @@ def anneal(couplings: Couplings, state: ChainState, heat: Heat, word: int, quota
         while work * levels < quota.work * (level + 1) and evaluations < quota.evaluations:
             random = advanced(random)
             noise = load(heat.noise, position(random))
-            if len(state.fields) > CACHED_SIZE and word + 2 < len(state.words) and not len(couplings.dense):
-                _fetch_ahead(couplings, state, heat, word, random)
+            if len(state.fields) > CACHED_SIZE and word + 2 < len(state.words):
+                _fetch_ahead(couplings.sparse, state, heat, word, random)
             accepted = at_most(losses(state, word), noise)
             while accepted:
                 lane = first_lane(accepted)

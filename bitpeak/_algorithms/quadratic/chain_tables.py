@@ -1,7 +1,7 @@
 """The couplings in the form that a single chain adds to its fields: whole rows if they are dense enough."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,13 +38,18 @@ _CACHED_BYTES = 2**21
 _ROUNDER = 1.5 * 2**52
 
 
-class Couplings(NamedTuple):
-    """Either `dense` or the sparse rows are empty. Variables that never flip pad `linear` to whole vectors."""
-
-    dense: Array
+class SparseRows(NamedTuple):
     starts: Array
     columns: Array
     weights: Array
+
+
+class Couplings(NamedTuple):
+    """Variables that never flip pad `linear` to whole vectors."""
+
+    dense: Any
+    sparse: SparseRows | None
+    """One of the two is None, and kernels are compiled without the code for it."""
     linear: Array
     size: int
     barrier: float
@@ -107,9 +112,8 @@ def chain_tables(model: Model) -> Building[ChainTables]:
     if precision.is_float:
         yield from _soften_penalties(dense[:size], starts, weights, linear[:size])
     block_work = 1 + LANES * linear.itemsize // 50
-    couplings = Couplings(
-        dense, starts, columns, weights, linear, size, precision.barrier, flip_work(model), block_work
-    )
+    whole, sparse = (dense, None) if len(dense) else (None, SparseRows(starts, columns, weights))
+    couplings = Couplings(whole, sparse, linear, size, precision.barrier, flip_work(model), block_work)
     return ChainTables(couplings, precision)
 
 

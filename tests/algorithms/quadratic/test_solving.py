@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import bitpeak
+from bitpeak._experiments.generate import generate
 from bitpeak._run.run import Run
 from bitpeak._run.settings import Settings
 from tests.algorithms.quadratic.test_tables import DRAWS, as_cut, sparse_matrix
@@ -82,6 +83,24 @@ def test_a_variable_that_rounding_hides_still_gets_its_best_value():
     matrix[range(4), range(4)] = [1e-7, -1e-7, 1e-7, -1e-7]
     result = bitpeak.solve(bitpeak.Qubo(matrix, "max"), seed=0, max_evaluations=10**8)
     assert result.x[:4].tolist() == [1, 0, 1, 0]
+
+
+def test_anneals_begin_hot_enough_for_heavy_tails():
+    problem, params = generate(1000, "cauchy", seed=2, density=0.012), {"schedule": "geometric"}
+    best = bitpeak.solve(problem, seed=0, max_evaluations=10**8).value
+    values = [bitpeak.solve(problem, "annealing", params, seed, max_evaluations=10**6).value for seed in range(7)]
+    assert np.mean(values) == pytest.approx(best, rel=7e-4)
+
+
+@pytest.mark.parametrize(("seconds", "least_share"), [(0.0, 0.97), (0.9, 0.5)])
+def test_the_first_point_is_a_greedy_one_only_if_it_is_too_late_for_set_up(seconds, least_share):
+    problem = bitpeak.Qubo(np.random.default_rng(0).standard_normal((400, 400)), "max")
+    run = Run(problem, Settings.checked(problem, seed=0, time_limit=1))
+    run.charge(seconds)  # Outside `running`, the run's clock stands still.
+    while run.progress().value is None:
+        run.advance()
+    assert (run.progress().evaluations == problem.size) == (seconds > 0)
+    assert run.progress().value > least_share * bitpeak.solve(problem, seed=0, max_evaluations=10**7).value
 
 
 def test_a_long_chain_of_spins_is_proved_optimal():

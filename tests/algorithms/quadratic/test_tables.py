@@ -9,7 +9,7 @@ from bitpeak._algorithms.quadratic import lane_kernels
 from bitpeak._algorithms.quadratic.bifurcation import bifurcation_suits
 from bitpeak._algorithms.quadratic.chain_tables import chain_tables
 from bitpeak._algorithms.quadratic.core import Core
-from bitpeak._algorithms.quadratic.form import built, form_of
+from bitpeak._algorithms.quadratic.form import add_dense, built, form_of
 from bitpeak._algorithms.quadratic.greedy import greedy_point
 from bitpeak._algorithms.quadratic.lanes import lane_tables, replicas_of
 from bitpeak._algorithms.quadratic.model import model_of
@@ -98,6 +98,17 @@ def test_a_chain_gets_both_triangles_added_up(size, storage):
     expected = (matrix + matrix.T - 2 * np.diag(matrix.diagonal()))[np.ix_(order, order)]
     assert np.array_equal(tables.couplings.dense[:size, :size] * tables.precision.unit, expected)
     assert np.array_equal(tables.couplings.linear[:size] * tables.precision.unit, matrix.diagonal()[order])
+
+
+@pytest.mark.parametrize("size", [5, 64, 150])
+@pytest.mark.parametrize("mirror", [1.0, -1.0])
+def test_a_pass_over_a_dense_matrix_leaves_out_its_diagonal(size, mirror):
+    rng, sums = np.random.default_rng(size), np.zeros(size)
+    couplings, bits = rng.standard_normal((size, size)) * (1 - np.eye(size)), rng.integers(0, 2, size) * 1.0
+    largest = add_dense(couplings + 1e18 * np.eye(size), 0, size, bits, mirror, sums)
+    counted = couplings if mirror == 1 else np.abs(couplings)
+    assert sums == pytest.approx((counted + counted.T) @ bits)
+    assert largest == (counted * bits).max()
 
 
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
