@@ -68,7 +68,7 @@ class Peers:
         return self._value(samples), samples.info["execution_time"] / 1e6
 
     def _mqlib(self, program: Path, code: str, seconds: float, seed: int) -> Outcome:
-        """Its first line has the seconds, without reading the file, before the history. Its last has the bits."""
+        """Its first line ends in the seconds, without reading the file, and the history. Its last has the bits."""
         options = ["-fQ", str(self._mqlib_file), "-h", code, "-r", f"{seconds:.6f}", "-s", str(seed), "-nv", "-ps"]
         lines = subprocess.check_output([program, *options], text=True).strip().splitlines()
         return self._problem.evaluate(np.array(lines[-1].split(), np.uint8)), float(lines[0].rsplit(",", 2)[1])
