@@ -43,7 +43,8 @@ def from_pyqubo(costs, penalty, one_hot=(), loads=(), rooms=(), encoding="log"):
     integer = {
         "log": pyqubo.LogEncInteger,
         "unary": pyqubo.UnaryEncInteger,
-        "one-hot": partial(pyqubo.OneHotEncInteger, strength=2.0 * penalty),
+        # A second bit would double the room, so it must cost more than everything can gain.
+        "one-hot": partial(pyqubo.OneHotEncInteger, strength=float(np.abs(costs).sum())),
     }[encoding]
 
     def weighted(weights):
