@@ -5,6 +5,9 @@ from functools import cache
 
 from tests.released.problems import STORED
 
+VERSIONS = sorted(path.name.removesuffix(".tar.xz") for path in STORED.glob("[0-9]*.tar.xz"))
+"""The archives that `writers.version` made."""
+
 
 @cache
 def archive(name):

@@ -22,7 +22,7 @@ class Surface:
 
     def __init__(self, service):
         self.facts, self.required = set(), {}
-        for module in (bitpeak, bitpeak.dimod, bitpeak.optuna):
+        for module in filter(None, (bitpeak, bitpeak.dimod, bitpeak.optuna, getattr(bitpeak, "sklearn", None))):
             for name in module.__all__:
                 self._object(f"{module.__name__}.{name}", getattr(module, name))
         self._instances(service)
@@ -45,7 +45,8 @@ class Surface:
         bases = {base for kind in own for base in kind.__bases__}
         public = [kind for kind in bases if kind not in own or kind.__name__ in bitpeak.__all__]
         self.facts |= {f"{name} is a {kind.__name__}" for kind in public if kind.__name__ not in ("ABC", "object")}
-        members = {member for kind in own for member in vars(kind)}
+        # scikit-learn adds `set_fit_request` to the class, in a form of its own choosing.
+        members = {member for kind in own for member in vars(kind)} - {"set_fit_request"}
         if "__init__" in members and item is not bitpeak.Job:  # Only a client makes jobs.
             self._signature(name, item)
         for member in members:

@@ -9,8 +9,9 @@ import psycopg
 import pytest
 
 from tests.released.problems import rugged, text_of
-from tests.released.records import archive, assert_holds
+from tests.released.records import VERSIONS, archive, assert_holds
 from tests.support.faults import metric
+from tests.support.jobs import evaluate_until_it_ends, evaluations_of
 from tests.support.objectives import Objective, Reply
 from tests.support.servers import cluster, embedded, eventually, postgres
 
@@ -36,9 +37,9 @@ def moving(url):
 
 
 @contextmanager
-def on_sqlite(folder, url):
+def on_sqlite(files, folder, url):
     (folder / "data").mkdir()
-    (folder / "data/bitpeak.db").write_bytes(archive("stores")["sqlite.db"])
+    (folder / "data/bitpeak.db").write_bytes(files["sqlite.db"])
     with closing(sqlite3.connect(folder / "data/bitpeak.db")) as database:
         database.executescript(moving(url))
     with embedded(folder) as service:
@@ -46,24 +47,27 @@ def on_sqlite(folder, url):
 
 
 @contextmanager
-def on_postgres(folder, url):
+def on_postgres(files, folder, url):
     with postgres() as server:
         database_url = server.new_database()
-        for statements in (archive("stores")["postgres.sql"], moving(url)):
+        for statements in (files["postgres.sql"], moving(url)):
             with psycopg.connect(database_url) as connection:
                 connection.execute(statements)
         with cluster(folder, database=server, database_url=database_url) as service:
             yield service
 
 
-@pytest.mark.parametrize(
+on_both = pytest.mark.parametrize(
     ("name", "restored"), [("sqlite", on_sqlite), ("postgres", on_postgres)], ids=["sqlite", "postgres"]
 )
+
+
+@on_both
 def test_a_store_of_the_release_opens_whole_and_its_jobs_go_on(name, restored, tmp_path):
     with Objective(rugged, lambda call: Reply() if call.path.endswith("/notice") else None) as objective:
         text = archive("stores")[f"{name}.json"].decode()
         record = json.loads(text.replace(json.loads(text)["url"], objective.url))
-        with restored(tmp_path, objective.url) as service:
+        with restored(archive("stores"), tmp_path, objective.url) as service:
             check_keys(service, record)
             interrupted = [
                 job for job in record["jobs"] if job["status"] == "running" and job["id"] not in record["paid"]
@@ -78,6 +82,25 @@ def test_a_store_of_the_release_opens_whole_and_its_jobs_go_on(name, restored, t
                 else:
                     check_matrix_job(service, job)
             assert metric(service, "bitpeak_damaged_checkpoints_total") == 0
+
+
+@on_both
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_store_of_a_later_version_opens_whole_and_its_jobs_go_on(version, name, restored, tmp_path):
+    record = json.loads(archive(version)[f"{name}.json"])
+    with restored(archive(version), tmp_path, "") as service:
+        for path, reply in record["replies"].items():
+            assert_holds(reply, service.get(path), path)
+        for job in record["jobs"]:
+            if job["type"] == "external":
+                paid = [item["x"] for item in evaluations_of(service, job["id"])]
+                service.post(f"/v1/jobs/{job['id']}/resume")
+                points = paid + [x for batch in evaluate_until_it_ends(service, job["id"]) for x in batch["x"]]
+                ended = check_end(service, job, [])
+                assert len(set(map(tuple, points))) == len(points) == ended["evaluations"] == job["max_evaluations"]
+            elif job["status"] == "paused":
+                check_matrix_job(service, job)
+        assert metric(service, "bitpeak_damaged_checkpoints_total") == 0
 
 
 def check_keys(service, record):

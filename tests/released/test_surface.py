@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import bitpeak
 from tests.released.problems import STORED, problem_named
+from tests.released.records import VERSIONS, archive
 from tests.released.surface import Surface, command_line
 from tests.support.servers import embedded
 
@@ -23,7 +24,10 @@ def service(tmp_path_factory):
 
 
 def test_no_name_argument_flag_route_or_field_is_lost(service):
-    lost = Surface(service).lost(FACTS, RECORD["required"])
+    surface = Surface(service)
+    lost = surface.lost(FACTS, RECORD["required"])
+    for version in VERSIONS:
+        lost += surface.lost(**json.loads(archive(version)["surface.json"]))
     assert not lost, "\n".join(lost)
 
 

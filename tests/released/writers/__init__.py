@@ -1,6 +1,6 @@
-"""The programs that wrote `stored`. They run only on release 7fe94ed, so their private imports keep its names.
+"""The programs that wrote `stored`. All but `version` run only on release 7fe94ed, and import by its names.
 
-Copy `tests/released` into a checkout of the release, and there run `python -m tests.released.writers.NAME`.
+Copy `tests/released` into a checkout of that release, and there run `python -m tests.released.writers.NAME`.
 """
 
 import hashlib

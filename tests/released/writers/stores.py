@@ -151,8 +151,8 @@ def dump_of(service):
     return b"".join(line for line in dump.splitlines(keepends=True) if not line.startswith(b"\\"))
 
 
-def main():
-    check_release()
+def stores_of(fill):
+    """The files of both kinds of store, with what `fill` recorded of each."""
     settings = {"checkpoint_seconds": 0.1, "slots": 3}
     with tempfile.TemporaryDirectory() as folder, embedded(folder, **settings) as service:
         files = {"sqlite.json": fill(service)}
@@ -160,8 +160,12 @@ def main():
             database.execute("VACUUM INTO ?", [f"{folder}/copy.db"])
         files["sqlite.db"] = Path(folder, "copy.db").read_bytes()
     with tempfile.TemporaryDirectory() as folder, cluster(folder, **settings) as service:
-        files |= {"postgres.json": fill(service), "postgres.sql": dump_of(service)}
-    write_archive("stores", files)
+        return files | {"postgres.json": fill(service), "postgres.sql": dump_of(service)}
+
+
+def main():
+    check_release()
+    write_archive("stores", stores_of(fill))
 
 
 if __name__ == "__main__":
