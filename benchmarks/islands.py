@@ -1,9 +1,10 @@
 """One job on several workers, on real PostgreSQL and Redis: its work, its values, and its load on the database.
 
-python -m benchmarks.islands scaling|load [--seconds 4] [--seeds 8]
+python -m benchmarks.islands scaling|load [--seconds 1] [--seeds 32]
 """
 
 import argparse
+import itertools
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 from tests.support.servers import Process, cluster, eventually, sql
 
@@ -33,34 +35,59 @@ main()
 """
 
 
-def spin_glass(side, seed):
-    """A cubic lattice with Gaussian couplings, which no solver finishes in seconds."""
-    sites = np.arange(side**3).reshape(side, side, side)
-    pairs = np.concatenate([np.c_[sites.ravel(), np.roll(sites, 1, axis).ravel()] for axis in range(3)])
-    weights = np.random.default_rng(seed).normal(size=len(pairs))
+def spin_glass(side, dimensions):
+    """A periodic lattice with Gaussian couplings."""
+    sites = np.arange(side**dimensions).reshape([side] * dimensions)
+    pairs = np.concatenate([np.c_[sites.ravel(), np.roll(sites, 1, axis).ravel()] for axis in range(dimensions)])
+    weights = np.random.default_rng(0).normal(size=len(pairs))
     couplings = [[*pair, weight] for pair, weight in zip(pairs.tolist(), weights.tolist(), strict=True)]
-    return {"type": "ising", "sense": "min", "size": side**3, "J": couplings}
+    return {"type": "ising", "sense": "min", "size": sites.size, "J": couplings}
 
 
-def cut(size, seed):
-    """A random graph of degree 10 on average, as spins."""
-    pairs = np.random.default_rng(seed).integers(size, size=(5 * size, 2))
-    return {"type": "ising", "sense": "min", "size": size, "J": [[i, j, 1] for i, j in pairs.tolist() if i != j]}
+def dense_cut(size):
+    """A complete graph with weights of 1 and -1. The value is minus the weight of the cut."""
+    weights = np.triu(np.random.default_rng(0).choice([-1, 1], (size, size)), 1)
+    return {"type": "qubo", "sense": "min", "matrix": (2 * weights - np.diag((weights + weights.T).sum(0))).tolist()}
+
+
+INSTANCES = {
+    "spin glass, 200 x 200": lambda: spin_glass(200, 2),
+    "spin glass, 20 x 20 x 20": lambda: spin_glass(20, 3),
+    "dense cut, 3,000 vertices": lambda: dense_cut(3000),
+}
+
+
+def interval(samples):
+    """The mean, and half the width of its 95% confidence interval."""
+    return f"{np.mean(samples):.1f} ± {stats.t.ppf(0.975, len(samples) - 1) * stats.sem(samples):.1f}"
+
+
+def compare(service, problem_id, seconds, seeds):
+    """A row of the table. Jobs on one worker run in pairs, which gives twice the samples in the same time."""
+
+    def values(count, **options):
+        job_ids = [service.submit(problem_id, seed=next(unused_seeds), **options) for _ in range(count)]
+        return [service.wait(job_id)["best"]["value"] for job_id in job_ids]
+
+    def work(workers):
+        return service.solve(problem_id, seed=next(unused_seeds), time_limit=seconds, workers=workers)["evaluations"]
+
+    unused_seeds = itertools.count()
+    work(2)
+    one, two = np.sum([(work(1), work(2)) for _ in range(3)], axis=0)
+    rounds = np.array([values(2, time_limit=seconds) + values(1, time_limit=seconds, workers=2) for _ in seeds])
+    singles, together = rounds[:, :2], rounds[:, 2]
+    longer = np.ravel([values(2, time_limit=2 * seconds) for _ in seeds[::4]])
+    gains = singles.mean(axis=1) - together, singles.min(axis=1) - together, singles[::4].ravel() - longer
+    return [f"{two / one:.2f}", f"{singles.mean():,.1f}", *map(interval, gains)]
 
 
 def scaling(folder, seconds, seeds):
+    print("| Instance | Work | Value of one | Gain of two | Over the better of two jobs | Gain of twice the time |")
     with cluster(folder, workers=2, slots=1) as service:
-        print("| Instance | Work of two to one | Mean value of one | Mean gain of two | Better, equal, worse |")
-        for name, problem in {"spin glass, 20 x 20 x 20": spin_glass(20, 0), "cut, 10,000": cut(10_000, 0)}.items():
-            problem_id = service.post("/v1/problems", problem)["id"]
-            service.solve(problem_id, workers=2, time_limit=1)
-            jobs = [[service.solve(problem_id, workers=n, time_limit=seconds, seed=s) for n in (1, 2)] for s in seeds]
-            work = np.array([[job["evaluations"] for job in pair] for pair in jobs]).sum(axis=0)
-            values = np.array([[job["best"]["value"] for job in pair] for pair in jobs])
-            gains = values[:, 0] - values[:, 1]
-            gain = f"{gains.mean():.1f} ± {gains.std(ddof=1) / np.sqrt(len(gains)):.1f}"
-            counts = ", ".join(str(int((np.sign(gains) == sign).sum())) for sign in (1, 0, -1))
-            print(f"| {name} | {work[1] / work[0]:.2f} | {values[:, 0].mean():.1f} | {gain} | {counts} |", flush=True)
+        for name, make in INSTANCES.items():
+            cells = compare(service, service.post("/v1/problems", make())["id"], seconds, seeds)
+            print(f"| {' | '.join([name, *cells])} |", flush=True)
 
 
 def processor_seconds(service):
@@ -88,7 +115,7 @@ def load(folder, seconds, _seeds):
         eventually(lambda: all(island["evaluations"] for island in service.job(job_id)["islands"]))
         time.sleep(3)
         before = totals(service)
-        time.sleep(5 * seconds)
+        time.sleep(20 * seconds)
         elapsed, writes, log, processor = totals(service) - before
         service.post(f"/v1/jobs/{job_id}/cancel")
     print(f"64 islands: {writes / elapsed:.0f} writing transactions and {log / elapsed / 1e6:.2f} MB of log a second,")
@@ -98,8 +125,8 @@ def load(folder, seconds, _seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["scaling", "load"])
-    parser.add_argument("--seconds", type=float, default=4)
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seconds", type=float, default=1)
+    parser.add_argument("--seeds", type=int, default=32)
     given = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
     with tempfile.TemporaryDirectory() as folder:

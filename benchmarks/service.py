@@ -4,7 +4,6 @@ python -m benchmarks.service [--mode embedded] [--only latency,reads] [--scale 0
 """
 
 import argparse
-import csv
 import json
 import signal
 import tempfile
@@ -25,7 +24,6 @@ from sqlalchemy import insert, select
 from threadpoolctl import threadpool_limits
 
 import bitpeak
-from benchmarks.data import FOLDER, TABLES
 from models.columns import new_id
 from models.database import Database
 from models.tables import Job, JobDetails
@@ -36,7 +34,6 @@ Figures = dict[str, float]
 MODES = {"embedded": embedded, "cluster": cluster}
 # Sizes and budgets: two that are enumerated, and four that are searched.
 TINY_JOBS = ((4, 100), (16, 10**5), (16, 1000), (24, 1000), (30, 10**4), (50, 10**4))
-PAPER_ALGORITHMS = ("smc", "cross_entropy", "annealing", "local_search")
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,6 @@ class Trial:
     service: Service
     scale: float
     """Multiplies counts and durations, for a quick look."""
-    data: Path
 
     def count(self, full: int) -> int:
         return max(1, round(full * self.scale))
@@ -123,7 +119,7 @@ def copy_job(service: Service, job_id: str, count: int, **changes: Any) -> list[
 
 def matrix_work(trial: Trial) -> Figures:
     """Two jobs' evaluations against those of the library before and after them, so that a drift in speed cancels."""
-    seconds, problem = 30 * trial.scale, bitpeak.Qubo(matrix(1000), "max")
+    seconds, problem = 5 * trial.scale, bitpeak.Qubo(matrix(1000), "max")
     problem_id = trial.service.post("/v1/problems", qubo(1000))["id"]
     trial.solve(problem_id, time_limit=1)
     bitpeak.solve(problem, time_limit=1)
@@ -195,25 +191,6 @@ def uploads(trial: Trial) -> Figures:
     return figures
 
 
-def optima(trial: Trial) -> Figures:
-    jobs = [(*published(trial, "orlib/bqp250.txt", index), index) for index in range(1, 11)]
-    started = [(trial.service.submit(problem_id, time_limit=1, seed=seed), value) for problem_id, value, seed in jobs]
-    figures = {"bqp250 optima of 10": sum(trial.service.wait(job)["best"]["value"] == value for job, value in started)}
-    problem_id, value = published(trial, "orlib/bqp1000.gz", 1)
-    for algorithm in PAPER_ALGORITHMS:
-        job = trial.solve(problem_id, algorithm=algorithm, time_limit=20, target=0.99 * value, seed=1)
-        figures[f"{algorithm}, seconds to 1%"] = job["seconds"] if job["stop_reason"] == "target" else np.inf
-    return figures
-
-
-def published(trial: Trial, file: str, index: int) -> tuple[str, float]:
-    with (TABLES / "optima.csv").open() as table:
-        [row] = [row for row in csv.DictReader(table) if (row["file"], row["index"]) == (file, str(index))]
-    body = (trial.data / "data" / file).read_bytes()
-    reply = trial.service.request("POST", f"/v1/problems?format=orlib&index={index}", body=body)
-    return reply.json()["id"], float(row["value"])
-
-
 def fairness(trial: Trial) -> Figures:
     """One key has 300 jobs on a callback that hangs, and 9,000 half-second jobs. Another submits one job at a time."""
     service, answer = trial.service, threading.Event()
@@ -246,7 +223,7 @@ def fairness(trial: Trial) -> Figures:
 # Reads fill the store, and fairness ends the service, so they come last.
 PARTS = {
     part.__name__: part
-    for part in (latency, throughput, matrix_work, callback, plain_callback, optima, uploads, reads, fairness)
+    for part in (latency, throughput, matrix_work, callback, plain_callback, uploads, reads, fairness)
 }
 
 
@@ -255,13 +232,12 @@ def main() -> None:
     parser.add_argument("--mode", choices=MODES, action="append")
     parser.add_argument("--only", default=",".join(PARTS), help="parts, with commas between")
     parser.add_argument("--scale", type=float, default=1.0)
-    parser.add_argument("--data", type=Path, default=FOLDER)
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped too.
     threadpool_limits(1)  # Idle BLAS threads of the callback would spin on a core that the service needs.
     for mode in options.mode or MODES:
         with tempfile.TemporaryDirectory() as folder, MODES[mode](Path(folder)) as service:
-            trial = Trial(service, options.scale, options.data)
+            trial = Trial(service, options.scale)
             for seed in range(2 * len(TINY_JOBS)):
                 trial.solve_tiny(10**6 + seed)
             for part in options.only.split(","):
