@@ -97,7 +97,7 @@ class Budget(Limited):
 
 
 @dataclass
-class _Request:
+class _WithPoints:
     points: Array
     """Rows of bits, or packed ones."""
 
@@ -106,7 +106,7 @@ class _Request:
         return self.points.copy() if self.points.dtype == np.uint64 else pack(np.asarray(self.points, np.uint8))
 
 
-class Ask(_Request):
+class Ask(_WithPoints):
     """Points whose scores the search needs before its next step. They come through `tell`.
 
     On a matrix, only an algorithm that `needs_archive` may ask or propose. Any number of points will do: the run
@@ -114,7 +114,7 @@ class Ask(_Request):
     """
 
 
-class Propose(_Request):
+class Propose(_WithPoints):
     """Points to evaluate, for which the search does not wait. It is never told, and finds their scores in the archive.
 
     Until then they are `pending`. A point that breaks a constraint is dropped, and comes into neither.
