@@ -1,6 +1,7 @@
 """Where a run's next points come from: its search, which this makes, steps and replaces, and the run's own points."""
 
 import math
+import weakref
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ class Supply(Stateful):
         self._reports: list[dict[str, Any]] = []
         self._pending = None
         if ledger.archive is not None:
-            self._pending = Pending(ledger.archive, problem.size, lambda: window.unrecorded() + self._queues())
+            supply = weakref.proxy(self)  # A cycle would keep the archive until the next full collection.
+            self._pending = Pending(ledger.archive, problem.size, lambda: window.unrecorded() + supply._queues())
         self.plan: State | None = None
         """The fields of the search's task that can differ from the run's settings."""
         self.search: Search | None = None

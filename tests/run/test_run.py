@@ -1,4 +1,6 @@
+import gc
 import signal
+import weakref
 
 import numpy as np
 import pytest
@@ -253,3 +255,17 @@ def test_the_state_of_another_search_is_not_loaded_and_nothing_paid_for_is_lost(
 def test_a_state_with_an_unknown_upgrade_asks_for_a_newer_version():
     with pytest.raises(bitpeak.CheckpointError, match="newer bitpeak"):
         History().load(History().save() | {"$upgrades": ["_from_the_future"]})
+
+
+def test_a_run_that_is_dropped_frees_its_evaluations_at_once():
+    run = Run(problem := box(), Settings.checked(problem, "annealing", max_evaluations=100))
+    with run.running():
+        while not run.advance():
+            pass
+    archive = weakref.ref(run.ledger.archive)
+    gc.disable()
+    try:
+        del run
+        assert archive() is None
+    finally:
+        gc.enable()
