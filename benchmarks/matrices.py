@@ -70,7 +70,7 @@ for limit in map(float, sys.argv[2:]):
 
 
 def dense(options: Namespace) -> None:
-    time_limits = (0.0125, 0.018, 0.025, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.4)
+    time_limits = (0.0125, 0.018, 0.025, 0.035, 0.05, 0.07, 0.1, 0.2)
     row("Median of nine runs, and a call's mean time", *(f"{1000 * limit:g} ms" for limit in time_limits))
     with tempfile.TemporaryDirectory() as folder:
         for name in ("gaussian-2000", "spins-2000"):

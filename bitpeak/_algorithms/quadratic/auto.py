@@ -11,7 +11,7 @@ from bitpeak._algorithms.exact.enumeration import Enumeration
 from bitpeak._algorithms.exhaustion import Exhaustion, is_exhaustible
 from bitpeak._algorithms.islands import on_threads
 from bitpeak._algorithms.quadratic import temperatures
-from bitpeak._algorithms.quadratic.bifurcation import BifurcatingChain
+from bitpeak._algorithms.quadratic.bifurcation import BifurcatingChain, is_even
 from bitpeak._algorithms.quadratic.core import Core, core_size, undecided
 from bitpeak._algorithms.quadratic.lanes import random_replicas, replicas_of
 from bitpeak._algorithms.quadratic.merger import Merger
@@ -122,6 +122,9 @@ class MatrixPortfolio(MatrixSearch):
         if (shape := (self.is_funnel, self.is_separable, merges)) not in self._methods:
             self._methods[shape] = methods_for(self._model, is_funnel=shape[0], is_separable=shape[1], merges=merges)
         methods = self._methods[shape]
+        if budget.timed and budget.share > 0.5 and budget.best_score == -math.inf and "coarse" not in self.set_up:
+            # Its table takes half as long as set-up has so far, and the run could end without a point.
+            methods = {name: method for name, method in methods.items() if name != "bifurcation"}
         # Without a target only the end counts, and one long episode then beats several shorter ones.
         patience = 2.5 if budget.target_score < math.inf else 5
         self.method, self.length, self.takes_the_rest = self.shares.choose(methods, affordable, patience)
@@ -238,7 +241,7 @@ class MatrixPortfolio(MatrixSearch):
                 if self.rng.random() < _OFFSPRING_SHARE
                 else self._best_elite
             )
-        self.chain.tabu(self._tables, point, self.length)
+        self.chain.tabu(self._tables, point, self.length, is_even=is_even(self._model))
 
     def _begin_nudge(self, _: float | None) -> None:
         self.chain.nudge(self._tables, self._best_elite, self.length, int(self.rng.choice(_PATIENCES)))

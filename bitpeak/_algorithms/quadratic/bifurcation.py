@@ -65,11 +65,14 @@ class BifurcationTables(ChainTables):
     coarse: CoarseRows
 
 
+def is_even(model: Model) -> bool:
+    """Whether it is dense and not small, with couplings that are alike in size."""
+    return has_whole_rows(model) and model.size > LARGEST_UNROUNDED_SIZE and model.spread < _WIDEST_SPREAD
+
+
 def bifurcation_suits(model: Model) -> bool:
     """Where even 32 bits do not hold the coefficients, 8 would keep nothing of the small ones."""
-    if not has_whole_rows(model) or model.size <= LARGEST_UNROUNDED_SIZE or model.precision.is_float:
-        return False
-    return model.spread < _WIDEST_SPREAD and model.coherence < _MOST_COHERENCE
+    return not model.precision.is_float and is_even(model) and model.coherence < _MOST_COHERENCE
 
 
 def bifurcation_tables(model: Model, tables: ChainTables) -> Building[BifurcationTables]:

@@ -20,7 +20,7 @@ _MOST_SETTLING_SWEEPS = 32
 _CORRECTIONS = 100
 # A round must outlast several tenures, and pay for its kick.
 _LEAST_PATIENCE = 100
-# On a dense matrix of this size a round waits one move for each variable, and longer on larger ones. At 1,000
+# On an even matrix of this size a round waits one move for each variable, and longer on larger ones. At 1,000
 # variables, 73% of short runs then reached the optimum, against 60% with a third of a move.
 _PATIENT_SIZE = 400
 # The cheapest of eight is seldom a variable that is held firmly.
@@ -64,13 +64,15 @@ class Chain(Walk):
         self._start(tables, point, "steer", length, np.array([[0.0], [temperature]]))
         self.temperature = 16 * temperature
 
-    def tabu(self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None) -> None:
-        size, is_dense = min(len(point), WINDOW * LANES), tables.couplings.sparse is None
-        drawn = min(8, 3 + size // 40), 8 + size // (20 if is_dense else 10)
+    def tabu(
+        self, tables: ChainTables, point: Bits, length: float, tenure: int | None = None, *, is_even: bool = False
+    ) -> None:
+        size = min(len(point), WINDOW * LANES)
+        drawn = min(8, 3 + size // 40), 8 + size // (20 if is_even else 10)
         least, most = drawn if tenure is None else (tenure, tenure)
         least, most = (max(1, min(bound, size // 2)) for bound in (least, most))
         kicks, rivals = (2 + size // 5, _RIVALS) if size == len(point) else (1, 0)
-        patience = max(_LEAST_PATIENCE, size // 3, min(3 * size, size * size // _PATIENT_SIZE) if is_dense else 0)
+        patience = max(_LEAST_PATIENCE, size // 3, min(3 * size, size * size // _PATIENT_SIZE) if is_even else 0)
         self._start_tabu(tables, point, length, Tactics(least, most, patience, kicks, rivals))
 
     def nudge(self, tables: ChainTables, point: Bits, length: float, patience: int) -> None:

@@ -23,7 +23,7 @@ _LEAST_SIZE_WITH_A_CORE = 400
 # The method with the best result outweighs any first weight, and one that has just improved on it gets a bonus.
 _LEADING_WEIGHT, _IMPROVER_BONUS = 1.5, 2.5
 # The opening has this many moves a variable, up to a few milliseconds. Beyond the size, that leaves too few.
-_OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 4_000_000, 1500
+_OPENING_MOVES, _LONGEST_OPENING, _LARGEST_SIZE_OPENED_BY_TABU = 20, 2_000_000, 1500
 # Up to here the opening takes half a millisecond, less than finding out whether it suits.
 _SMALL_SIZE = 256
 # Between a cut, at 0, and a random matrix, near 1.
@@ -73,11 +73,12 @@ def methods_for(model: Model, *, is_funnel: bool, is_separable: bool, merges: bo
         "tabu": Method("chains", 0.7 if is_funnel else 0.25, 6 * size * move, 0.5, per_move, opening=opening),
         "nudge": Method("chains", 0.3, size * move, 0.3, per_move, after="anneal"),
     }
-    is_even = bifurcation_suits(model)
-    if is_even and size <= _LARGEST_CACHED_FUNNEL and model.tilt > _LEAST_TILT_OF_A_FUNNEL:
+    is_random = bifurcation_suits(model)
+    if is_random and size <= _LARGEST_CACHED_FUNNEL and model.tilt > _LEAST_TILT_OF_A_FUNNEL:
         methods = {name: replace(method, weight=method.weight / 3) for name, method in methods.items()}
-        methods["tabu"] = replace(methods["tabu"], weight=1.4, least_work=15 * size * move)
-    elif is_even:
+        opening = min(2 * _LONGEST_OPENING, _OPENING_MOVES * size * move)
+        methods["tabu"] = replace(methods["tabu"], weight=1.4, least_work=15 * size * move, opening=opening)
+    elif is_random:
         # With strong fields, runs of 12 flips a variable did better than half or twice that, and cores added nothing.
         growth = 0.15 if model.tilt > _LEAST_TILT_OF_A_FUNNEL else 1.0
         methods = {name: replace(method, weight=method.weight / 5, opening=0) for name, method in methods.items()}

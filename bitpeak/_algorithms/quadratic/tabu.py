@@ -4,6 +4,7 @@ from functools import partial
 
 from bitpeak._algorithms.definition import Params
 from bitpeak._algorithms.islands import on_threads
+from bitpeak._algorithms.quadratic.bifurcation import is_even
 from bitpeak._algorithms.quadratic.chain_tables import move_work
 from bitpeak._algorithms.quadratic.search import MatrixSearch
 from bitpeak._search.contract import Budget, Search, Task
@@ -30,7 +31,7 @@ class MatrixTabu(MatrixSearch):
             if has_parents and self.rng.random() > _FRESH_SHARE
             else self._fresh_point()
         )
-        self.chain.tabu(self._tables, point, length, self._tenure)
+        self.chain.tabu(self._tables, point, length, self._tenure, is_even=is_even(self._model))
 
 
 def create(task: Task, params: Params) -> Search:
