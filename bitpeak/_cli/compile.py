@@ -11,7 +11,7 @@ import click
 def compile() -> None:
     """Compile the kernels now, so that runs need not wait for them.
 
-    This takes a few minutes the first time. Kernels are kept for this processor and this version of bitpeak: beside
+    This takes about a minute the first time. Kernels are kept for this processor and this version of bitpeak: beside
     the package, in your cache folder if that cannot be written, or in NUMBA_CACHE_DIR if that is set.
     """
     from bitpeak._experiments.compiling import exercises
