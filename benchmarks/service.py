@@ -170,6 +170,7 @@ def evaluations_a_second(trial: Trial, url: str) -> Figures:
     figures = {}
     for algorithm in ("auto", "smc", "cross_entropy", "annealing"):
         trial.solve(problem, algorithm=algorithm, max_evaluations=40_000, batch_size=2000)
+        trial.solve(problem, algorithm=algorithm, time_limit=1.5)  # A kernel's first use is not what is timed.
         for name, options in budgets.items():
             began = time.perf_counter()
             job = trial.solve(problem, algorithm=algorithm, seed=1, **options)
