@@ -47,14 +47,17 @@ class BatchSizes(Stateful):
             self.free_points = self._worthwhile_size()
 
     def _worthwhile_size(self) -> int:
-        """The smallest size that is nearly as quick a point as any, and now and then the next one up.
+        """The smallest size that is nearly as quick a point as any, and now and then a larger one.
 
         Behind a URL most of the time can be a fixed cost for each batch, and only trying larger batches shows it.
         """
         quick = _NEARLY * max(self.points_a_second)
         k = next(k for k, speed in enumerate(self.points_a_second) if speed >= quick)
-        is_settled = sum(self.tries[k + 1 :]) >= _FIRST_TRIES + self.tries[k] // _BATCHES_A_RETRY
-        return min(self._largest, 2 ** (k if is_settled else k + 1))
+        retries = sum(self.tries[k + 1 :]) - _FIRST_TRIES
+        if retries >= self.tries[k] // _BATCHES_A_RETRY:
+            return 2**k
+        # The luckiest of many batches can beat a usual one of twice its size, so a retry looks further.
+        return min(self._largest, 2 ** (k + 1 if retries < 0 else k + 2))
 
     def batch_size(self, budget: Budget) -> int:
         if isinstance(self._problem, Algebraic):

@@ -149,6 +149,13 @@ def test_batches_grow_only_while_that_saves_time(fixed, each, least, most):
     assert least <= pace.free_points <= most
 
 
+def test_one_lucky_batch_does_not_keep_batches_small():
+    pace = BatchSizes(box(), batch_size=None)
+    for seconds in [0.004] + [0.01] * 100:
+        pace.observe(pace.free_points, seconds)
+    assert pace.free_points == 4096
+
+
 def test_progress_is_reported_up_to_the_final_state():
     seen = []
     result = bitpeak.solve(box(), "annealing", max_evaluations=200, progress=seen.append)
