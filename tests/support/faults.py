@@ -30,12 +30,12 @@ def metric(service, name):
 
 @cache
 def lasting_options():
-    """A budget of evaluations that keeps this machine busy with MATRIX for about two seconds."""
+    """A budget of evaluations that keeps this machine busy with MATRIX for about four seconds."""
     problem, options, probe = bitpeak.Qubo(MATRIX, "max"), {"algorithm": "annealing", "seed": 7}, 20_000_000
     bitpeak.solve(problem, **options, max_evaluations=probe)
     began = time.thread_time()
     bitpeak.solve(problem, **options, max_evaluations=probe)
-    return options | {"max_evaluations": int(2 * probe / (time.thread_time() - began))}
+    return options | {"max_evaluations": int(4 * probe / (time.thread_time() - began))}
 
 
 def start_matrix_job(service):
